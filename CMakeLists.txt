@@ -1,0 +1,18 @@
+cmake_minimum_required(VERSION 3.16)
+project(levee VERSION 0.1.0 LANGUAGES C)
+
+option(BUILD_TESTING "Build the unit tests (needs cmocka)" ON)
+option(LEVEE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(LEVEE_WERROR "Treat compiler warnings as errors" OFF)
+
+include(cmake/Compiler.cmake)
+
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
+
+add_subdirectory(lib)
+
+if(BUILD_TESTING)
+    enable_testing()
+    add_subdirectory(tests)
+endif()

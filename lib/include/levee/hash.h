@@ -1,0 +1,53 @@
+/* Levee's universal hash family, in two stages over the field of p = 2^61 - 1.
+ *
+ * 1. The fingerprint is a polynomial evaluated at a random point. Its coefficients, highest
+ *    first, are the key's length and then the key in little-endian pieces of 7 bytes.
+ * 2. The hash is a random cubic of the fingerprint. A table of 2^k buckets takes its low k bits.
+ *
+ * Distinct keys of at most L bytes share one of m buckets with probability at most
+ * 1/m + ceil(L/7)/p + 1/p^2 over the draw; docs/guarantee.md derives this. The family is no
+ * cipher: whoever learns the parameters can make keys collide at will. */
+#ifndef LEVEE_HASH_H
+#define LEVEE_HASH_H
+
+#include <levee/base.h>
+
+#define LEVEE_PRIME ((UINT64_C(1) << 61) - 1)
+
+enum {
+    /* The most whole bytes that always make a number below the prime. */
+    LEVEE_PIECE_BYTES = 7,
+    /* Pieces summed between reductions; that many products still fit in 128 bits. */
+    LEVEE_BLOCK_PIECES = 16,
+};
+
+/* What picks one function out of the family. Each number is below LEVEE_PRIME. */
+struct levee_hash_parameters {
+    uint64_t point;
+    uint64_t cubic[4]; /* cubic[i] multiplies the fingerprint's i-th power */
+};
+
+struct levee_hash {
+    struct levee_hash_parameters parameters;
+    uint64_t powers[LEVEE_BLOCK_PIECES + 1]; /* of the point */
+};
+
+/* Draws a function uniformly. On LEVEE_NO_ENTROPY, `hash` is unchanged. */
+LEVEE_API enum levee_status levee_hash_draw(struct levee_hash *hash,
+                                            const struct levee_entropy *entropy);
+
+/* Makes the function with the given parameters. */
+LEVEE_API void levee_hash_init(struct levee_hash *hash,
+                               const struct levee_hash_parameters *parameters);
+
+/* Stage one alone. The result is below LEVEE_PRIME. Reads no byte outside the key. */
+LEVEE_API uint64_t levee_hash_fingerprint(const struct levee_hash *hash, struct levee_bytes key);
+
+/* Both stages. The result is below LEVEE_PRIME. One multiplication per 7 bytes, plus three. */
+LEVEE_API uint64_t levee_hash_key(const struct levee_hash *hash, struct levee_bytes key);
+
+/* The definition, written plainly and slowly. Always equals levee_hash_key. */
+LEVEE_API uint64_t levee_hash_key_reference(const struct levee_hash_parameters *parameters,
+                                            struct levee_bytes key);
+
+#endif

@@ -1,0 +1,127 @@
+/* A chained hash table that notices a flood and draws a new function.
+ *
+ * The table indexes entries that the caller owns. They sit in a dense array of slots numbered
+ * from 0: an insert takes the next number, and a removal moves the last entry into the hole.
+ * Nothing else changes a slot number, so slot order says nothing about the hash function.
+ *
+ * The table keeps the exact number of pairs of keys that share a bucket. With n keys, its guard
+ * draws a new function when
+ *
+ *   - the pair rule trips: there are more than n + 64 such pairs, or
+ *   - the chain rule trips: one bucket holds more than 16 keys.
+ *
+ * Growing, shrinking and redrawing all move the keys to a new bucket array under a new function,
+ * a few with each operation. Collisions never grow the table and never fail an insert. If the
+ * new array or function cannot be had, the table goes on as it is and tries again later.
+ *
+ * An operation takes expected constant time on keys chosen without knowledge of the function,
+ * and O(log n) key comparisons on any keys. A key costs 16 bytes, and a bucket 4.
+ * A table is for one thread at a time: even a lookup may advance a rehash. */
+#ifndef LEVEE_TABLE_H
+#define LEVEE_TABLE_H
+
+#include <levee/base.h>
+#include <levee/hash.h>
+
+#define LEVEE_NO_SLOT UINT32_MAX
+
+enum {
+    /* A link is 32 bits wide and spends two of them on flags. */
+    LEVEE_TABLE_MAX_KEYS = (1 << 30) - 1,
+    /* Random keys at full load fill a bucket past this about once in 10^15 buckets. */
+    LEVEE_CHAIN_LIMIT = 16,
+    /* Pairs allowed beyond n, so that bad luck in a small table is not taken for a flood. */
+    LEVEE_PAIR_SLACK = 64,
+    /* Rehash work is counted in bytes hashed. Moving an entry costs this, plus its key's size. */
+    LEVEE_ENTRY_WORK = 256,
+    /* The width of the number that the caller may keep in each slot. */
+    LEVEE_MARK_BITS = 24,
+};
+
+enum levee_rule {
+    LEVEE_PAIR_RULE,
+    LEVEE_CHAIN_RULE,
+};
+
+struct levee_table;
+
+struct levee_table_options {
+    struct levee_allocator allocator;
+    struct levee_entropy entropy;
+    /* An entry's key, whose bytes must not change while the entry is in the table. */
+    struct levee_bytes (*key_of)(const void *entry);
+    /* Count collisions but do nothing about them: the control for experiments. */
+    bool unguarded;
+    /* Optional. Called once for each function that a rule condemns, as it trips. It may read the
+     * table's statistics and must not use the table otherwise. */
+    void (*on_alarm)(void *context, const struct levee_table *table, enum levee_rule rule);
+    void *alarm_context;
+};
+
+/* During a rehash, the collision figures cover both bucket arrays. */
+struct levee_table_statistics {
+    size_t keys;
+    size_t buckets; /* of the newest array */
+    uint64_t colliding_pairs;
+    uint64_t pair_limit;
+    size_t longest_chain; /* exact, but an upper bound while two chains both pass 63 keys */
+    uint64_t redraws;     /* functions drawn by the guard, not by growth or shrinking */
+    bool rehashing;
+    size_t slot_bytes;
+    size_t index_bytes;
+    uint64_t probes;      /* slots examined by all lookups so far */
+    uint64_t rehash_work; /* done by all rehashes so far */
+};
+
+/* Makes an empty table. The options are copied. On failure `*table` is untouched. */
+LEVEE_API enum levee_status levee_table_create(const struct levee_table_options *options,
+                                               struct levee_table **table);
+
+/* Frees the table, but neither reads nor frees its entries. Accepts NULL. */
+LEVEE_API void levee_table_destroy(struct levee_table *table);
+
+/* The slot that holds `key`, or LEVEE_NO_SLOT. */
+LEVEE_API uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key);
+
+/* Stores `entry`, whose key must be absent, in the slot after the last, with mark 0.
+ * On LEVEE_NO_MEMORY or LEVEE_TOO_LARGE the table is unchanged. */
+LEVEE_API enum levee_status levee_table_insert(struct levee_table *table, void *entry);
+
+/* Takes the entry out of `slot` and returns it. The last entry, with its mark, moves into the
+ * hole. Hashes neither key and cannot fail. */
+LEVEE_API void *levee_table_remove(struct levee_table *table, uint32_t slot);
+
+/* Puts another entry with the same key in `slot`. */
+LEVEE_API void levee_table_replace(struct levee_table *table, uint32_t slot, void *entry);
+
+LEVEE_API size_t levee_table_count(const struct levee_table *table);
+LEVEE_API void *levee_table_entry(const struct levee_table *table, uint32_t slot);
+
+/* A slot's mark is the caller's to use, for instance as a time of last access. */
+LEVEE_API uint32_t levee_table_mark(const struct levee_table *table, uint32_t slot);
+LEVEE_API void levee_table_set_mark(struct levee_table *table, uint32_t slot, uint32_t mark);
+
+/* One step of a scan. Start with `*cursor` 0; the scan is over when it is 0 again. Returns the
+ * next slot, or LEVEE_NO_SLOT if the table is empty. The table may change freely between steps:
+ * an entry that is present throughout is visited at least once, and the scan takes no more
+ * steps than there were entries at its start. Any number is a valid cursor. */
+LEVEE_API uint32_t levee_table_scan(const struct levee_table *table, uint64_t *cursor);
+
+/* Maps 64 uniform random bits to a uniform slot, or to LEVEE_NO_SLOT if the table is empty. */
+LEVEE_API uint32_t levee_table_pick(const struct levee_table *table, uint64_t random);
+
+/* Brings into cache what looking up these keys will read, overlapping the misses. */
+LEVEE_API void levee_table_prefetch(const struct levee_table *table, const struct levee_bytes *keys,
+                                    size_t count);
+
+/* Does about `work` units of any rehash that is due. Returns whether one is still under way. */
+LEVEE_API bool levee_table_step(struct levee_table *table, size_t work);
+
+/* Takes constant time. */
+LEVEE_API struct levee_table_statistics levee_table_statistics(const struct levee_table *table);
+
+/* The newest function, and a key's bucket under it. Both are secrets: for tests only. */
+LEVEE_API const struct levee_hash *levee_table_function(const struct levee_table *table);
+LEVEE_API uint32_t levee_table_bucket(const struct levee_table *table, struct levee_bytes key);
+
+#endif

@@ -1,0 +1,187 @@
+#include <assert.h>
+
+#include "field.h"
+#include "table_state.h"
+
+enum levee_status levee_table_create(const struct levee_table_options *options,
+                                     struct levee_table **table)
+{
+    struct slots slots = {.key_of = options->key_of, .allocator = options->allocator};
+    struct levee_table *made = slots_allocate(&slots, sizeof *made);
+    if (!made)
+        return LEVEE_NO_MEMORY;
+    made->slots = slots;
+    made->unguarded = options->unguarded;
+    made->entropy = options->entropy;
+    made->on_alarm = options->on_alarm;
+    made->alarm_context = options->alarm_context;
+
+    enum levee_status status =
+        chains_init(&made->newest, &slots, &options->entropy, TABLE_MIN_BUCKETS, 0);
+    if (status == LEVEE_OK)
+        *table = made;
+    else
+        levee_table_destroy(made);
+    return status;
+}
+
+void levee_table_destroy(struct levee_table *table)
+{
+    if (!table)
+        return;
+    struct slots slots = table->slots;
+    chains_destroy(&table->newest, &slots);
+    chains_destroy(&table->draining, &slots);
+    slots_destroy(&slots);
+    slots_release(&slots, table, sizeof *table);
+}
+
+static uint32_t find_draining(const struct levee_table *table, struct levee_bytes key,
+                              uint32_t *probes)
+{
+    const struct chains *chains = &table->draining;
+    uint64_t hash = levee_hash_key(&chains->function, key);
+    if (chains_bucket(chains, hash) < table->drain_cursor)
+        return LEVEE_NO_SLOT;
+    return chains_find(chains, &table->slots, key, hash, probes);
+}
+
+uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key)
+{
+    uint32_t probes = 0;
+    uint64_t hash = levee_hash_key(&table->newest.function, key);
+    uint32_t slot = chains_find(&table->newest, &table->slots, key, hash, &probes);
+    if (table->busy) {
+        if (slot == LEVEE_NO_SLOT && table_is_rehashing(table))
+            slot = find_draining(table, key, &probes);
+        rehash_contribute(table, key.size, probes);
+    }
+    table->probes += probes;
+    return slot;
+}
+
+enum levee_status levee_table_insert(struct levee_table *table, void *entry)
+{
+    struct slots *slots = &table->slots;
+    if (slots->count == LEVEE_TABLE_MAX_KEYS)
+        return LEVEE_TOO_LARGE;
+    if (!slots_push(slots, entry))
+        return LEVEE_NO_MEMORY;
+
+    struct levee_bytes key = slots->key_of(entry);
+    uint64_t hash = levee_hash_key(&table->newest.function, key);
+    guard_check(table,
+                chains_link(&table->newest, slots, slots->count - 1, hash, !table->unguarded));
+    if (table->busy) {
+        rehash_keep_pace(table);
+        rehash_contribute(table, key.size, 0);
+    }
+    rehash_consider(table);
+    return LEVEE_OK;
+}
+
+static struct chains *owner_of(struct levee_table *table, uint32_t end)
+{
+    return (end & CHAINS_SIDE) == table->newest.side ? &table->newest : &table->draining;
+}
+
+void *levee_table_remove(struct levee_table *table, uint32_t slot)
+{
+    struct slots *slots = &table->slots;
+    void *entry = levee_table_entry(table, slot);
+    uint32_t end = chains_end(slots, slot);
+    uint32_t links = chains_unlink(owner_of(table, end), slots, slot, end);
+
+    uint32_t last = slots->count - 1;
+    if (slot != last) {
+        end = chains_end(slots, last);
+        chains_renumber(owner_of(table, end), slots, last, slot, end);
+        *slots_at(slots, slot) = *slots_at(slots, last);
+    }
+    slots_pop(slots);
+
+    /* Fewer keys mean a lower pair limit. */
+    guard_check(table, 0);
+    if (table->busy)
+        rehash_contribute(table, 0, links);
+    rehash_consider(table);
+    return entry;
+}
+
+static struct slot *occupied(const struct levee_table *table, uint32_t slot)
+{
+    assert(slot < table->slots.count);
+    return slots_at(&table->slots, slot);
+}
+
+void levee_table_replace(struct levee_table *table, uint32_t slot, void *entry)
+{
+    occupied(table, slot)->entry = entry;
+}
+
+size_t levee_table_count(const struct levee_table *table)
+{
+    return table->slots.count;
+}
+
+void *levee_table_entry(const struct levee_table *table, uint32_t slot)
+{
+    return occupied(table, slot)->entry;
+}
+
+uint32_t levee_table_mark(const struct levee_table *table, uint32_t slot)
+{
+    return occupied(table, slot)->mark;
+}
+
+void levee_table_set_mark(struct levee_table *table, uint32_t slot, uint32_t mark)
+{
+    occupied(table, slot)->mark = mark & ((1U << LEVEE_MARK_BITS) - 1);
+}
+
+/* The cursor counts the slots still to visit, from the top down. An entry only ever moves down,
+ * so one that is below the cursor stays below it. */
+uint32_t levee_table_scan(const struct levee_table *table, uint64_t *cursor)
+{
+    if (*cursor == 0 || *cursor > table->slots.count)
+        *cursor = table->slots.count;
+    return *cursor == 0 ? LEVEE_NO_SLOT : (uint32_t)(--*cursor);
+}
+
+uint32_t levee_table_pick(const struct levee_table *table, uint64_t random)
+{
+    if (table->slots.count == 0)
+        return LEVEE_NO_SLOT;
+    return (uint32_t)(((field_wide)random * table->slots.count) >> 64);
+}
+
+struct levee_table_statistics levee_table_statistics(const struct levee_table *table)
+{
+    const struct census *newest = &table->newest.census;
+    const struct census *draining = &table->draining.census;
+    uint32_t longest_newest = census_longest_chain(newest);
+    uint32_t longest_draining = census_longest_chain(draining);
+    return (struct levee_table_statistics){
+        .keys = table->slots.count,
+        .buckets = (size_t)table->newest.mask + 1,
+        .colliding_pairs = newest->colliding_pairs + draining->colliding_pairs,
+        .pair_limit = guard_pair_limit(table),
+        .longest_chain = longest_newest > longest_draining ? longest_newest : longest_draining,
+        .redraws = table->redraws,
+        .rehashing = table_is_rehashing(table),
+        .slot_bytes = sizeof *table + slots_bytes(&table->slots),
+        .index_bytes = chains_bytes(&table->newest) + chains_bytes(&table->draining),
+        .probes = table->probes,
+        .rehash_work = table->rehash_work,
+    };
+}
+
+const struct levee_hash *levee_table_function(const struct levee_table *table)
+{
+    return &table->newest.function;
+}
+
+uint32_t levee_table_bucket(const struct levee_table *table, struct levee_bytes key)
+{
+    return chains_bucket(&table->newest, levee_hash_key(&table->newest.function, key));
+}

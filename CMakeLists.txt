@@ -11,6 +11,7 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 
 add_subdirectory(lib)
+add_subdirectory(protocol)
 
 if(BUILD_TESTING)
     enable_testing()

@@ -155,6 +155,11 @@ uint32_t levee_table_pick(const struct levee_table *table, uint64_t random)
     return (uint32_t)(((field_wide)random * table->slots.count) >> 64);
 }
 
+size_t levee_table_index_bytes(const struct levee_table *table)
+{
+    return chains_bytes(&table->newest) + chains_bytes(&table->draining);
+}
+
 struct levee_table_statistics levee_table_statistics(const struct levee_table *table)
 {
     const struct census *newest = &table->newest.census;
@@ -170,7 +175,7 @@ struct levee_table_statistics levee_table_statistics(const struct levee_table *t
         .redraws = table->redraws,
         .rehashing = table_is_rehashing(table),
         .slot_bytes = sizeof *table + slots_bytes(&table->slots),
-        .index_bytes = chains_bytes(&table->newest) + chains_bytes(&table->draining),
+        .index_bytes = levee_table_index_bytes(table),
         .probes = table->probes,
         .rehash_work = table->rehash_work,
     };

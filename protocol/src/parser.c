@@ -136,6 +136,7 @@ static enum resp_outcome read_bulks(struct resp_parser *parser, const struct res
         if (rules->before_login && size > RESP_LOGIN_BULK_SIZE)
             return refuse(request, "unauthenticated bulk length");
         if (input.size - at < size + 2) {
+            parser->awaited = at + size + 2;
             outcome = RESP_INCOMPLETE;
             break;
         }

@@ -91,6 +91,11 @@ static inline char *reserve(struct resp_writer *writer, size_t size)
     return writer->data + writer->size;
 }
 
+bool resp_writer_reserve(struct resp_writer *writer, size_t size)
+{
+    return reserve(writer, size) != NULL;
+}
+
 static inline char *end_line(char *out)
 {
     out[0] = '\r';
@@ -256,6 +261,14 @@ void resp_write_map(struct resp_writer *writer, size_t pairs)
         resp_write_array(writer, 2 * pairs);
     else
         write_header(writer, '%', (int64_t)pairs);
+}
+
+void resp_write_request(struct resp_writer *writer, const struct resp_string *arguments,
+                        size_t count)
+{
+    resp_write_array(writer, count);
+    for (size_t i = 0; i < count; i++)
+        resp_write_bulk(writer, arguments[i].data, arguments[i].size);
 }
 
 void resp_insert_array(struct resp_writer *writer, struct resp_mark mark, size_t count)

@@ -117,6 +117,9 @@ LEVEE_API void levee_table_prefetch(const struct levee_table *table, const struc
 /* Does about `work` units of any rehash that is due. Returns whether one is still under way. */
 LEVEE_API bool levee_table_step(struct levee_table *table, size_t work);
 
+/* The size of the bucket arrays: one field of the statistics, at less cost. */
+LEVEE_API size_t levee_table_index_bytes(const struct levee_table *table);
+
 /* Takes constant time. */
 LEVEE_API struct levee_table_statistics levee_table_statistics(const struct levee_table *table);
 

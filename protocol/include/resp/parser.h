@@ -31,6 +31,7 @@ struct resp_parser {
     size_t checked;   /* bytes of whole header and arguments */
     size_t searched;  /* bytes known to hold no end for the present line */
     size_t remaining; /* arguments */
+    size_t awaited;   /* bytes that the request has announced so far */
     size_t examined;  /* bytes looked at, counting repeats: the measure of work */
 };
 

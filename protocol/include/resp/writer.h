@@ -79,6 +79,9 @@ static inline size_t resp_writer_pieces(const struct resp_writer *writer)
 
 struct resp_string resp_writer_piece(const struct resp_writer *writer, size_t index);
 
+/* Makes room now, so that writing the next `size` bytes needs no memory. False on failure. */
+bool resp_writer_reserve(struct resp_writer *writer, size_t size);
+
 /* Bytes as they are. */
 void resp_write_raw(struct resp_writer *writer, const char *data, size_t size);
 
@@ -110,6 +113,10 @@ void resp_write_null_array(struct resp_writer *writer);
 void resp_write_array(struct resp_writer *writer, size_t count);
 void resp_write_set(struct resp_writer *writer, size_t count);
 void resp_write_map(struct resp_writer *writer, size_t pairs);
+
+/* An array of bulk strings. */
+void resp_write_request(struct resp_writer *writer, const struct resp_string *arguments,
+                        size_t count);
 
 /* The header for elements that were written, from `mark` on, before their number was known. */
 void resp_insert_array(struct resp_writer *writer, struct resp_mark mark, size_t count);

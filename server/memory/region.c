@@ -1,0 +1,202 @@
+#include "memory/region.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "memory/poison.h"
+
+#define CHUNK_SIZE (2 * MIB)
+/* Dirty memory that may stand while fresh pages are being asked for. */
+#define DIRTY_SLACK (2 * MIB)
+
+struct dirty_region {
+    struct dirty_region *next;
+};
+
+void regions_init(struct regions *regions)
+{
+    *regions = (struct regions){.page_size = (size_t)sysconf(_SC_PAGESIZE)};
+}
+
+static void unmap(void *region, size_t size)
+{
+    UNPOISON(region, size);
+    munmap(region, size);
+}
+
+void regions_destroy(struct regions *regions)
+{
+    regions_trim(regions, SIZE_MAX);
+    for (size_t i = 0; i < regions->chunks.count; i++)
+        unmap(regions->chunks.items[i], CHUNK_SIZE);
+    free(regions->chunks.items);
+    for (size_t i = 0; i < COUNT_OF(regions->pools); i++)
+        free(regions->pools[i].clean.items);
+}
+
+static size_t class_of(const struct regions *regions, size_t size)
+{
+    return size_class_of((size + regions->page_size - 1) & ~(regions->page_size - 1));
+}
+
+size_t regions_footprint(const struct regions *regions, size_t size)
+{
+    return size_class_bytes(class_of(regions, size));
+}
+
+static char *map(size_t size)
+{
+    void *region = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    return region == MAP_FAILED ? NULL : region;
+}
+
+static char *map_aligned(size_t size)
+{
+    char *wide = map(size + CHUNK_SIZE);
+    if (!wide)
+        return NULL;
+    size_t before = CHUNK_SIZE - (uintptr_t)wide % CHUNK_SIZE;
+    munmap(wide, before);
+    if (before < CHUNK_SIZE)
+        munmap(wide + before + size, CHUNK_SIZE - before);
+    return wide + before;
+}
+
+static bool reserve(struct region_stack *stack, size_t count)
+{
+    if (count <= stack->capacity)
+        return true;
+    void **items = realloc(stack->items, 2 * count * sizeof *items);
+    if (!items)
+        return false;
+    stack->items = items;
+    stack->capacity = 2 * count;
+    return true;
+}
+
+static bool carve_chunk(struct regions *regions, struct region_pool *pool, size_t size)
+{
+    size_t count = CHUNK_SIZE / size;
+    if (!reserve(&pool->clean, pool->carved + count) ||
+        !reserve(&regions->chunks, regions->chunks.count + 1))
+        return false;
+    char *chunk = map_aligned(CHUNK_SIZE);
+    if (!chunk)
+        return false;
+    /* A huge page would make a chunk resident as a whole, however little of it is in use. */
+    madvise(chunk, CHUNK_SIZE, MADV_NOHUGEPAGE);
+    regions->chunks.items[regions->chunks.count++] = chunk;
+    pool->carved += count;
+    while (count > 0)
+        pool->clean.items[pool->clean.count++] = chunk + --count * size;
+    return true;
+}
+
+static void *take_clean(struct regions *regions, size_t index)
+{
+    size_t size = size_class_bytes(index);
+    if (size > REGION_POOLED_SIZE)
+        return map(size);
+    struct region_pool *pool = &regions->pools[index];
+    if (pool->clean.count == 0 && !carve_chunk(regions, pool, size))
+        return NULL;
+    return pool->clean.items[--pool->clean.count];
+}
+
+static void *take_dirty(struct regions *regions, size_t index)
+{
+    struct dirty_region *region = regions->dirty[index];
+    regions->dirty[index] = region->next;
+    regions->dirty_bytes -= size_class_bytes(index);
+    return region;
+}
+
+void *regions_take(struct regions *regions, size_t size, bool zeroed)
+{
+    size_t index = class_of(regions, size);
+    size_t footprint = size_class_bytes(index);
+    bool reuse = regions->dirty[index] && !(zeroed && size > REGION_POOLED_SIZE);
+    /* Dirty memory of other sizes makes way, so that the resident total does not creep up. */
+    if (!reuse && regions->dirty_bytes > DIRTY_SLACK)
+        regions_trim(regions, zeroed ? size_min(footprint, DIRTY_SLACK) : footprint);
+
+    void *region = reuse ? take_dirty(regions, index) : take_clean(regions, index);
+    if (!region && regions_trim(regions, SIZE_MAX) > 0)
+        region = take_clean(regions, index);
+    if (!region)
+        return NULL;
+    UNPOISON(region, footprint);
+    if (reuse && zeroed)
+        memset(region, 0, size);
+    return region;
+}
+
+void regions_give(struct regions *regions, void *region, size_t size)
+{
+    size_t index = class_of(regions, size);
+    struct dirty_region *dirty = region;
+    UNPOISON(dirty, sizeof *dirty);
+    dirty->next = regions->dirty[index];
+    regions->dirty[index] = dirty;
+    regions->dirty_bytes += size_class_bytes(index);
+    POISON(dirty + 1, size_class_bytes(index) - sizeof *dirty);
+}
+
+void *regions_remap(struct regions *regions, void *region, size_t size, size_t new_size)
+{
+    size_t index = class_of(regions, size);
+    size_t new_index = class_of(regions, new_size);
+    if (new_index == index)
+        return region;
+    /* Copying into resident pages is quicker than faulting in new ones. */
+    if (size_min(size, new_size) <= REGION_POOLED_SIZE ||
+        (regions->dirty[new_index] && size <= CHUNK_SIZE))
+        return NULL;
+    void *moved =
+        mremap(region, size_class_bytes(index), size_class_bytes(new_index), MREMAP_MAYMOVE);
+    return moved == MAP_FAILED ? NULL : moved;
+}
+
+static size_t unmap_some(struct regions *regions, size_t bytes)
+{
+    size_t size = regions->unmapping_size;
+    if (bytes < size)
+        size = size_min(size, (bytes / regions->page_size + 1) * regions->page_size);
+    regions->unmapping_size -= size;
+    regions->dirty_bytes -= size;
+    unmap(regions->unmapping + regions->unmapping_size, size);
+    return size;
+}
+
+size_t regions_trim(struct regions *regions, size_t bytes)
+{
+    size_t trimmed = 0;
+    size_t index = COUNT_OF(regions->dirty) - 1;
+    while (trimmed < bytes && regions->dirty_bytes > 0) {
+        if (regions->unmapping_size > 0) {
+            trimmed += unmap_some(regions, bytes - trimmed);
+            continue;
+        }
+        while (!regions->dirty[index])
+            index--;
+        size_t size = size_class_bytes(index);
+        void *region = take_dirty(regions, index);
+        if (size > REGION_POOLED_SIZE) {
+            regions->unmapping = region;
+            regions->unmapping_size = size;
+            regions->dirty_bytes += size;
+        } else {
+            /* Clean regions are handed out as zeroed, also where pages are locked in memory. */
+            if (madvise(region, size, MADV_DONTNEED) != 0) {
+                UNPOISON(region, size);
+                memset(region, 0, size);
+            }
+            struct region_stack *clean = &regions->pools[index].clean;
+            clean->items[clean->count++] = region;
+            trimmed += size;
+        }
+    }
+    return trimmed;
+}

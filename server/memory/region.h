@@ -1,0 +1,64 @@
+/* Runs of whole pages from the kernel.
+ *
+ * A freed region stays resident ("dirty") for quick reuse until regions_trim returns it, a
+ * bounded amount at a time; freeing itself makes no system call. Small regions are carved from
+ * shared chunks and keep their addresses for ever, because the kernel limits how many separate
+ * mappings a process may have. A region whose size is a power of two, up to REGION_POOLED_SIZE,
+ * is aligned to that size. */
+#ifndef MEMORY_REGION_H
+#define MEMORY_REGION_H
+
+#include <stdbool.h>
+
+#include "memory/size_class.h"
+#include "support/units.h"
+
+enum {
+    REGION_POOLED_BITS = 19,
+    REGION_MAX_BITS = 36,
+};
+
+#define REGION_POOLED_SIZE ((size_t)1 << REGION_POOLED_BITS)
+#define REGION_MAX_SIZE ((size_t)1 << REGION_MAX_BITS)
+
+struct region_stack {
+    void **items;
+    size_t count;
+    size_t capacity;
+};
+
+struct region_pool {
+    struct region_stack clean; /* with room for every region carved so far */
+    size_t carved;
+};
+
+struct regions {
+    size_t page_size;
+    size_t dirty_bytes;
+    struct dirty_region *dirty[SIZE_CLASS_COUNT(REGION_MAX_BITS)];
+    struct region_pool pools[SIZE_CLASS_COUNT(REGION_POOLED_BITS)];
+    struct region_stack chunks;
+    char *unmapping; /* what is left of a large region that is being returned */
+    size_t unmapping_size;
+};
+
+void regions_init(struct regions *regions);
+
+/* Every region must have been given back. */
+void regions_destroy(struct regions *regions);
+
+/* What a request for `size` bytes, at most REGION_MAX_SIZE, really gets. */
+size_t regions_footprint(const struct regions *regions, size_t size);
+
+/* NULL if the kernel refuses. A large zeroed region takes no memory until it is written to. */
+void *regions_take(struct regions *regions, size_t size, bool zeroed);
+
+void regions_give(struct regions *regions, void *region, size_t size);
+
+/* Changes a region's size without copying, if that is possible and pays. Otherwise NULL. */
+void *regions_remap(struct regions *regions, void *region, size_t size, size_t new_size);
+
+/* Returns about `bytes` of dirty memory to the kernel, and says how much it was. */
+size_t regions_trim(struct regions *regions, size_t bytes);
+
+#endif

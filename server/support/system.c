@@ -1,0 +1,57 @@
+#include "support/system.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "support/units.h"
+
+static int64_t read_clock(clockid_t clock)
+{
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return now.tv_sec * US_PER_SECOND + now.tv_nsec / 1000;
+}
+
+int64_t system_time_us(void)
+{
+    return read_clock(CLOCK_REALTIME);
+}
+
+int64_t system_steady_us(void)
+{
+    return read_clock(CLOCK_MONOTONIC);
+}
+
+static bool fill(void *context, void *buffer, size_t size)
+{
+    (void)context;
+    for (size_t filled = 0; filled < size;) {
+        ssize_t got = getrandom((char *)buffer + filled, size - filled, 0);
+        if (got < 0 && errno != EINTR)
+            return false;
+        filled += got > 0 ? (size_t)got : 0;
+    }
+    return true;
+}
+
+struct levee_entropy system_entropy(void)
+{
+    return (struct levee_entropy){fill, NULL};
+}
+
+size_t system_resident_bytes(void)
+{
+    FILE *file = fopen("/proc/self/statm", "re");
+    if (!file)
+        return 0;
+    char line[128];
+    char *second = NULL;
+    if (fgets(line, sizeof line, file))
+        strtoull(line, &second, 10);
+    fclose(file);
+    return second ? strtoull(second, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
+}

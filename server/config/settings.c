@@ -1,0 +1,139 @@
+#include "config/settings.h"
+
+#include <assert.h>
+#include <limits.h>
+
+#define AT(field) offsetof(struct settings, field)
+
+/* clang-format off */
+const struct setting settings_table[] = {
+    {"bind", AT(bind), SETTING_ADDRESSES, SETTING_FIXED, "127.0.0.1",
+     "Addresses to listen on. * is all of IPv4, ::* all of IPv6; a leading - makes one optional."},
+    {"port", AT(port), SETTING_INTEGER, SETTING_FIXED, "6379",
+     "TCP port, or 0 for no TCP.", 0, 65535},
+    {"unixsocket", AT(unixsocket), SETTING_PATH, SETTING_FIXED, "",
+     "Path of a Unix socket to listen on."},
+    {"unixsocketperm", AT(unixsocketperm), SETTING_OCTAL, SETTING_FIXED, "0",
+     "Mode of the Unix socket in octal, or 0 to follow the umask.", 0, 0777},
+    {"tcp-backlog", AT(tcp_backlog), SETTING_INTEGER, SETTING_FIXED, "511",
+     "Connections that may wait to be accepted.", 0, INT_MAX},
+    {"tcp-keepalive", AT(tcp_keepalive), SETTING_INTEGER, SETTING_LIVE, "300",
+     "Seconds of silence before a new connection's peer is probed, or 0 for never.", 0, INT_MAX},
+    {"timeout", AT(timeout), SETTING_INTEGER, SETTING_LIVE, "0",
+     "Seconds after which an idle client is closed, or 0 for never.", 0, INT_MAX},
+    {"maxclients", AT(maxclients), SETTING_INTEGER, SETTING_LIVE, "10000",
+     "Clients at once. Lowered at start to fit the limit on open files.", 1, UINT_MAX},
+
+    {"requirepass", AT(requirepass), SETTING_PASSWORD, SETTING_LIVE, "",
+     "Password that clients must give."},
+    {"requirepass-file", AT(requirepass_file), SETTING_PATH, SETTING_FIXED, "",
+     "File whose one line is the password."},
+    {"login-timeout", AT(login_timeout), SETTING_INTEGER, SETTING_LIVE, "10",
+     "Seconds that a client has to give the password, or 0 for no deadline.", 0, INT_MAX},
+    {"protected-mode", AT(protected_mode), SETTING_SWITCH, SETTING_LIVE, "yes",
+     "Refuse clients from other hosts while there is no password."},
+    {"hash-guard", AT(hash_guard), SETTING_SWITCH, SETTING_FIXED, "yes",
+     "Draw a new hash function when keys collide too much. Turn off only as a load test's control."},
+    {"enable-debug-command", AT(enable_debug_command), SETTING_CHOICE, SETTING_FIXED, "no",
+     "Who may use DEBUG, which reveals the hash function.", .choices = "no yes local"},
+
+    {"databases", AT(databases), SETTING_INTEGER, SETTING_FIXED, "16",
+     "Number of databases.", 1, 4096},
+    {"maxmemory", AT(maxmemory), SETTING_BYTES, SETTING_LIVE, "0",
+     "Memory for data, index and clients, or 0 for no limit.", 0, INT64_MAX},
+    {"maxmemory-policy", AT(maxmemory_policy), SETTING_CHOICE, SETTING_LIVE, "noeviction",
+     "Which keys make way at maxmemory.",
+     .choices = "volatile-lru volatile-lfu volatile-random volatile-ttl "
+                "allkeys-lru allkeys-lfu allkeys-random noeviction"},
+    {"maxmemory-samples", AT(maxmemory_samples), SETTING_INTEGER, SETTING_LIVE, "5",
+     "Keys looked at for each LRU or LFU eviction.", 1, 64},
+    {"lfu-log-factor", AT(lfu_log_factor), SETTING_INTEGER, SETTING_LIVE, "10",
+     "How slowly a key's LFU counter rises.", 0, INT_MAX},
+    {"lfu-decay-time", AT(lfu_decay_time), SETTING_INTEGER, SETTING_LIVE, "1",
+     "Idle minutes for each step that an LFU counter falls, or 0 for never.", 0, INT_MAX},
+
+    {"proto-max-bulk-len", AT(proto_max_bulk_len), SETTING_BYTES, SETTING_LIVE, "512mb",
+     "Largest value or other argument.", MIB, 4 * GIB - 1},
+    {"client-query-buffer-limit", AT(client_query_buffer_limit), SETTING_BYTES, SETTING_LIVE, "1gb",
+     "Input that may wait for one client.", MIB, INT64_MAX},
+    {"maxmemory-clients", AT(maxmemory_clients), SETTING_BYTES_OR_PERCENT, SETTING_LIVE, "0",
+     "Buffers of all clients together, in bytes or as a share of maxmemory; 0 picks a limit.",
+     0, INT64_MAX},
+    {"max-transaction-size", AT(max_transaction_size), SETTING_BYTES, SETTING_LIVE, "64mb",
+     "Commands that one client may queue after MULTI, and likewise its watched keys.",
+     KIB, INT64_MAX},
+    {"max-reply-size", AT(max_reply_size), SETTING_BYTES, SETTING_LIVE, "48mb",
+     "Bytes that one command's reply may copy. Large values are not copied.", MIB, INT64_MAX},
+
+    {"dir", AT(dir), SETTING_PATH, SETTING_PROTECTED, ".",
+     "Folder for the snapshot and the append-only log."},
+    {"dbfilename", AT(dbfilename), SETTING_FILE_NAME, SETTING_PROTECTED, "dump.rdb",
+     "Name of the snapshot."},
+    {"save", AT(save), SETTING_SCHEDULE, SETTING_LIVE, "3600 1 300 100 60 10000",
+     "Pairs of seconds and changes after which to take a snapshot, or \"\" for never."},
+    {"rdbcompression", AT(rdbcompression), SETTING_SWITCH, SETTING_LIVE, "yes",
+     "Compress long strings in snapshots."},
+    {"stop-writes-on-bgsave-error", AT(stop_writes_on_bgsave_error), SETTING_SWITCH, SETTING_LIVE,
+     "yes", "Refuse writes while scheduled snapshots fail."},
+    {"appendonly", AT(appendonly), SETTING_SWITCH, SETTING_LIVE, "no",
+     "Log every change before answering."},
+    {"appendfsync", AT(appendfsync), SETTING_CHOICE, SETTING_LIVE, "everysec",
+     "When the log is synced to disk.", .choices = "everysec always no"},
+    {"appenddirname", AT(appenddirname), SETTING_FILE_NAME, SETTING_FIXED, "appendonlydir",
+     "Name of the log's folder."},
+    {"appendfilename", AT(appendfilename), SETTING_FILE_NAME, SETTING_FIXED, "appendonly.aof",
+     "Stem of the names of the log's files."},
+    {"auto-aof-rewrite-percentage", AT(auto_aof_rewrite_percentage), SETTING_INTEGER, SETTING_LIVE,
+     "100", "Growth since the last rewrite at which the log is rewritten, or 0 for never.",
+     0, INT_MAX},
+    {"auto-aof-rewrite-min-size", AT(auto_aof_rewrite_min_size), SETTING_BYTES, SETTING_LIVE,
+     "64mb", "Size below which the log is not rewritten.", 0, INT64_MAX},
+    {"aof-load-truncated", AT(aof_load_truncated), SETTING_SWITCH, SETTING_LIVE, "yes",
+     "Cut a torn end off the log at start, rather than stop."},
+
+    {"loglevel", AT(loglevel), SETTING_CHOICE, SETTING_LIVE, "notice",
+     "Least severity that is logged.", .choices = "debug verbose notice warning"},
+    {"logfile", AT(logfile), SETTING_PATH, SETTING_FIXED, "",
+     "File to log to, or \"\" for standard output."},
+    {"slowlog-log-slower-than", AT(slowlog_log_slower_than), SETTING_INTEGER, SETTING_LIVE, "10000",
+     "Microseconds from which a command enters SLOWLOG, or -1 for never.", -1, INT64_MAX},
+    {"slowlog-max-len", AT(slowlog_max_len), SETTING_INTEGER, SETTING_LIVE, "128",
+     "Entries that SLOWLOG keeps.", 0, INT64_MAX},
+    {NULL},
+};
+/* clang-format on */
+
+static_assert(COUNT_OF(settings_table) <= SETTINGS_MAX_COUNT, "raise the limit");
+
+const struct setting *setting_find(struct resp_string name)
+{
+    for (const struct setting *setting = settings_table; setting->name; setting++) {
+        if (text_is(name, setting->name))
+            return setting;
+    }
+    return NULL;
+}
+
+void settings_init(struct settings *settings)
+{
+    *settings = (struct settings){0};
+    for (const struct setting *setting = settings_table; setting->name; setting++) {
+        struct problem problem;
+        bool valid = setting_parse(setting, settings, text_of(setting->initial), &problem);
+        assert(valid);
+        (void)valid;
+    }
+}
+
+bool settings_is_password(const struct settings *settings, struct resp_string guess)
+{
+    /* The loop's length and branches depend on the guess alone. Zeros pad the password, so a
+     * guess that holds a zero must not pass for a shorter one. */
+    volatile unsigned difference = guess.size == 0 || guess.size >= SETTING_TEXT_SIZE;
+    for (size_t i = 0; i < SETTING_TEXT_SIZE; i++) {
+        unsigned char given = i < guess.size ? (unsigned char)guess.data[i] : 0;
+        difference |=
+            (given ^ (unsigned char)settings->requirepass[i]) | (i < guess.size && !given);
+    }
+    return difference == 0;
+}

@@ -1,0 +1,141 @@
+/* Every setting, and the one table that flags, files, the environment, CONFIG and --help all
+ * read. `struct settings` owns no memory, so a copy is a snapshot. */
+#ifndef CONFIG_SETTINGS_H
+#define CONFIG_SETTINGS_H
+
+#include "support/text.h"
+
+enum {
+    /* A path, a password or a list, with its terminator. */
+    SETTING_TEXT_SIZE = 1024,
+    SETTING_MAX_LIST_ITEMS = 16,
+    SETTINGS_MAX_COUNT = 64,
+};
+
+enum debug_access {
+    DEBUG_NO,
+    DEBUG_YES,
+    DEBUG_LOCAL,
+};
+
+enum eviction_policy {
+    POLICY_VOLATILE_LRU,
+    POLICY_VOLATILE_LFU,
+    POLICY_VOLATILE_RANDOM,
+    POLICY_VOLATILE_TTL,
+    POLICY_ALLKEYS_LRU,
+    POLICY_ALLKEYS_LFU,
+    POLICY_ALLKEYS_RANDOM,
+    POLICY_NOEVICTION,
+};
+
+enum sync_policy {
+    SYNC_EVERYSEC,
+    SYNC_ALWAYS,
+    SYNC_NO,
+};
+
+/* Numbers, yes-or-no settings and choices are all int64_t; text is padded with zeros. */
+struct settings {
+    int64_t port;
+    int64_t unixsocketperm;
+    int64_t tcp_backlog;
+    int64_t tcp_keepalive;
+    int64_t timeout;
+    int64_t login_timeout;
+    int64_t maxclients;
+    int64_t protected_mode;
+    int64_t enable_debug_command;
+    int64_t hash_guard;
+    int64_t databases;
+    int64_t loglevel;
+    int64_t slowlog_log_slower_than;
+    int64_t slowlog_max_len;
+    int64_t proto_max_bulk_len;
+    int64_t client_query_buffer_limit;
+    int64_t max_transaction_size;
+    int64_t max_reply_size;
+    int64_t maxmemory;
+    int64_t maxmemory_clients;
+    int64_t maxmemory_policy;
+    int64_t maxmemory_samples;
+    int64_t lfu_log_factor;
+    int64_t lfu_decay_time;
+    int64_t rdbcompression;
+    int64_t stop_writes_on_bgsave_error;
+    int64_t appendonly;
+    int64_t appendfsync;
+    int64_t auto_aof_rewrite_percentage;
+    int64_t auto_aof_rewrite_min_size;
+    int64_t aof_load_truncated;
+    char requirepass[SETTING_TEXT_SIZE];
+    char requirepass_file[SETTING_TEXT_SIZE];
+    char bind[SETTING_TEXT_SIZE];
+    char unixsocket[SETTING_TEXT_SIZE];
+    char logfile[SETTING_TEXT_SIZE];
+    char dir[SETTING_TEXT_SIZE];
+    char dbfilename[SETTING_TEXT_SIZE];
+    char save[SETTING_TEXT_SIZE];
+    char appenddirname[SETTING_TEXT_SIZE];
+    char appendfilename[SETTING_TEXT_SIZE];
+    char config_file[SETTING_TEXT_SIZE]; /* not a setting: the file that was read, or "" */
+};
+
+enum setting_type {
+    SETTING_SWITCH,
+    SETTING_CHOICE,
+    SETTING_INTEGER,
+    SETTING_OCTAL,
+    SETTING_BYTES,
+    SETTING_BYTES_OR_PERCENT, /* a percentage is kept as a negative number */
+    SETTING_PASSWORD,
+    SETTING_PATH,
+    SETTING_FILE_NAME,
+    SETTING_ADDRESSES,
+    SETTING_SCHEDULE,
+};
+
+enum setting_access {
+    SETTING_LIVE,      /* CONFIG SET can change it */
+    SETTING_FIXED,     /* at start only */
+    SETTING_PROTECTED, /* the same, but Redis words the refusal differently */
+};
+
+struct setting {
+    const char *name;
+    size_t offset;
+    enum setting_type type;
+    enum setting_access access;
+    const char *initial;
+    const char *help;
+    int64_t least;
+    int64_t most;
+    const char *choices; /* separated by spaces, in the order of their enum */
+};
+
+/* Ends with a row whose name is NULL. */
+extern const struct setting settings_table[];
+
+/* By name in any case, or NULL. */
+const struct setting *setting_find(struct resp_string name);
+
+void settings_init(struct settings *settings);
+
+/* On failure the settings are unchanged, and the problem, in Redis's words, does not quote the
+ * value. */
+bool setting_parse(const struct setting *setting, struct settings *settings,
+                   struct resp_string value, struct problem *problem);
+
+/* The value as CONFIG GET shows it. */
+void setting_format(const struct setting *setting, const struct settings *settings,
+                    char out[SETTING_TEXT_SIZE]);
+
+static inline bool setting_is_list(const struct setting *setting)
+{
+    return setting->type == SETTING_ADDRESSES || setting->type == SETTING_SCHEDULE;
+}
+
+/* Takes the same time whatever the password is. False if there is none. */
+bool settings_is_password(const struct settings *settings, struct resp_string guess);
+
+#endif

@@ -1,0 +1,91 @@
+#include "keyspace/store.h"
+
+#include "keyspace/walk.h"
+
+struct store *store_create(struct memory *memory, const struct levee_table_options *options)
+{
+    struct store *store = memory_allocate_zeroed(memory, sizeof *store);
+    if (!store)
+        return NULL;
+    if (levee_table_create(options, &store->table) != LEVEE_OK) {
+        memory_release(memory, store, sizeof *store);
+        return NULL;
+    }
+    list_init(&store->walks);
+    list_init(&store->node);
+    return store;
+}
+
+bool store_dismantle(struct store *store, struct memory *memory, size_t work)
+{
+    /* The table is never used again, so its chains need no repair. */
+    size_t count = store_count(store);
+    size_t end = store->dismantled + size_min(work, count - store->dismantled);
+    for (; store->dismantled < end; store->dismantled++) {
+        if (store->dismantled + STORE_PREFETCH_DISTANCE < count)
+            __builtin_prefetch(store_entry(store, store->dismantled + STORE_PREFETCH_DISTANCE));
+        entry_destroy(memory, store_entry(store, store->dismantled));
+    }
+    if (end < count)
+        return false;
+    list_remove(&store->node);
+    levee_table_destroy(store->table);
+    deadlines_destroy(&store->deadlines, memory);
+    memory_release(memory, store, sizeof *store);
+    return true;
+}
+
+void store_retime(struct store *store, uint32_t slot, int64_t from, int64_t to)
+{
+    if (from == to)
+        return;
+    store->expiry_sum += (expiry_total)to - from;
+    deadlines_set(&store->deadlines, slot, to);
+}
+
+bool store_insert(struct store *store, struct memory *memory, struct entry *entry)
+{
+    size_t slot = store_count(store);
+    if (slot == LEVEE_TABLE_MAX_KEYS || !deadlines_reserve(&store->deadlines, memory, slot + 1) ||
+        levee_table_insert(store->table, entry) != LEVEE_OK)
+        return false;
+    store_retime(store, (uint32_t)slot, NO_EXPIRY, entry_expiry(entry));
+    return true;
+}
+
+struct entry *store_remove(struct store *store, struct memory *memory, uint32_t slot)
+{
+    struct entry *entry = levee_table_remove(store->table, slot);
+    uint32_t last = (uint32_t)store_count(store);
+    store_retime(store, slot, entry_expiry(entry), NO_EXPIRY);
+    if (slot != last && deadlines_has(&store->deadlines, last)) {
+        deadlines_set(&store->deadlines, last, NO_EXPIRY);
+        deadlines_set(&store->deadlines, slot, entry_expiry(store_entry(store, slot)));
+    }
+    deadlines_shrink(&store->deadlines, memory, last);
+    LIST_FOR_EACH(node, &store->walks)
+        walk_follow_move(CONTAINER_OF(node, struct walk, node), last, slot);
+    return entry;
+}
+
+uint32_t store_earliest_in_group(struct store *store, uint32_t first)
+{
+    uint32_t end = (uint32_t)size_min(store_count(store), (size_t)first + DEADLINES_GROUP_SIZE);
+    for (uint32_t slot = first; slot < end; slot++) {
+        if (deadlines_has(&store->deadlines, slot))
+            __builtin_prefetch(store_entry(store, slot));
+    }
+    uint32_t best = LEVEE_NO_SLOT;
+    int64_t earliest = DEADLINES_NEVER;
+    for (uint32_t slot = first; slot < end; slot++) {
+        if (!deadlines_has(&store->deadlines, slot))
+            continue;
+        int64_t expiry = entry_expiry(store_entry(store, slot));
+        if (expiry <= earliest) {
+            best = slot;
+            earliest = expiry;
+        }
+    }
+    deadlines_tighten(&store->deadlines, first, earliest);
+    return best;
+}

@@ -1,0 +1,60 @@
+/* The contents of one database: a table of entries, and what follows their slot numbers. A store
+ * knows nothing of time, watchers or the log. Flushing and swapping move whole stores. */
+#ifndef KEYSPACE_STORE_H
+#define KEYSPACE_STORE_H
+
+#include <levee/table.h>
+
+#include "keyspace/deadlines.h"
+#include "keyspace/entry.h"
+
+enum {
+    /* How far ahead of a pass over the slots their entries are fetched. */
+    STORE_PREFETCH_DISTANCE = 16
+};
+
+__extension__ typedef __int128 expiry_total;
+
+struct store {
+    struct levee_table *table;
+    struct deadlines deadlines;
+    expiry_total expiry_sum;
+    struct list walks;
+    struct list node;      /* on the keyspace's list of live stores, or of flushed ones */
+    size_t database;       /* that holds it, while it is live */
+    uint32_t sweep_cursor; /* slots that compaction has yet to look at */
+    uint32_t dismantled;   /* entries freed since it was flushed */
+};
+
+/* NULL if memory or entropy runs out. */
+struct store *store_create(struct memory *memory, const struct levee_table_options *options);
+
+/* Frees about `work` entries' worth of a store that is no longer in use. True once the store
+ * itself is gone. */
+bool store_dismantle(struct store *store, struct memory *memory, size_t work);
+
+/* Accepts NULL, which is an empty store. */
+static inline size_t store_count(const struct store *store)
+{
+    return store ? levee_table_count(store->table) : 0;
+}
+
+static inline struct entry *store_entry(const struct store *store, uint32_t slot)
+{
+    return levee_table_entry(store->table, slot);
+}
+
+/* Takes an entry whose key is absent into the slot after the last. False if there is no room. */
+bool store_insert(struct store *store, struct memory *memory, struct entry *entry);
+
+/* Takes the entry out without freeing it. The last entry moves into its slot. */
+struct entry *store_remove(struct store *store, struct memory *memory, uint32_t slot);
+
+/* Must be told whenever the expiry in `slot` changes. */
+void store_retime(struct store *store, uint32_t slot, int64_t from, int64_t to);
+
+/* The slot with the earliest expiry in the group from `first`, or LEVEE_NO_SLOT. Tightens the
+ * group's bound. */
+uint32_t store_earliest_in_group(struct store *store, uint32_t first);
+
+#endif

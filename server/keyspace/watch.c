@@ -1,0 +1,132 @@
+#include "keyspace/watch.h"
+
+struct watched_key {
+    uint64_t changes;
+    size_t watchers;
+    const struct watches *latest_watcher;
+    size_t size;
+    char key[];
+};
+
+struct watch {
+    struct watch *next;
+    struct database *database;
+    struct watched_key *watched;
+    uint64_t changes;
+    int64_t expiry;
+};
+
+enum {
+    /* A slot, a bucket and the allocator's headers. */
+    INDEX_BYTES = 64
+};
+
+static struct levee_bytes key_of(const void *entry)
+{
+    const struct watched_key *watched = entry;
+    return (struct levee_bytes){watched->key, watched->size};
+}
+
+static struct watched_key *find(struct database *database, struct levee_bytes key)
+{
+    uint32_t slot = levee_table_find(database->watched, key);
+    return slot == LEVEE_NO_SLOT ? NULL : levee_table_entry(database->watched, slot);
+}
+
+static struct watched_key *find_or_add(struct keyspace *keyspace, struct database *database,
+                                       struct levee_bytes key)
+{
+    struct levee_table_options options = keyspace->table_options;
+    options.key_of = key_of;
+    if (!database->watched && levee_table_create(&options, &database->watched) != LEVEE_OK)
+        return NULL;
+    struct watched_key *watched = find(database, key);
+    if (watched)
+        return watched;
+
+    watched = memory_allocate_zeroed(keyspace->memory, sizeof *watched + key.size);
+    if (!watched)
+        return NULL;
+    watched->size = key.size;
+    memcpy(watched->key, key.data, key.size);
+    if (levee_table_insert(database->watched, watched) == LEVEE_OK)
+        return watched;
+    memory_release(keyspace->memory, watched, sizeof *watched + key.size);
+    return NULL;
+}
+
+size_t watch_cost(struct levee_bytes key)
+{
+    return sizeof(struct watch) + sizeof(struct watched_key) + INDEX_BYTES + key.size;
+}
+
+bool watches_add(struct watches *watches, struct keyspace *keyspace, struct database *database,
+                 struct levee_bytes key)
+{
+    /* A key that is already due goes now, so that its going is not taken for a change. */
+    struct place place = keyspace_peek(keyspace, database, key);
+    struct watch *watch = memory_allocate(keyspace->memory, sizeof *watch);
+    struct watched_key *watched = watch ? find_or_add(keyspace, database, key) : NULL;
+    if (!watched || watched->latest_watcher == watches) {
+        memory_release(keyspace->memory, watch, sizeof *watch);
+        return watched != NULL;
+    }
+    watched->watchers++;
+    watched->latest_watcher = watches;
+    *watch = (struct watch){watches->first, database, watched, watched->changes,
+                            place.entry ? entry_expiry(place.entry) : NO_EXPIRY};
+    watches->first = watch;
+    watches->bytes += watch_cost(key);
+    return true;
+}
+
+bool watches_hold(const struct watches *watches, struct keyspace *keyspace)
+{
+    for (const struct watch *watch = watches->first; watch; watch = watch->next) {
+        if (watch->changes != watch->watched->changes ||
+            (watch->expiry != NO_EXPIRY && watch->expiry < keyspace->now_ms))
+            return false;
+    }
+    return true;
+}
+
+void watches_clear(struct watches *watches, struct keyspace *keyspace)
+{
+    while (watches->first) {
+        struct watch *watch = watches->first;
+        struct watched_key *watched = watch->watched;
+        struct levee_table *table = watch->database->watched;
+        watches->first = watch->next;
+        memory_release(keyspace->memory, watch, sizeof *watch);
+        if (watched->latest_watcher == watches)
+            watched->latest_watcher = NULL;
+        if (--watched->watchers == 0) {
+            levee_table_remove(table, levee_table_find(table, key_of(watched)));
+            memory_release(keyspace->memory, watched, sizeof *watched + watched->size);
+        }
+    }
+    watches->bytes = 0;
+}
+
+void watch_touch(struct database *database, struct levee_bytes key)
+{
+    struct watched_key *watched = levee_table_count(database->watched) ? find(database, key) : NULL;
+    if (watched)
+        watched->changes++;
+}
+
+void watch_touch_those_in(struct database *database, struct store *store)
+{
+    if (!database->watched || !store)
+        return;
+    /* Whichever side has fewer keys is the one to go through. */
+    if (store_count(store) < levee_table_count(database->watched)) {
+        for (uint32_t slot = 0; slot < store_count(store); slot++)
+            watch_touch(database, entry_key(store_entry(store, slot)));
+        return;
+    }
+    for (uint32_t slot = 0; slot < levee_table_count(database->watched); slot++) {
+        struct watched_key *watched = levee_table_entry(database->watched, slot);
+        watched->changes += levee_table_find(store->table, key_of(watched)) != LEVEE_NO_SLOT;
+    }
+}

@@ -1,0 +1,31 @@
+/* WATCH. Each database has a guarded table of the keys that anyone watches, each with a count of
+ * its changes. A client remembers the counts that it saw, so a change costs one lookup however
+ * many clients are watching. */
+#ifndef KEYSPACE_WATCH_H
+#define KEYSPACE_WATCH_H
+
+#include "keyspace/keyspace.h"
+
+/* One client's watches. Starts zeroed. */
+struct watches {
+    struct watch *first;
+    size_t bytes; /* that they take, counting each key as if it were not shared */
+};
+
+/* False if memory runs out. */
+bool watches_add(struct watches *watches, struct keyspace *keyspace, struct database *database,
+                 struct levee_bytes key);
+
+/* Whether no watched key has changed or expired since it was added. */
+bool watches_hold(const struct watches *watches, struct keyspace *keyspace);
+
+void watches_clear(struct watches *watches, struct keyspace *keyspace);
+
+/* What watching a key adds to `bytes`. */
+size_t watch_cost(struct levee_bytes key);
+
+/* For the keyspace: a key has changed; or all of the keys in `store`, which may be NULL, have. */
+void watch_touch(struct database *database, struct levee_bytes key);
+void watch_touch_those_in(struct database *database, struct store *store);
+
+#endif

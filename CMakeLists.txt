@@ -12,6 +12,7 @@ pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 
 add_subdirectory(lib)
 add_subdirectory(protocol)
+add_subdirectory(server)
 
 if(BUILD_TESTING)
     enable_testing()

@@ -1,0 +1,8 @@
+# Everything but main, so that tests and fuzzers can link it.
+file(GLOB core_sources CONFIGURE_DEPENDS */*.c)
+add_library(server-core STATIC ${core_sources})
+target_include_directories(server-core PUBLIC .)
+target_link_libraries(server-core PUBLIC levee resp PkgConfig::UV)
+
+add_executable(levee-server main.c)
+target_link_libraries(levee-server PRIVATE server-core)

@@ -1,0 +1,114 @@
+/* An operator's small commands: TIME, MEMORY, SLOWLOG and SHUTDOWN. */
+#include "commands/commands.h"
+
+enum {
+    DEFAULT_SLOWLOG_COUNT = 10,
+    /* A slot, and a bucket at full load. */
+    INDEX_BYTES_PER_KEY = 20,
+};
+
+static void run_time(struct call *call)
+{
+    int64_t now = service_wall_us(call->service);
+    resp_write_array(call->reply, 2);
+    resp_write_bulk_integer(call->reply, now / US_PER_SECOND);
+    resp_write_bulk_integer(call->reply, now % US_PER_SECOND);
+}
+
+/* A string has nothing to sample, but the option must be well formed. */
+static bool check_samples(struct call *call)
+{
+    for (size_t i = 3; i < call->count; i += 2) {
+        int64_t samples;
+        if (!call_is(call, i, "samples") || i + 1 == call->count)
+            return call_fail(call, ERROR_SYNTAX);
+        if (!call_integer(call, i + 1, &samples))
+            return false;
+        if (samples < 0)
+            return call_fail(call, ERROR_SYNTAX);
+    }
+    return true;
+}
+
+static void run_memory_usage(struct call *call)
+{
+    if (!check_samples(call))
+        return;
+    struct place place = keyspace_peek(call->keyspace, call->client->database, call_bytes(call, 2));
+    if (place.entry)
+        call_reply_count(call,
+                         entry_footprint(call->service->memory, place.entry) + INDEX_BYTES_PER_KEY);
+    else
+        resp_write_null(call->reply);
+}
+
+static void run_slowlog_get(struct call *call)
+{
+    int64_t count = DEFAULT_SLOWLOG_COUNT;
+    if (call->count > 3)
+        call_fail_subcommand(call);
+    else if (call->count == 3 && (!resp_parse_integer(call->arguments[2], &count) || count < -1))
+        call_fail(call, "ERR count should be greater than or equal to -1");
+    else
+        slowlog_write(&call->service->slowlog, call->reply, count < 0 ? SIZE_MAX : (size_t)count);
+}
+
+static void run_slowlog_len(struct call *call)
+{
+    call_reply_count(call, call->service->slowlog.count);
+}
+
+static void run_slowlog_reset(struct call *call)
+{
+    slowlog_trim(&call->service->slowlog, call->service->memory, 0);
+    call_reply_ok(call);
+}
+
+static void run_shutdown(struct call *call)
+{
+    enum {
+        NOSAVE = 1,
+        SAVE = 2,
+        NOW = 4,
+        FORCE = 8,
+        ABORT = 16,
+        UNKNOWN = 32
+    };
+    static const char *const names[] = {"nosave", "save", "now", "force", "abort"};
+    unsigned options = 0;
+    for (size_t i = 1; i < call->count; i++) {
+        size_t bit = 0;
+        while (bit < COUNT_OF(names) && !call_is(call, i, names[bit]))
+            bit++;
+        options |= 1U << bit;
+    }
+    if (options > ABORT || (options & NOSAVE && options & SAVE))
+        call_fail(call, ERROR_SYNTAX);
+    else if (options == ABORT)
+        call_fail(call, "ERR No shutdown in progress.");
+    else
+        call->service->stopping = true;
+}
+
+/* clang-format off */
+const struct command_group admin_commands = {"server", (const struct command[]){
+    {"time", run_time, 1, ANY_TIME | FAST, NO_KEYS, "2.6.0",
+     "", "Returns the seconds and microseconds since 1970.", TIP_UNSTABLE},
+    {"memory", NULL, -2, 0, NO_KEYS, "4.0.0", "", "Reports on memory."},
+    {"memory|usage", run_memory_usage, -3, READS | BRIEF, {2, 2, 1, "RO"}, "4.0.0",
+     "key [SAMPLES count]", "Returns the bytes that a key takes, with its share of the index."},
+    {"memory|help", commands_help, 2, ANY_TIME, NO_KEYS, "4.0.0", "", HELP_SUMMARY},
+    {"slowlog", NULL, -2, 0, NO_KEYS, "2.2.12", "", "Shows the commands that were slow."},
+    {"slowlog|get", run_slowlog_get, -2, ADMIN | ANY_TIME, NO_KEYS, "2.2.12",
+     "[count]", "Returns the newest entries.", "request_policy:all_nodes " TIP_UNSTABLE},
+    {"slowlog|len", run_slowlog_len, 2, ADMIN | ANY_TIME, NO_KEYS, "2.2.12",
+     "", "Counts the entries.", TIP_ROUTE("all_nodes", "agg_sum") " " TIP_UNSTABLE},
+    {"slowlog|reset", run_slowlog_reset, 2, ADMIN | ANY_TIME, NO_KEYS, "2.2.12",
+     "", "Drops the entries.", TIP_ROUTE("all_nodes", "all_succeeded")},
+    {"slowlog|help", commands_help, 2, ANY_TIME, NO_KEYS, "6.2.0", "", HELP_SUMMARY},
+    {"shutdown", run_shutdown, -1, ADMIN | NO_SCRIPT | ANY_TIME | NO_MULTI | WHILE_BUSY, NO_KEYS,
+     "1.0.0", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
+     "Saves as SIGTERM does, and stops. FORCE stops even if saving fails."},
+    {NULL},
+}};
+/* clang-format on */

@@ -1,0 +1,123 @@
+/* CONFIG: reading and changing settings while the server runs. */
+#include "commands/commands.h"
+#include "support/glob.h"
+
+static bool is_asked_for(const struct call *call, const struct setting *setting)
+{
+    for (size_t i = 2; i < call->count; i++) {
+        if (glob_match_name(call->arguments[i], setting->name))
+            return true;
+    }
+    return false;
+}
+
+static void run_get(struct call *call)
+{
+    bool asked[SETTINGS_MAX_COUNT];
+    size_t count = 0;
+    for (size_t i = 0; settings_table[i].name; i++) {
+        asked[i] = is_asked_for(call, &settings_table[i]);
+        count += asked[i];
+    }
+    resp_write_map(call->reply, count);
+    for (size_t i = 0; settings_table[i].name; i++) {
+        if (!asked[i])
+            continue;
+        char value[SETTING_TEXT_SIZE];
+        setting_format(&settings_table[i], call->service->settings, value);
+        resp_write_text(call->reply, settings_table[i].name);
+        resp_write_text(call->reply, value);
+    }
+}
+
+static bool refuse(struct call *call, struct resp_string name, const char *reason)
+{
+    return call_fail(call, "ERR CONFIG SET failed (possibly related to argument '%.*s') - %s",
+                     TEXT_UP_TO(name, CALL_QUOTE_SIZE), reason);
+}
+
+static bool check_names(struct call *call)
+{
+    bool seen[SETTINGS_MAX_COUNT] = {false};
+    for (size_t i = 2; i < call->count; i += 2) {
+        const struct setting *setting = setting_find(call->arguments[i]);
+        if (!setting)
+            return call_fail(call,
+                             "ERR Unknown option or number of arguments for CONFIG SET - '%.*s'",
+                             CALL_QUOTE(call, i));
+        if (setting->access != SETTING_LIVE)
+            return refuse(call, call->arguments[i],
+                          setting->access == SETTING_FIXED ? "can't set immutable config"
+                                                           : "can't set protected config");
+        if (seen[setting - settings_table])
+            return refuse(call, call->arguments[i], "duplicate parameter");
+        seen[setting - settings_table] = true;
+    }
+    return true;
+}
+
+static bool parse_values(struct call *call, struct settings *settings)
+{
+    struct problem problem;
+    for (size_t i = 2; i < call->count; i += 2) {
+        const struct setting *setting = setting_find(call->arguments[i]);
+        if (!setting_parse(setting, settings, call->arguments[i + 1], &problem))
+            return refuse(call, text_of(setting->name), problem.text);
+    }
+    return true;
+}
+
+static bool check_feasible(struct call *call, const struct settings *settings)
+{
+    struct problem problem;
+    if ((size_t)settings->maxclients > call->service->client_capacity) {
+        problem_set(&problem,
+                    "The operating system is not able to handle the specified number of clients, "
+                    "try with %zu",
+                    call->service->client_capacity);
+        return refuse(call, text_of("maxclients"), problem.text);
+    }
+    return true;
+}
+
+/* Works on a copy, so that either every setting changes or none does. */
+static void run_set(struct call *call)
+{
+    struct service *service = call->service;
+    struct settings changed = *service->settings;
+    if (call->count % 2 != 0) {
+        call_fail(call, ERROR_SYNTAX);
+    } else if (check_names(call) && parse_values(call, &changed) &&
+               check_feasible(call, &changed)) {
+        *service->settings = changed;
+        slowlog_trim(&service->slowlog, service->memory, (size_t)changed.slowlog_max_len);
+        call_reply_ok(call);
+    }
+}
+
+static void run_resetstat(struct call *call)
+{
+    struct service *service = call->service;
+    service->statistics = (struct statistics){0};
+    service->keyspace.counters = (struct keyspace_counters){0};
+    for (size_t i = 0; i < service->registry.count; i++)
+        service->registry.verbs[i].counters = (struct verb_counters){0};
+    call_reply_ok(call);
+}
+
+#define OPERATOR (ADMIN | NO_SCRIPT | ANY_TIME)
+
+/* clang-format off */
+const struct command_group config_commands = {"server", (const struct command[]){
+    {"config", NULL, -2, 0, NO_KEYS, "2.0.0", "", "Reads and changes settings."},
+    {"config|get", run_get, -3, OPERATOR, NO_KEYS, "2.0.0",
+     "pattern...", "Returns the settings whose names match."},
+    {"config|set", run_set, -4, OPERATOR, NO_KEYS, "2.0.0",
+     "<parameter value>...", "Changes settings until the server stops: all of them, or none.",
+     TIP_ROUTE("all_nodes", "all_succeeded")},
+    {"config|resetstat", run_resetstat, 2, OPERATOR, NO_KEYS, "2.0.0",
+     "", "Zeroes the counters in INFO."},
+    {"config|help", commands_help, 2, ANY_TIME, NO_KEYS, "5.0.0", "", HELP_SUMMARY},
+    {NULL},
+}};
+/* clang-format on */

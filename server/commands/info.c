@@ -1,0 +1,167 @@
+/* INFO: choosing sections, and those that are about commands and keys. */
+#include <inttypes.h>
+
+#include "commands/commands.h"
+#include "commands/report.h"
+
+static void report_stats(struct report *report)
+{
+    const struct statistics *statistics = &report->service->statistics;
+    const struct keyspace_counters *keys = &report->service->keyspace.counters;
+    struct traffic rates = statistics_rates(statistics);
+    report_count(report, "total_connections_received", statistics->connections);
+    report_count(report, "total_commands_processed", statistics->traffic.commands);
+    report_count(report, "instantaneous_ops_per_sec", rates.commands);
+    report_count(report, "total_net_input_bytes", statistics->traffic.input_bytes);
+    report_count(report, "total_net_output_bytes", statistics->traffic.output_bytes);
+    text_print(&report->text, "instantaneous_input_kbps:%.2f\r\ninstantaneous_output_kbps:%.2f\r\n",
+               (double)rates.input_bytes / KIB, (double)rates.output_bytes / KIB);
+    report_count(report, "rejected_connections", statistics->rejected_connections);
+    report_count(report, "expired_keys", keys->expired);
+    report_count(report, "evicted_keys", keys->evicted);
+    report_count(report, "evicted_clients", statistics->evicted_clients);
+    report_count(report, "keyspace_hits", keys->hits);
+    report_count(report, "keyspace_misses", keys->misses);
+    report_count(report, "pubsub_channels", 0);
+    report_count(report, "pubsub_patterns", 0);
+    report_count(report, "active_defrag_hits", keys->moved);
+    report_count(report, "total_error_replies", statistics->errors);
+    report_count(report, "total_reads_processed", statistics->reads);
+    report_count(report, "total_writes_processed", statistics->writes);
+    report_count(report, "total_redraws", statistics->redraws);
+    report_number(report, "longest_upkeep_usec", statistics->longest_upkeep_us);
+}
+
+static void report_replication(struct report *report)
+{
+    report_text(report, "role", "master");
+    report_count(report, "connected_slaves", 0);
+    report_text(report, "master_replid", report->service->run_id);
+    report_count(report, "master_repl_offset", 0);
+}
+
+static void report_commands(struct report *report)
+{
+    const struct registry *registry = &report->service->registry;
+    for (const struct verb *verb = registry->verbs; verb < registry->verbs + registry->count;
+         verb++) {
+        struct verb_counters counters = verb->counters;
+        if (counters.calls == 0 && counters.rejected == 0)
+            continue;
+        text_print(&report->text,
+                   "cmdstat_%s:calls=%" PRIu64 ",usec=%" PRIu64 ",usec_per_call=%.2f,"
+                   "rejected_calls=%" PRIu64 ",failed_calls=%" PRIu64 "\r\n",
+                   verb->command->name, counters.calls, counters.nanoseconds / NS_PER_US,
+                   (double)counters.nanoseconds / NS_PER_US / (double)size_max(counters.calls, 1),
+                   counters.rejected, counters.failed);
+    }
+}
+
+static void report_errors(struct report *report)
+{
+    const struct error_count *counts = report->service->statistics.error_counts;
+    for (size_t i = 0; i < STATISTICS_ERROR_CODES && counts[i].count > 0; i++)
+        text_print(&report->text, "errorstat_%s:count=%" PRIu64 "\r\n", counts[i].code,
+                   counts[i].count);
+}
+
+static void report_cluster(struct report *report)
+{
+    report_count(report, "cluster_enabled", 0);
+}
+
+static void for_each_store(struct report *report,
+                           void (*write)(struct report *report, const struct store *store))
+{
+    const struct keyspace *keyspace = &report->service->keyspace;
+    for (size_t i = 0; i < keyspace->database_count; i++) {
+        if (store_count(keyspace->databases[i].store) > 0)
+            write(report, keyspace->databases[i].store);
+    }
+}
+
+static void write_table(struct report *report, const struct store *store)
+{
+    struct levee_table_statistics table = levee_table_statistics(store->table);
+    text_print(&report->text,
+               "db%zu_table:mode=chained,keys=%zu,buckets=%zu,colliding_pairs=%" PRIu64
+               ",pair_limit=%" PRIu64 ",longest_chain=%zu,redraws=%" PRIu64 ",rehashing=%d\r\n",
+               store->database, table.keys, table.buckets, table.colliding_pairs, table.pair_limit,
+               table.longest_chain, table.redraws, table.rehashing);
+}
+
+static void report_hashtable(struct report *report)
+{
+    report_text(report, "hash_guard", report->service->settings->hash_guard ? "yes" : "no");
+    for_each_store(report, write_table);
+}
+
+static void write_key_counts(struct report *report, const struct store *store)
+{
+    size_t expires = deadlines_count(&store->deadlines);
+    int64_t mean = expires > 0 ? (int64_t)(store->expiry_sum / expires) : 0;
+    int64_t left = mean - report->service->keyspace.now_ms;
+    text_print(&report->text, "db%zu:keys=%zu,expires=%zu,avg_ttl=%" PRId64 "\r\n", store->database,
+               store_count(store), expires, left > 0 ? left : 0);
+}
+
+static void report_keyspace(struct report *report)
+{
+    for_each_store(report, write_key_counts);
+}
+
+static const struct section {
+    const char *name;
+    void (*write)(struct report *report);
+    bool on_request;
+} sections[] = {
+    {"server", report_server},
+    {"clients", report_clients},
+    {"memory", report_memory},
+    {"stats", report_stats},
+    {"replication", report_replication},
+    {"cpu", report_cpu},
+    {"modules", NULL},
+    {"commandstats", report_commands, true},
+    {"errorstats", report_errors},
+    {"cluster", report_cluster},
+    {"hashtable", report_hashtable},
+    {"keyspace", report_keyspace},
+};
+
+static bool is_asked_for(const struct call *call, const struct section *section)
+{
+    for (size_t i = 1; i < call->count; i++) {
+        if (call_is(call, i, section->name) || call_is(call, i, "all") ||
+            call_is(call, i, "everything") || (call_is(call, i, "default") && !section->on_request))
+            return true;
+    }
+    return call->count == 1 && !section->on_request;
+}
+
+static void run_info(struct call *call)
+{
+    struct report report = {call->service};
+    resp_writer_init(&report.text, &call->service->scratch_memory);
+    for (const struct section *section = sections; section < sections + COUNT_OF(sections);
+         section++) {
+        if (!is_asked_for(call, section))
+            continue;
+        char upper[TEXT_NAME_SIZE];
+        text_upper(text_of(section->name), upper);
+        text_print(&report.text, "%s# %c%s\r\n", report.text.size > 0 ? "\r\n" : "", upper[0],
+                   section->write == report_cpu ? upper + 1 : section->name + 1);
+        if (section->write)
+            section->write(&report);
+    }
+    call_reply_text(call, &report.text);
+}
+
+/* clang-format off */
+const struct command_group info_commands = {"server", (const struct command[]){
+    {"info", run_info, -1, ANY_TIME | IN_DANGEROUS, NO_KEYS, "1.0.0",
+     "[section...]", "Returns figures for operators.",
+     TIP_UNSTABLE " " TIP_ROUTE("all_shards", "special")},
+    {NULL},
+}};
+/* clang-format on */

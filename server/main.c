@@ -1,0 +1,158 @@
+/* levee-server: reads the settings, builds the service and its network, and takes them down. */
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "commands/commands.h"
+#include "config/help.h"
+#include "config/loader.h"
+#include "network/network.h"
+#include "support/system.h"
+
+struct server {
+    struct settings settings;
+    struct loader loader;
+    struct memory memory;
+    struct service service;
+    uv_loop_t loop;
+    struct network network;
+};
+
+static bool is_exposed(const struct settings *settings)
+{
+    const char *rest = settings->bind;
+    for (struct resp_string word; settings->port > 0 && text_next_word(&rest, &word);) {
+        const char *host = word.data + (word.data[0] == '-');
+        if (strncmp(host, "127.", 4) != 0 && strncmp(host, "::1", 3) != 0 &&
+            strncmp(host, "localhost", 9) != 0)
+            return true;
+    }
+    return false;
+}
+
+static void log_warnings(const struct server *server)
+{
+    const struct settings *settings = &server->settings;
+    const struct log *log = &server->service.log;
+    if (server->loader.ignored[0])
+        log_write(log, LOG_WARNING, "These settings do not apply to Levee and are ignored: %s",
+                  server->loader.ignored);
+    if (!settings->hash_guard)
+        log_write(log, LOG_WARNING,
+                  "The hash guard is off (--hash-guard no): a flood will slow this server down");
+    if (settings->enable_debug_command == DEBUG_YES)
+        log_write(log, LOG_WARNING, "DEBUG is enabled: any client can learn the hash function");
+    if (settings->requirepass[0] || !is_exposed(settings))
+        return;
+    if (settings->protected_mode)
+        log_write(
+            log, LOG_WARNING,
+            "There is no password, so protected mode refuses clients from other hosts. Set "
+            "LEVEE_REQUIREPASS or LEVEE_REQUIREPASS_FILE (--requirepass, --requirepass-file), "
+            "or else LEVEE_PROTECTED_MODE=no (--protected-mode no)");
+    else
+        log_write(
+            log, LOG_WARNING,
+            "There is no password and protected mode is off: whoever can connect has all the data");
+}
+
+static void log_ready(const struct server *server)
+{
+    const struct settings *settings = &server->settings;
+    const struct log *log = &server->service.log;
+    if (settings->port > 0)
+        log_write(log, LOG_NOTICE, "Listening on %s port %" PRId64, settings->bind, settings->port);
+    if (settings->unixsocket[0])
+        log_write(log, LOG_NOTICE, "Listening on %s", settings->unixsocket);
+    log_write(log, LOG_NOTICE, "Ready to accept connections (Levee " LEVEE_VERSION ")");
+}
+
+static bool serve(struct server *server, struct problem *problem)
+{
+    int status = uv_loop_init(&server->loop);
+    if (status < 0)
+        return problem_set(problem, "cannot start the event loop: %s", uv_strerror(status));
+    bool opened = network_open(&server->network, &server->loop, &server->service, problem);
+    if (opened) {
+        log_warnings(server);
+        log_ready(server);
+        network_run(&server->network);
+        log_write(&server->service.log, LOG_NOTICE, "Stopped");
+    }
+    network_close(&server->network);
+    uv_loop_close(&server->loop);
+    return opened;
+}
+
+/* Relative paths in the settings start from `dir`, as in Redis. */
+static bool enter_folder(struct settings *settings, struct problem *problem)
+{
+    char absolute[SETTING_TEXT_SIZE] = "";
+    if (chdir(settings->dir) < 0 || !getcwd(absolute, sizeof absolute))
+        return problem_set(problem,
+                           "cannot use the folder %s: %s; create it, or choose another with --dir",
+                           settings->dir, strerror(errno));
+    memcpy(settings->dir, absolute, sizeof absolute);
+    return true;
+}
+
+static bool run(struct server *server, char **arguments, struct problem *problem)
+{
+    settings_init(&server->settings);
+    server->loader.settings = &server->settings;
+    server->loader.read_file = loader_read_from_disk;
+    if (!loader_load(&server->loader, arguments, environ))
+        return problem_set(problem, "%s", server->loader.problem.text);
+    if (!enter_folder(&server->settings, problem))
+        return false;
+
+    bool served;
+    memory_init(&server->memory);
+    if (!service_init(&server->service, &server->settings, &server->memory, system_entropy(),
+                      command_groups))
+        served = problem_set(problem, "the system gives no memory or no entropy (getrandom)");
+    else if (!log_check(&server->service.log))
+        served = problem_set(problem, "cannot write the log %s: %s; choose another with --logfile",
+                             server->settings.logfile, strerror(errno));
+    else
+        served = serve(server, problem);
+    service_destroy(&server->service);
+    size_t leaked = memory_destroy(&server->memory);
+    return leaked == 0 ? served : problem_set(problem, "bug: %zu bytes were never freed", leaked);
+}
+
+static bool has_flag(char **arguments, const char *short_form, const char *long_form)
+{
+    if (*arguments && strcmp(*arguments, short_form) == 0)
+        return true;
+    while (*arguments && strcmp(*arguments, long_form) != 0)
+        arguments++;
+    return *arguments != NULL;
+}
+
+int main(int count, char **arguments)
+{
+    arguments += count > 0;
+    if (has_flag(arguments, "-h", "--help")) {
+        help_print(stdout);
+        return EXIT_SUCCESS;
+    }
+    if (has_flag(arguments, "-v", "--version")) {
+        puts("levee-server " LEVEE_VERSION);
+        return EXIT_SUCCESS;
+    }
+    /* Each of these is met as an error from the call that caused it, or not at all. */
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
+    signal(SIGHUP, SIG_IGN);
+
+    struct problem problem = {"out of memory"};
+    struct server *server = calloc(1, sizeof *server);
+    bool served = server && run(server, arguments, &problem);
+    if (!served)
+        log_to_stderr(problem.text);
+    free(server);
+    return served ? EXIT_SUCCESS : EXIT_FAILURE;
+}

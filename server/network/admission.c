@@ -1,0 +1,97 @@
+#include "network/admission.h"
+
+#include "network/connection.h"
+
+enum {
+    LOOPBACK_NETWORK = 127,
+    /* The most that Linux accepts. */
+    MAX_KEEPALIVE_SECONDS = 32767,
+};
+
+static const char denial[] =
+    "DENIED Levee is running in protected mode: it has no password, so it serves only clients on "
+    "its own host. Start it with a password (--requirepass or --requirepass-file; in a container, "
+    "LEVEE_REQUIREPASS or LEVEE_REQUIREPASS_FILE). If everyone who can reach it is trusted, turn "
+    "protected mode off instead (--protected-mode no, or LEVEE_PROTECTED_MODE=no).";
+
+union address {
+    struct sockaddr any;
+    struct sockaddr_in v4;
+    struct sockaddr_in6 v6;
+};
+
+/* Returns whether the address is a loopback one. */
+static bool describe(const uv_tcp_t *tcp, int (*get)(const uv_tcp_t *, struct sockaddr *, int *),
+                     char out[CLIENT_ADDRESS_SIZE])
+{
+    union address address = {0};
+    int size = sizeof address;
+    char host[INET6_ADDRSTRLEN] = "?";
+    if (get(tcp, &address.any, &size) == 0)
+        uv_ip_name(&address.any, host, sizeof host);
+    if (address.any.sa_family == AF_INET6) {
+        snprintf(out, CLIENT_ADDRESS_SIZE, "[%s]:%d", host, ntohs(address.v6.sin6_port));
+        return IN6_IS_ADDR_LOOPBACK(&address.v6.sin6_addr);
+    }
+    snprintf(out, CLIENT_ADDRESS_SIZE, "%s:%d", host, ntohs(address.v4.sin_port));
+    return ntohl(address.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == LOOPBACK_NETWORK;
+}
+
+static void identify(struct connection *connection)
+{
+    struct client *client = &connection->client;
+    const struct settings *settings = client->service->settings;
+    uv_fileno(&connection->socket.handle, &client->descriptor);
+    if (connection->socket.handle.type == UV_NAMED_PIPE) {
+        client->local = client->over_unix_socket = true;
+        snprintf(client->address, CLIENT_ADDRESS_SIZE, "%.*s:0", CLIENT_ADDRESS_SIZE - 3,
+                 settings->unixsocket);
+        memcpy(client->own_address, client->address, CLIENT_ADDRESS_SIZE);
+        return;
+    }
+    uv_tcp_t *tcp = &connection->socket.tcp;
+    client->local = describe(tcp, uv_tcp_getpeername, client->address);
+    describe(tcp, uv_tcp_getsockname, client->own_address);
+    uv_tcp_nodelay(tcp, 1);
+    if (settings->tcp_keepalive > 0)
+        uv_tcp_keepalive(
+            tcp, 1, (unsigned)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));
+}
+
+static const char *objection(const struct client *client)
+{
+    const struct settings *settings = client->service->settings;
+    if (client->service->client_count >= (size_t)settings->maxclients)
+        return "ERR max number of clients reached";
+    if (settings->protected_mode && settings->requirepass[0] == '\0' && !client->local)
+        return denial;
+    return NULL;
+}
+
+bool admission_accept(struct listener *listener)
+{
+    struct service *service = listener->network->service;
+    service_read_clock(service);
+    struct connection *connection =
+        connection_create(listener->network, listener->socket.handle.type);
+    if (!connection)
+        return false;
+    if (uv_accept(&listener->socket.stream, &connection->socket.stream) < 0) {
+        connection_close(connection);
+        return true;
+    }
+    identify(connection);
+    struct client *client = &connection->client;
+    const char *error = objection(client);
+    if (error) {
+        service->statistics.rejected_connections++;
+        log_throttled(&service->log, &service->refusal_throttle, LOG_WARNING, "Refused %s: %s",
+                      client->address, error);
+        client_close(client, error);
+    } else {
+        client_join(client);
+    }
+    /* At once, so that a burst of refusals cannot hold many descriptors. */
+    connection_attend(connection);
+    return true;
+}

@@ -1,0 +1,135 @@
+#include "network/output.h"
+
+enum {
+    /* What one write may copy, so that a fast reader of a huge value holds nobody up. */
+    MAX_WRITE_SIZE = 1024 * 1024,
+    MAX_WRITE_PIECES = 128,
+};
+
+struct cursor {
+    size_t piece;
+    size_t offset;
+};
+
+struct sending {
+    uv_write_t request;
+    struct connection *connection;
+    struct resp_writer replies;
+    struct cursor cursor;
+    size_t in_flight;
+};
+
+struct part {
+    uv_buf_t buffers[MAX_WRITE_PIECES];
+    unsigned count;
+    size_t size;
+};
+
+static void gather(const struct resp_writer *replies, struct cursor cursor, struct part *part)
+{
+    part->count = 0;
+    part->size = 0;
+    while (cursor.piece < resp_writer_pieces(replies) && part->count < MAX_WRITE_PIECES &&
+           part->size < MAX_WRITE_SIZE) {
+        struct resp_string piece = resp_writer_piece(replies, cursor.piece);
+        size_t size = size_min(piece.size - cursor.offset, MAX_WRITE_SIZE - part->size);
+        part->buffers[part->count++] =
+            uv_buf_init((char *)piece.data + cursor.offset, (unsigned)size);
+        part->size += size;
+        cursor = (struct cursor){cursor.piece + 1, 0};
+    }
+}
+
+static void advance(struct sending *sending, size_t size)
+{
+    struct cursor *cursor = &sending->cursor;
+    sending->connection->client.sending_bytes -= size;
+    cursor->offset += size;
+    while (cursor->piece < resp_writer_pieces(&sending->replies) &&
+           cursor->offset >= resp_writer_piece(&sending->replies, cursor->piece).size)
+        cursor->offset -= resp_writer_piece(&sending->replies, cursor->piece++).size;
+}
+
+static void count_write(struct client *client, size_t size)
+{
+    client->service->statistics.writes++;
+    client->service->statistics.traffic.output_bytes += size;
+    client->active_us = client->service->steady_us;
+}
+
+static void end_sending(struct connection *connection)
+{
+    resp_writer_clear(&connection->sending->replies);
+    memory_release(connection->client.service->memory, connection->sending,
+                   sizeof *connection->sending);
+    connection->sending = NULL;
+    connection->client.sending_bytes = 0;
+}
+
+static bool send_next_part(struct sending *sending);
+
+static void on_written(uv_write_t *request, int status)
+{
+    struct sending *sending = CONTAINER_OF(request, struct sending, request);
+    struct connection *connection = sending->connection;
+    struct client *client = &connection->client;
+    bool alive = status == 0 && client->state != CLIENT_DEAD;
+    count_write(client, alive ? sending->in_flight : 0);
+    advance(sending, sending->in_flight);
+    if (alive && client->sending_bytes == 0)
+        end_sending(connection);
+    else if (!alive || !send_next_part(sending)) {
+        end_sending(connection);
+        connection_close(connection);
+        return;
+    }
+    client_needs_attention(client);
+    network_hurry(connection->network);
+}
+
+static bool send_next_part(struct sending *sending)
+{
+    struct part part;
+    gather(&sending->replies, sending->cursor, &part);
+    sending->in_flight = part.size;
+    return uv_write(&sending->request, &sending->connection->socket.stream, part.buffers,
+                    part.count, on_written) == 0;
+}
+
+static bool begin_sending(struct connection *connection, size_t already_sent)
+{
+    struct client *client = &connection->client;
+    struct sending *sending = memory_allocate(client->service->memory, sizeof *sending);
+    if (!sending)
+        return false;
+    client->sending_bytes = resp_writer_length(&client->replies);
+    *sending =
+        (struct sending){.connection = connection, .replies = resp_writer_take(&client->replies)};
+    connection->sending = sending;
+    advance(sending, already_sent);
+    if (send_next_part(sending))
+        return true;
+    end_sending(connection);
+    return false;
+}
+
+bool output_send(struct connection *connection)
+{
+    struct client *client = &connection->client;
+    if (connection->sending)
+        return true;
+    size_t length = resp_writer_length(&client->replies);
+    if (length > 0) {
+        struct part part;
+        gather(&client->replies, (struct cursor){0}, &part);
+        int written = uv_try_write(&connection->socket.stream, part.buffers, part.count);
+        if (written < 0 && written != UV_EAGAIN)
+            return false;
+        size_t sent = written > 0 ? (size_t)written : 0;
+        count_write(client, sent);
+        if (sent < length)
+            return begin_sending(connection, sent);
+    }
+    resp_writer_clear(&client->replies);
+    return true;
+}

@@ -1,0 +1,121 @@
+/* One run of one command, and what every handler needs: reading arguments, looking keys up, and
+ * replying. A handler writes exactly one reply, or suspends. */
+#ifndef SERVICE_CALL_H
+#define SERVICE_CALL_H
+
+#include "keyspace/eviction.h"
+#include "service/client.h"
+
+#define CALL_REDACTED "(redacted)"
+
+#define ERROR_SYNTAX "ERR syntax error"
+#define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
+#define ERROR_MAXMEMORY "OOM command not allowed when used memory > 'maxmemory'."
+#define ERROR_NO_MEMORY "OOM the server could not get memory for this command"
+#define ERROR_REPLY_SIZE "ERR the reply would pass 'max-reply-size'; ask for less at a time"
+
+enum {
+    /* For a command that takes no list of keys, counting its name. Each may cost a search. */
+    CALL_MAX_OPTIONS = 1024,
+    /* Bytes of an argument that an error repeats. */
+    CALL_QUOTE_SIZE = 128,
+    /* Keys that are fetched into cache together. */
+    CALL_PREFETCH_KEYS = 64,
+    /* Work is counted in bytes matched or copied. A turn's worth takes about half a millisecond. */
+    CALL_TURN_WORK = 256 * 1024,
+    CALL_KEY_WORK = 32, /* for looking at a key at all */
+};
+
+struct call {
+    struct client *client;
+    struct service *service;
+    struct keyspace *keyspace;
+    struct resp_writer *reply;
+    struct verb *verb;                   /* NULL if the command is unknown */
+    const struct resp_string *arguments; /* the first is the command's name */
+    size_t count;
+    size_t size;           /* of the request, in bytes */
+    struct call *outer;    /* the EXEC that this runs in, or NULL */
+    size_t work;           /* that grows with the data rather than with the request */
+    struct resp_mark mark; /* where its reply starts */
+    bool failed;
+    bool suspended; /* it wrote no reply, and is to be called again in a later turn */
+    bool timed;
+};
+
+/* The command's flags. EXEC also writes and grows if a command in its queue does. */
+static inline uint32_t call_flags(const struct call *call)
+{
+    uint32_t flags = call->verb->command->flags;
+    return flags & RUNS_QUEUE ? flags | (call->client->transaction.flags & (WRITES | GROWS))
+                              : flags;
+}
+
+static inline struct levee_bytes call_bytes(const struct call *call, size_t index)
+{
+    return (struct levee_bytes){call->arguments[index].data, call->arguments[index].size};
+}
+
+/* `word` is in lower case. */
+static inline bool call_is(const struct call *call, size_t index, const char *word)
+{
+    return text_is(call->arguments[index], word);
+}
+
+/* An argument, unless it is the password. */
+struct resp_string call_quotable(const struct call *call, size_t index);
+
+/* The two arguments that "%.*s" takes to show it in an error. */
+#define CALL_QUOTE(call, index) TEXT_UP_TO(call_quotable(call, index), CALL_QUOTE_SIZE)
+
+/* Replaces whatever the call has replied so far. Returns false. */
+PRINTF_LIKE(2) bool call_fail(struct call *call, const char *format, ...);
+bool call_fail_arity(struct call *call);
+bool call_fail_subcommand(struct call *call);
+
+/* These reply with an error if they return false or NULL. */
+bool call_integer(struct call *call, size_t index, int64_t *value);
+bool call_int32(struct call *call, size_t index, int64_t *value);
+struct database *call_database(struct call *call, int64_t number);
+
+/* Looks up the key at `index` in the client's database. call_read also counts a hit or a miss, and
+ * so does call_inspect, which eviction does not take for a use. */
+static inline struct place call_find(struct call *call, size_t index)
+{
+    return keyspace_find(call->keyspace, call->client->database, call_bytes(call, index));
+}
+
+struct place call_read(struct call *call, size_t index);
+struct place call_inspect(struct call *call, size_t index);
+
+/* For a loop over many keys: fetches the next group when `index` is at its start. */
+void call_prefetch(const struct call *call, size_t index);
+
+/* Evicts, for one turn, until `extra` bytes fit under maxmemory. Places found before are no longer
+ * valid. If call_make_room returns false, it has failed or suspended the call. */
+enum room call_seek_room(struct call *call, size_t extra);
+bool call_make_room(struct call *call, size_t extra);
+
+/* Whether a search has had its share of this turn. In a transaction, which cannot pause, the
+ * share is larger and is for all of its commands together. */
+bool call_is_spent(const struct call *call);
+
+/* Suspends a spent call, or fails it if it is in a transaction. */
+void call_pause(struct call *call);
+
+void call_reply_ok(struct call *call);
+void call_reply_count(struct call *call, size_t count);
+
+/* The count, or the error for a change that found no memory. */
+void call_reply_done(struct call *call, bool done, size_t count);
+
+/* Part of a value. A large part is lent rather than copied. */
+void call_reply_range(struct call *call, struct value value, size_t start, size_t size);
+
+/* The value, or null if the key is absent. */
+void call_reply_value(struct call *call, const struct place *place);
+
+/* The whole of `text`, a scratch writer, which is then cleared. */
+void call_reply_text(struct call *call, struct resp_writer *text);
+
+#endif

@@ -1,0 +1,85 @@
+#include "service/service.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "service/client.h"
+#include "support/system.h"
+
+static void on_alarm(void *context, const struct levee_table *table, enum levee_rule rule)
+{
+    struct service *service = context;
+    struct levee_table_statistics figures = levee_table_statistics(table);
+    char culprit[2 * CLIENT_ADDRESS_SIZE] = "no client (background work)";
+    if (service->current)
+        snprintf(culprit, sizeof culprit, "client id=%" PRIu64 " addr=%s db=%zu",
+                 service->current->id, service->current->address,
+                 service->current->database->index);
+    service->statistics.redraws++;
+    log_throttled(&service->log, &service->redraw_throttle, LOG_WARNING,
+                  "Hash flood: the %s rule tripped, so the table redraws its function. "
+                  "keys=%zu colliding_pairs=%" PRIu64 " pair_limit=%" PRIu64
+                  " longest_chain=%zu chain_limit=%d, by %s",
+                  rule == LEVEE_PAIR_RULE ? "pair" : "chain", figures.keys, figures.colliding_pairs,
+                  figures.pair_limit, figures.longest_chain, LEVEE_CHAIN_LIMIT, culprit);
+}
+
+static void *resize_scratch(void *context, void *block, size_t size, size_t new_size)
+{
+    return memory_resize(context, block, size, new_size);
+}
+
+static bool draw_run_id(struct service *service, struct levee_entropy entropy)
+{
+    unsigned char random[SERVICE_RUN_ID_SIZE];
+    if (!entropy.fill(entropy.context, random, sizeof random))
+        return false;
+    for (size_t i = 0; i < sizeof random; i++)
+        service->run_id[i] = "0123456789abcdef"[random[i] % 16];
+    return true;
+}
+
+bool service_init(struct service *service, struct settings *settings, struct memory *memory,
+                  struct levee_entropy entropy, const struct command_group *const *commands)
+{
+    *service = (struct service){
+        .settings = settings,
+        .memory = memory,
+        .scratch_memory = {resize_scratch, NULL, memory},
+        .log = {&settings->loglevel, settings->logfile},
+        .client_capacity = SIZE_MAX,
+    };
+    list_init(&service->clients);
+    list_init(&service->pending);
+    slowlog_init(&service->slowlog);
+    registry_init(&service->registry, commands);
+    struct levee_table_options options = {
+        .entropy = entropy, .on_alarm = on_alarm, .alarm_context = service};
+    bool ready = keyspace_init(&service->keyspace, memory, settings, &options) &&
+                 draw_run_id(service, entropy);
+    service_align_clock(service);
+    service->started_us = service->steady_us;
+    service->startup_bytes = memory->used;
+    return ready;
+}
+
+void service_destroy(struct service *service)
+{
+    slowlog_trim(&service->slowlog, service->memory, 0);
+    keyspace_destroy(&service->keyspace);
+}
+
+void service_read_clock(struct service *service)
+{
+    service->steady_us = system_steady_us();
+    service->keyspace.now_ms = service_wall_us(service) / US_PER_MS;
+}
+
+void service_align_clock(struct service *service)
+{
+    /* A small difference is only the time between the two reads. */
+    int64_t offset = system_time_us() - system_steady_us();
+    if (imaxabs(offset - service->wall_offset_us) > US_PER_MS / 4)
+        service->wall_offset_us = offset;
+    service_read_clock(service);
+}

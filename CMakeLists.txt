@@ -9,6 +9,7 @@ include(cmake/Compiler.cmake)
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
+pkg_check_modules(LZF REQUIRED IMPORTED_TARGET liblzf)
 
 add_subdirectory(lib)
 add_subdirectory(protocol)

@@ -9,6 +9,7 @@
 #include "config/help.h"
 #include "config/loader.h"
 #include "network/network.h"
+#include "persistence/persistence.h"
 #include "support/system.h"
 
 struct server {
@@ -16,6 +17,7 @@ struct server {
     struct loader loader;
     struct memory memory;
     struct service service;
+    struct persistence persistence;
     uv_loop_t loop;
     struct network network;
 };
@@ -74,13 +76,16 @@ static bool serve(struct server *server, struct problem *problem)
     int status = uv_loop_init(&server->loop);
     if (status < 0)
         return problem_set(problem, "cannot start the event loop: %s", uv_strerror(status));
-    bool opened = network_open(&server->network, &server->loop, &server->service, problem);
+    persistence_init(&server->persistence, &server->service, &server->loop);
+    bool opened = network_open(&server->network, &server->loop, &server->service, problem) &&
+                  persistence_load(&server->persistence, problem);
     if (opened) {
         log_warnings(server);
         log_ready(server);
         network_run(&server->network);
         log_write(&server->service.log, LOG_NOTICE, "Stopped");
     }
+    persistence_close(&server->persistence);
     network_close(&server->network);
     uv_loop_close(&server->loop);
     return opened;

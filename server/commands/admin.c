@@ -1,4 +1,4 @@
-/* An operator's small commands: TIME, MEMORY, SLOWLOG and SHUTDOWN. */
+/* An operator's small commands: TIME, MEMORY and SLOWLOG. */
 #include "commands/commands.h"
 
 enum {
@@ -64,32 +64,6 @@ static void run_slowlog_reset(struct call *call)
     call_reply_ok(call);
 }
 
-static void run_shutdown(struct call *call)
-{
-    enum {
-        NOSAVE = 1,
-        SAVE = 2,
-        NOW = 4,
-        FORCE = 8,
-        ABORT = 16,
-        UNKNOWN = 32
-    };
-    static const char *const names[] = {"nosave", "save", "now", "force", "abort"};
-    unsigned options = 0;
-    for (size_t i = 1; i < call->count; i++) {
-        size_t bit = 0;
-        while (bit < COUNT_OF(names) && !call_is(call, i, names[bit]))
-            bit++;
-        options |= 1U << bit;
-    }
-    if (options > ABORT || (options & NOSAVE && options & SAVE))
-        call_fail(call, ERROR_SYNTAX);
-    else if (options == ABORT)
-        call_fail(call, "ERR No shutdown in progress.");
-    else
-        call->service->stopping = true;
-}
-
 /* clang-format off */
 const struct command_group admin_commands = {"server", (const struct command[]){
     {"time", run_time, 1, ANY_TIME | FAST, NO_KEYS, "2.6.0",
@@ -106,9 +80,6 @@ const struct command_group admin_commands = {"server", (const struct command[]){
     {"slowlog|reset", run_slowlog_reset, 2, ADMIN | ANY_TIME, NO_KEYS, "2.2.12",
      "", "Drops the entries.", TIP_ROUTE("all_nodes", "all_succeeded")},
     {"slowlog|help", commands_help, 2, ANY_TIME, NO_KEYS, "6.2.0", "", HELP_SUMMARY},
-    {"shutdown", run_shutdown, -1, ADMIN | NO_SCRIPT | ANY_TIME | NO_MULTI | WHILE_BUSY, NO_KEYS,
-     "1.0.0", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
-     "Saves as SIGTERM does, and stops. FORCE stops even if saving fails."},
     {NULL},
 }};
 /* clang-format on */

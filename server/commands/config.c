@@ -1,5 +1,6 @@
 /* CONFIG: reading and changing settings while the server runs. */
 #include "commands/commands.h"
+#include "persistence/persistence.h"
 #include "support/glob.h"
 
 static bool is_asked_for(const struct call *call, const struct setting *setting)
@@ -77,6 +78,11 @@ static bool check_feasible(struct call *call, const struct settings *settings)
                     call->service->client_capacity);
         return refuse(call, text_of("maxclients"), problem.text);
     }
+    const struct settings *present = call->service->settings;
+    bool starts_log = settings->appendonly && !present->appendonly;
+    if ((starts_log || (settings->save[0] && !present->save[0])) &&
+        !persistence_claim(call->service->persistence, settings, &problem))
+        return refuse(call, text_of(starts_log ? "appendonly" : "save"), problem.text);
     return true;
 }
 
@@ -90,6 +96,7 @@ static void run_set(struct call *call)
     } else if (check_names(call) && parse_values(call, &changed) &&
                check_feasible(call, &changed)) {
         *service->settings = changed;
+        persistence_review(service->persistence);
         slowlog_trim(&service->slowlog, service->memory, (size_t)changed.slowlog_max_len);
         call_reply_ok(call);
     }
@@ -97,11 +104,7 @@ static void run_set(struct call *call)
 
 static void run_resetstat(struct call *call)
 {
-    struct service *service = call->service;
-    service->statistics = (struct statistics){0};
-    service->keyspace.counters = (struct keyspace_counters){0};
-    for (size_t i = 0; i < service->registry.count; i++)
-        service->registry.verbs[i].counters = (struct verb_counters){0};
+    service_reset_statistics(call->service);
     call_reply_ok(call);
 }
 

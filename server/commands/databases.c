@@ -14,6 +14,7 @@ static void flush(struct call *call, struct database *first, size_t count)
     }
     for (size_t i = 0; i < count; i++)
         keyspace_flush(call->keyspace, &first[i]);
+    call->service->emptied |= count == call->keyspace->database_count;
     call_reply_ok(call);
 }
 

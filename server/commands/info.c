@@ -118,6 +118,7 @@ static const struct section {
     {"server", report_server},
     {"clients", report_clients},
     {"memory", report_memory},
+    {"persistence", report_persistence},
     {"stats", report_stats},
     {"replication", report_replication},
     {"cpu", report_cpu},

@@ -41,7 +41,10 @@ static void patch(struct call *call, struct place place, const size_t *offset)
 {
     struct levee_bytes bytes = call_bytes(call, call->count - 1);
     size_t end = (offset ? *offset : length_at(&place)) + bytes.size;
-    if (end > (size_t)call->service->settings->proto_max_bulk_len) {
+    /* What was stored under a higher limit must still load. */
+    size_t limit = call->keyspace->loading ? ENTRY_MAX_VALUE_SIZE
+                                           : (size_t)call->service->settings->proto_max_bulk_len;
+    if (end > limit) {
         call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
         return;
     }

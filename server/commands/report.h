@@ -18,6 +18,7 @@ void report_text(struct report *report, const char *name, const char *value);
 void report_server(struct report *report);
 void report_clients(struct report *report);
 void report_memory(struct report *report);
+void report_persistence(struct report *report);
 void report_cpu(struct report *report);
 
 #endif

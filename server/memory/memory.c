@@ -43,7 +43,8 @@ size_t memory_footprint(const struct memory *memory, size_t size)
 
 static bool is_refused(struct memory *memory, size_t size)
 {
-    return (memory->fail_countdown > 0 && --memory->fail_countdown == 0) || size > REGION_MAX_SIZE;
+    return (memory->fail_countdown > 0 && --memory->fail_countdown == 0) ||
+           size > REGION_MAX_SIZE || (memory->ceiling > 0 && memory->used + size > memory->ceiling);
 }
 
 static void *counted(struct memory *memory, void *block, size_t footprint)
@@ -110,6 +111,11 @@ void *memory_resize(struct memory *memory, void *block, size_t size, size_t new_
     }
     memory_release(memory, block, size);
     return resized;
+}
+
+void *memory_resize_for_writer(void *context, void *block, size_t size, size_t new_size)
+{
+    return memory_resize(context, block, size, new_size);
 }
 
 size_t memory_cell_footprint(const struct memory *memory, size_t size)

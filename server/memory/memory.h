@@ -16,6 +16,7 @@ struct memory {
     size_t pinned; /* of `used`, in values that are gone but for an unsent reply */
     /* For tests: when this counts down to 0, that allocation fails. */
     size_t fail_countdown;
+    size_t ceiling;     /* for tests: if not 0, an allocation that would pass it fails */
     size_t least_dirty; /* since memory_age was last called */
     size_t stale_dirty; /* unused for a whole period, and due to go back to the kernel */
     struct slabs slabs;
@@ -35,6 +36,9 @@ void memory_release(struct memory *memory, void *block, size_t size);
 
 /* As realloc: `block` may be NULL, a new size of 0 frees it, and a failure keeps it. */
 void *memory_resize(struct memory *memory, void *block, size_t size, size_t new_size);
+
+/* The same, in the form that a reply writer wants. `context` is the memory. */
+void *memory_resize_for_writer(void *context, void *block, size_t size, size_t new_size);
 
 /* What a block of `size` bytes adds to `used`. */
 size_t memory_footprint(const struct memory *memory, size_t size);

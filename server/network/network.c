@@ -4,6 +4,7 @@
 
 #include "network/connection.h"
 #include "network/listener.h"
+#include "persistence/persistence.h"
 
 /* An active idle handle keeps the loop from sleeping. It has nothing else to do. */
 static void on_idle(uv_idle_t *idle)
@@ -43,8 +44,10 @@ static void on_turn_end(uv_check_t *check)
     struct service *service = network->service;
     LIST_FOR_EACH(node, &network->ready)
         connection_resume(CONTAINER_OF(node, struct connection, node));
-    if (!service->stopping)
+    if (!service->stopping) {
+        persistence_end_turn(service->persistence);
         chores_run(&network->chores, service);
+    }
     while (!list_is_empty(&service->pending))
         connection_attend(
             CONTAINER_OF(service->pending.next, struct connection, client.pending_node));
@@ -58,6 +61,7 @@ static void on_tick(uv_timer_t *timer)
 {
     struct network *network = timer->data;
     chores_tick(&network->chores, network->service);
+    persistence_tick(network->service->persistence);
     connections_end_lingering(network, network->service->steady_us);
     listeners_retry(network);
     network_hurry(network);
@@ -68,7 +72,8 @@ static void on_signal(uv_signal_t *signal, int number)
     struct network *network = signal->data;
     log_write(&network->service->log, LOG_NOTICE, "Received %s",
               number == SIGINT ? "SIGINT" : "SIGTERM");
-    network->service->stopping = true;
+    if (!network->service->stopping)
+        persistence_stop(network->service->persistence, SAVE_IF_SCHEDULED, false);
 }
 
 bool network_open(struct network *network, uv_loop_t *loop, struct service *service,

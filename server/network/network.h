@@ -1,7 +1,8 @@
 /* Connects the service to sockets, timers and signals.
  *
  * A turn of the loop reads from each socket that is ready, and gives each client one run. At its
- * end come the clients that still had work, the chores, and then one write for each client. */
+ * end come the clients that still had work, the append-only log, the chores, and then one write
+ * for each client. */
 #ifndef NETWORK_NETWORK_H
 #define NETWORK_NETWORK_H
 

@@ -173,9 +173,21 @@ static inline void execute(struct call *call)
     }
 }
 
+static void execute_provisionally(struct call *call, uint32_t flags)
+{
+    struct effects *effects = &call->service->ledger.effects;
+    struct effects_mark mark = effects_mark(effects);
+    dispatch_queued(call);
+    effects_bind(effects, mark);
+    ledger_note(call, flags);
+}
+
 void dispatch(struct call *call)
 {
     struct client *client = call->client;
+    bool provisional = call->service->ledger.store != NULL;
+    if (provisional)
+        ledger_admit(call);
     call->mark = resp_writer_mark(call->reply);
     client->last_verb = call->verb;
 
@@ -188,6 +200,10 @@ void dispatch(struct call *call)
         return;
     }
     uint32_t flags = call_flags(call);
+    if (flags & WRITES && call->service->write_refusal) {
+        reject(call, call->service->write_refusal);
+        return;
+    }
     if (flags & GROWS && call->service->settings->maxmemory > 0) {
         size_t queued = flags & RUNS_QUEUE ? client->transaction.queue.size : 0;
         enum room room = call_seek_room(call, call->size + queued);
@@ -199,6 +215,8 @@ void dispatch(struct call *call)
     }
     if (client->transaction.open && !(flags & UNQUEUED))
         enqueue(call);
+    else if (provisional)
+        execute_provisionally(call, flags);
     else
         execute(call);
 }

@@ -24,11 +24,6 @@ static void on_alarm(void *context, const struct levee_table *table, enum levee_
                   figures.pair_limit, figures.longest_chain, LEVEE_CHAIN_LIMIT, culprit);
 }
 
-static void *resize_scratch(void *context, void *block, size_t size, size_t new_size)
-{
-    return memory_resize(context, block, size, new_size);
-}
-
 static bool draw_run_id(struct service *service, struct levee_entropy entropy)
 {
     unsigned char random[SERVICE_RUN_ID_SIZE];
@@ -45,7 +40,7 @@ bool service_init(struct service *service, struct settings *settings, struct mem
     *service = (struct service){
         .settings = settings,
         .memory = memory,
-        .scratch_memory = {resize_scratch, NULL, memory},
+        .scratch_memory = {memory_resize_for_writer, NULL, memory},
         .log = {&settings->loglevel, settings->logfile},
         .client_capacity = SIZE_MAX,
     };
@@ -67,6 +62,14 @@ void service_destroy(struct service *service)
 {
     slowlog_trim(&service->slowlog, service->memory, 0);
     keyspace_destroy(&service->keyspace);
+}
+
+void service_reset_statistics(struct service *service)
+{
+    service->statistics = (struct statistics){0};
+    service->keyspace.counters = (struct keyspace_counters){0};
+    for (size_t i = 0; i < service->registry.count; i++)
+        service->registry.verbs[i].counters = (struct verb_counters){0};
 }
 
 void service_read_clock(struct service *service)

@@ -4,6 +4,7 @@
 #define SERVICE_SERVICE_H
 
 #include "keyspace/keyspace.h"
+#include "service/ledger.h"
 #include "service/registry.h"
 #include "service/slowlog.h"
 #include "service/statistics.h"
@@ -27,6 +28,10 @@ struct service {
     struct registry registry;
     struct statistics statistics;
     struct slowlog slowlog;
+    struct ledger ledger;
+    struct persistence *persistence;
+    const char *write_refusal; /* the error that writes get while the disk fails, or NULL */
+    bool emptied;              /* by FLUSHALL, since persistence last looked */
 
     struct list clients;
     size_t client_count;
@@ -55,6 +60,8 @@ bool service_init(struct service *service, struct settings *settings, struct mem
 
 /* Every client must be gone. */
 void service_destroy(struct service *service);
+
+void service_reset_statistics(struct service *service);
 
 /* Brings `steady_us` and the keyspace's time up to date, with one system clock read. */
 void service_read_clock(struct service *service);

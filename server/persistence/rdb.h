@@ -1,0 +1,58 @@
+/* Redis's snapshot format, for string keys. */
+#ifndef PERSISTENCE_RDB_H
+#define PERSISTENCE_RDB_H
+
+#include "keyspace/keyspace.h"
+
+#define RDB_MAGIC "REDIS"
+
+enum {
+    RDB_WRITTEN_VERSION = 10, /* Redis 7.0 */
+    RDB_NEWEST_VERSION = 12,  /* Redis 7.4 */
+    RDB_CHECKSUM_VERSION = 5,
+};
+
+/* The byte that starts each record. Lower numbers are data types. */
+enum rdb_opcode {
+    RDB_STRING = 0,
+    RDB_SLOT_INFO = 244,
+    RDB_FUNCTION,
+    RDB_EARLY_FUNCTION,
+    RDB_MODULE_DATA,
+    RDB_IDLE_TIME,
+    RDB_FREQUENCY,
+    RDB_AUXILIARY,
+    RDB_SIZE_HINT,
+    RDB_EXPIRY_MS,
+    RDB_EXPIRY_SECONDS,
+    RDB_SELECT,
+    RDB_END,
+};
+
+/* The first byte of a length, or of a string. Below RDB_LENGTH_14 it is the length itself. */
+enum rdb_prefix {
+    RDB_LENGTH_14 = 0x40,
+    RDB_LENGTH_32 = 0x80,
+    RDB_LENGTH_64 = 0x81,
+    RDB_INTEGER_8 = 0xc0,
+    RDB_INTEGER_16,
+    RDB_INTEGER_32,
+    RDB_COMPRESSED,
+};
+
+/* Writes every key, in slot order. Returns 0 or an errno value. Does not touch the keyspace's
+ * memory, so a forked child copies no pages. */
+int rdb_write(const struct keyspace *keyspace, int file, bool as_log_base);
+
+struct rdb_summary {
+    size_t size; /* of the snapshot, which commands may follow */
+    uint64_t keys;
+    uint64_t expired;
+};
+
+/* Adds the keys of the snapshot that `file` starts with. A log's base keeps keys that are due,
+ * since the log may go on to extend them. The keyspace must be loading. */
+bool rdb_read(struct keyspace *keyspace, struct resp_string file, bool as_log_base,
+              struct rdb_summary *summary, struct problem *problem);
+
+#endif

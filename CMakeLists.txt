@@ -5,6 +5,7 @@ option(BUILD_TESTING "Build the unit tests (needs cmocka)" ON)
 option(LEVEE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(LEVEE_WERROR "Treat compiler warnings as errors" OFF)
 
+include(GNUInstallDirs)
 include(cmake/Compiler.cmake)
 
 find_package(PkgConfig REQUIRED)
@@ -14,6 +15,7 @@ pkg_check_modules(LZF REQUIRED IMPORTED_TARGET liblzf)
 add_subdirectory(lib)
 add_subdirectory(protocol)
 add_subdirectory(server)
+add_subdirectory(bench)
 
 if(BUILD_TESTING)
     enable_testing()

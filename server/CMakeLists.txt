@@ -2,7 +2,7 @@
 file(GLOB core_sources CONFIGURE_DEPENDS */*.c)
 add_library(server-core STATIC ${core_sources})
 target_include_directories(server-core PUBLIC .)
-target_link_libraries(server-core PUBLIC levee resp PkgConfig::UV PkgConfig::LZF)
+target_link_libraries(server-core PUBLIC levee-internal resp PkgConfig::UV PkgConfig::LZF)
 
 add_executable(levee-server main.c)
 target_link_libraries(levee-server PRIVATE server-core)

@@ -10,7 +10,7 @@
 #include "config/loader.h"
 #include "network/network.h"
 #include "persistence/persistence.h"
-#include "support/system.h"
+#include "service/tables.h"
 
 struct server {
     struct settings settings;
@@ -80,6 +80,8 @@ static bool serve(struct server *server, struct problem *problem)
     bool opened = network_open(&server->network, &server->loop, &server->service, problem) &&
                   persistence_load(&server->persistence, problem);
     if (opened) {
+        if (server->settings.hash_freeze_on_load)
+            tables_freeze_all(&server->service);
         log_warnings(server);
         log_ready(server);
         network_run(&server->network);
@@ -115,7 +117,7 @@ static bool run(struct server *server, char **arguments, struct problem *problem
 
     bool served;
     memory_init(&server->memory);
-    if (!service_init(&server->service, &server->settings, &server->memory, system_entropy(),
+    if (!service_init(&server->service, &server->settings, &server->memory, levee_system_entropy(),
                       command_groups))
         served = problem_set(problem, "the system gives no memory or no entropy (getrandom)");
     else if (!log_check(&server->service.log))

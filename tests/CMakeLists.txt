@@ -3,7 +3,7 @@ pkg_check_modules(GMP REQUIRED IMPORTED_TARGET gmp)
 
 add_library(test-kit STATIC unit/kit.c unit/table_kit.c)
 target_include_directories(test-kit PUBLIC ${PROJECT_SOURCE_DIR}/lib/src)
-target_link_libraries(test-kit PUBLIC levee PkgConfig::CMOCKA)
+target_link_libraries(test-kit PUBLIC levee-internal PkgConfig::CMOCKA)
 
 function(unit_test name)
     add_executable(test_${name} unit/test_${name}.c)

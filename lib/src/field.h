@@ -7,16 +7,20 @@
 
 __extension__ typedef unsigned __int128 field_wide;
 
+enum {
+    FIELD_BITS = 61
+};
+
 /* Keeps the residue of `x` < 7 * 2^122. The result is at most p + x / 2^61. */
 static inline uint64_t field_fold(field_wide x)
 {
-    return ((uint64_t)x & LEVEE_PRIME) + (uint64_t)(x >> 61);
+    return ((uint64_t)x & LEVEE_PRIME) + (uint64_t)(x >> FIELD_BITS);
 }
 
 /* Keeps the residue of `x`. The result is at most p + 7. */
 static inline uint64_t field_narrow(uint64_t x)
 {
-    return (x & LEVEE_PRIME) + (x >> 61);
+    return (x & LEVEE_PRIME) + (x >> FIELD_BITS);
 }
 
 /* The least residue of `x`. */
@@ -29,6 +33,13 @@ static inline uint64_t field_reduce(uint64_t x)
 static inline uint64_t field_multiply(uint64_t a, uint64_t b)
 {
     return field_reduce(field_fold((field_wide)a * b));
+}
+
+static inline uint32_t field_linear(const struct levee_linear *function, uint64_t x,
+                                    uint32_t buckets)
+{
+    return (uint32_t)(field_reduce(field_fold((field_wide)function->a * x) + function->b) %
+                      buckets);
 }
 
 /* Fills `numbers` with independent, uniform residues. False if the entropy source fails. */

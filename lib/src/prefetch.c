@@ -15,6 +15,12 @@ struct lookup {
     uint8_t tag;
 };
 
+static void fetch_entry(const struct slot *slot)
+{
+    __builtin_prefetch(slot->entry);
+    __builtin_prefetch((const char *)slot->entry + CACHE_LINE_BYTES - 1);
+}
+
 /* Follows each lookup's link, and keeps those that led to a slot. */
 static size_t fetch_slots(const struct slots *slots, struct lookup *lookups, size_t count,
                           const struct slot **fetched)
@@ -37,8 +43,7 @@ static size_t fetch_entries(struct lookup *lookups, size_t count, const struct s
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         if (fetched[i]->tag == lookups[i].tag) {
-            __builtin_prefetch(fetched[i]->entry);
-            __builtin_prefetch((const char *)fetched[i]->entry + CACHE_LINE_BYTES - 1);
+            fetch_entry(fetched[i]);
         } else {
             lookups[kept++] = (struct lookup){&fetched[i]->link, lookups[i].tag};
         }
@@ -61,11 +66,38 @@ static void fetch_group(const struct slots *slots, const struct chains *chains,
         count = fetch_entries(lookups, fetch_slots(slots, lookups, count, fetched), fetched);
 }
 
+static void fetch_frozen_group(const struct slots *slots, const struct perfect *perfect,
+                               const struct levee_bytes *keys, size_t count)
+{
+    uint64_t digests[GROUP_KEYS];
+    const uint32_t *cells[GROUP_KEYS];
+    for (size_t i = 0; i < count; i++) {
+        digests[i] = levee_hash_key(&perfect->function, keys[i]);
+        __builtin_prefetch(perfect_bucket_for(perfect, digests[i]));
+    }
+    for (size_t i = 0; i < count; i++) {
+        cells[i] = perfect_cell_for(perfect, *perfect_bucket_for(perfect, digests[i]), digests[i]);
+        __builtin_prefetch(cells[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (*cells[i] != 0)
+            __builtin_prefetch(slots_at(slots, *cells[i] - 1));
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (*cells[i] != 0)
+            fetch_entry(slots_at(slots, *cells[i] - 1));
+    }
+}
+
 void levee_table_prefetch(const struct levee_table *table, const struct levee_bytes *keys,
                           size_t count)
 {
     for (size_t done = 0; done < count; done += GROUP_KEYS) {
         size_t group = count - done < GROUP_KEYS ? count - done : GROUP_KEYS;
+        if (table->mode == LEVEE_PERFECT) {
+            fetch_frozen_group(&table->slots, table->perfect, keys + done, group);
+            continue;
+        }
         fetch_group(&table->slots, &table->newest, keys + done, group);
         if (table_is_rehashing(table))
             fetch_group(&table->slots, &table->draining, keys + done, group);

@@ -48,7 +48,7 @@ static bool start(struct levee_table *table, uint32_t buckets)
     table->drain_cursor = 0;
     if (table->condemned)
         table->redraws++;
-    table->condemned = false;
+    table->condemned = table->renewing = false;
     return true;
 }
 
@@ -58,7 +58,7 @@ void rehash_consider(struct levee_table *table)
         return;
     uint32_t present = table->newest.mask + 1;
     uint32_t fitting = fitting_buckets(table);
-    table->busy = fitting != present || table->condemned;
+    table->busy = fitting != present || table->condemned || table->renewing;
     if (!table->busy || start(table, fitting))
         return;
     /* A redraw matters more than growth, and needs less memory. */
@@ -181,8 +181,18 @@ void rehash_keep_pace(struct levee_table *table)
         move_batch(table);
 }
 
+void levee_table_redraw(struct levee_table *table)
+{
+    table->renewing = true;
+    rehash_consider(table);
+}
+
 bool levee_table_step(struct levee_table *table, size_t work)
 {
+    if (table->mode == LEVEE_FREEZING) {
+        freeze_advance(table, work);
+        return table->mode == LEVEE_FREEZING || table->busy;
+    }
     if (!table->busy)
         return false;
     table->retry_delay = 0;

@@ -14,6 +14,7 @@ enum levee_status levee_table_create(const struct levee_table_options *options,
     made->unguarded = options->unguarded;
     made->entropy = options->entropy;
     made->on_alarm = options->on_alarm;
+    made->on_event = options->on_event;
     made->alarm_context = options->alarm_context;
 
     enum levee_status status =
@@ -30,6 +31,8 @@ void levee_table_destroy(struct levee_table *table)
     if (!table)
         return;
     struct slots slots = table->slots;
+    if (table->perfect)
+        perfect_destroy(table->perfect, &slots);
     chains_destroy(&table->newest, &slots);
     chains_destroy(&table->draining, &slots);
     slots_destroy(&slots);
@@ -46,8 +49,18 @@ static uint32_t find_draining(const struct levee_table *table, struct levee_byte
     return chains_find(chains, &table->slots, key, hash, probes);
 }
 
+static uint32_t find_frozen(struct levee_table *table, struct levee_bytes key)
+{
+    uint64_t digest = levee_hash_key(&table->perfect->function, key);
+    uint32_t slot = perfect_candidate(table->perfect, digest, &table->perfect_reads);
+    table->probes += slot != LEVEE_NO_SLOT;
+    return slot != LEVEE_NO_SLOT && slots_hold(&table->slots, slot, key) ? slot : LEVEE_NO_SLOT;
+}
+
 uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key)
 {
+    if (table->mode == LEVEE_PERFECT)
+        return find_frozen(table, key);
     uint32_t probes = 0;
     uint64_t hash = levee_hash_key(&table->newest.function, key);
     uint32_t slot = chains_find(&table->newest, &table->slots, key, hash, &probes);
@@ -67,6 +80,7 @@ enum levee_status levee_table_insert(struct levee_table *table, void *entry)
         return LEVEE_TOO_LARGE;
     if (!slots_push(slots, entry))
         return LEVEE_NO_MEMORY;
+    freeze_end(table, LEVEE_THAWED_BY_INSERT);
 
     struct levee_bytes key = slots->key_of(entry);
     uint64_t hash = levee_hash_key(&table->newest.function, key);
@@ -89,6 +103,7 @@ void *levee_table_remove(struct levee_table *table, uint32_t slot)
 {
     struct slots *slots = &table->slots;
     void *entry = levee_table_entry(table, slot);
+    freeze_end(table, LEVEE_THAWED_BY_REMOVAL);
     uint32_t end = chains_end(slots, slot);
     uint32_t links = chains_unlink(owner_of(table, end), slots, slot, end);
 
@@ -178,7 +193,20 @@ struct levee_table_statistics levee_table_statistics(const struct levee_table *t
         .index_bytes = levee_table_index_bytes(table),
         .probes = table->probes,
         .rehash_work = table->rehash_work,
+        .mode = table->mode,
+        .freeze =
+            table->perfect ? perfect_figures(table->perfect) : (struct levee_freeze_figures){0},
+        .perfect_reads = table->perfect_reads,
     };
+}
+
+size_t levee_table_chain_lengths(const struct levee_table *table, size_t *counts, size_t size)
+{
+    const struct census *census = &table->newest.census;
+    memset(counts, 0, size * sizeof *counts);
+    for (size_t length = 0; length <= CENSUS_LONG_CHAIN; length++)
+        counts[length < size ? length : size - 1] += census->chains_of_length[length];
+    return census->keys;
 }
 
 const struct levee_hash *levee_table_function(const struct levee_table *table)

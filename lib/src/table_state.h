@@ -1,9 +1,10 @@
 /* The inside of a table, shared by its operations (table.c), its guard (guard.c), its rehash
- * (rehash.c) and its prefetcher (prefetch.c). */
+ * (rehash.c), its perfect index (freeze.c) and its prefetcher (prefetch.c). */
 #ifndef LEVEE_TABLE_STATE_H
 #define LEVEE_TABLE_STATE_H
 
 #include "chains.h"
+#include "perfect.h"
 
 enum {
     TABLE_MIN_BUCKETS = 16 /* one cache line */
@@ -13,7 +14,11 @@ struct levee_table {
     struct slots slots;
     bool busy;      /* a rehash is under way or due */
     bool condemned; /* the newest function has tripped a rule */
+    bool renewing;  /* the caller has asked for a new function */
     bool unguarded;
+    enum levee_mode mode;
+    struct perfect *perfect; /* NULL while the mode is chained */
+    uint64_t perfect_reads;
     uint64_t probes;
     struct chains newest;   /* takes every insert */
     struct chains draining; /* in use only during a rehash */
@@ -24,8 +29,15 @@ struct levee_table {
     uint64_t rehash_work;
     struct levee_entropy entropy;
     void (*on_alarm)(void *context, const struct levee_table *table, enum levee_rule rule);
+    void (*on_event)(void *context, const struct levee_table *table, enum levee_event event);
     void *alarm_context;
 };
+
+static inline void table_tell(const struct levee_table *table, enum levee_event event)
+{
+    if (table->on_event)
+        table->on_event(table->alarm_context, table, event);
+}
 
 static inline bool table_is_rehashing(const struct levee_table *table)
 {
@@ -49,5 +61,11 @@ void rehash_contribute(struct levee_table *table, size_t key_size, uint32_t prob
 
 /* Moves a few keys regardless of credit if inserts are outrunning the rehash. */
 void rehash_keep_pace(struct levee_table *table);
+
+/* Advances a freeze. After a failure the table is chained. */
+enum levee_status freeze_advance(struct levee_table *table, size_t work);
+
+/* Drops the perfect index, if there is one. */
+void freeze_end(struct levee_table *table, enum levee_event cause);
 
 #endif

@@ -23,6 +23,7 @@ extern const struct command_group config_commands;
 extern const struct command_group info_commands;
 extern const struct command_group admin_commands;
 extern const struct command_group saving_commands;
+extern const struct command_group hashtable_commands;
 extern const struct command_group debug_commands;
 extern const struct command_group function_commands;
 

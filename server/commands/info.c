@@ -28,7 +28,6 @@ static void report_stats(struct report *report)
     report_count(report, "total_error_replies", statistics->errors);
     report_count(report, "total_reads_processed", statistics->reads);
     report_count(report, "total_writes_processed", statistics->writes);
-    report_count(report, "total_redraws", statistics->redraws);
     report_number(report, "longest_upkeep_usec", statistics->longest_upkeep_us);
 }
 
@@ -80,20 +79,13 @@ static void for_each_store(struct report *report,
     }
 }
 
-static void write_table(struct report *report, const struct store *store)
-{
-    struct levee_table_statistics table = levee_table_statistics(store->table);
-    text_print(&report->text,
-               "db%zu_table:mode=chained,keys=%zu,buckets=%zu,colliding_pairs=%" PRIu64
-               ",pair_limit=%" PRIu64 ",longest_chain=%zu,redraws=%" PRIu64 ",rehashing=%d\r\n",
-               store->database, table.keys, table.buckets, table.colliding_pairs, table.pair_limit,
-               table.longest_chain, table.redraws, table.rehashing);
-}
-
 static void report_hashtable(struct report *report)
 {
     report_text(report, "hash_guard", report->service->settings->hash_guard ? "yes" : "no");
-    for_each_store(report, write_table);
+    report_count(report, "total_redraws", report->service->statistics.redraws);
+    report_count(report, "total_freezes", report->service->statistics.freezes);
+    report_count(report, "total_thaws", report->service->statistics.thaws);
+    for_each_store(report, report_table);
 }
 
 static void write_key_counts(struct report *report, const struct store *store)

@@ -13,6 +13,9 @@ void report_number(struct report *report, const char *name, int64_t value);
 void report_count(struct report *report, const char *name, uint64_t value);
 void report_text(struct report *report, const char *name, const char *value);
 
+/* A database's line in the hashtable section. */
+void report_table(struct report *report, const struct store *store);
+
 /* Sections. None takes time that grows with the number of keys. */
 
 void report_server(struct report *report);

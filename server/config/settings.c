@@ -34,6 +34,8 @@ const struct setting settings_table[] = {
      "Refuse clients from other hosts while there is no password."},
     {"hash-guard", AT(hash_guard), SETTING_SWITCH, SETTING_FIXED, "yes",
      "Draw a new hash function when keys collide too much. Turn off only as a load test's control."},
+    {"hash-freeze-on-load", AT(hash_freeze_on_load), SETTING_SWITCH, SETTING_FIXED, "no",
+     "Give each database that is loaded at start a perfect index, before serving."},
     {"enable-debug-command", AT(enable_debug_command), SETTING_CHOICE, SETTING_FIXED, "no",
      "Who may use DEBUG, which reveals the hash function.", .choices = "no yes local"},
 

@@ -47,6 +47,7 @@ struct settings {
     int64_t protected_mode;
     int64_t enable_debug_command;
     int64_t hash_guard;
+    int64_t hash_freeze_on_load;
     int64_t databases;
     int64_t loglevel;
     int64_t slowlog_log_slower_than;

@@ -218,6 +218,7 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database)
     struct store *store = database->store;
     if (!store)
         return;
+    levee_table_thaw(store->table);
     watch_touch_those_in(database, store);
     walk_abandon_all(store);
     list_remove(&store->node);

@@ -1,28 +1,9 @@
 #include "service/service.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
-#include "service/client.h"
+#include "service/tables.h"
 #include "support/system.h"
-
-static void on_alarm(void *context, const struct levee_table *table, enum levee_rule rule)
-{
-    struct service *service = context;
-    struct levee_table_statistics figures = levee_table_statistics(table);
-    char culprit[2 * CLIENT_ADDRESS_SIZE] = "no client (background work)";
-    if (service->current)
-        snprintf(culprit, sizeof culprit, "client id=%" PRIu64 " addr=%s db=%zu",
-                 service->current->id, service->current->address,
-                 service->current->database->index);
-    service->statistics.redraws++;
-    log_throttled(&service->log, &service->redraw_throttle, LOG_WARNING,
-                  "Hash flood: the %s rule tripped, so the table redraws its function. "
-                  "keys=%zu colliding_pairs=%" PRIu64 " pair_limit=%" PRIu64
-                  " longest_chain=%zu chain_limit=%d, by %s",
-                  rule == LEVEE_PAIR_RULE ? "pair" : "chain", figures.keys, figures.colliding_pairs,
-                  figures.pair_limit, figures.longest_chain, LEVEE_CHAIN_LIMIT, culprit);
-}
 
 static bool draw_run_id(struct service *service, struct levee_entropy entropy)
 {
@@ -48,8 +29,7 @@ bool service_init(struct service *service, struct settings *settings, struct mem
     list_init(&service->pending);
     slowlog_init(&service->slowlog);
     registry_init(&service->registry, commands);
-    struct levee_table_options options = {
-        .entropy = entropy, .on_alarm = on_alarm, .alarm_context = service};
+    struct levee_table_options options = tables_options(service, entropy);
     bool ready = keyspace_init(&service->keyspace, memory, settings, &options) &&
                  draw_run_id(service, entropy);
     service_align_clock(service);

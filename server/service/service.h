@@ -50,6 +50,8 @@ struct service {
     bool stopping;
 
     struct log_throttle redraw_throttle;
+    struct log_throttle freeze_throttle;
+    struct log_throttle thaw_throttle;
     struct log_throttle refusal_throttle;
 };
 

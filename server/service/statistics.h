@@ -32,6 +32,8 @@ struct statistics {
     uint64_t writes;
     uint64_t errors;
     uint64_t redraws;
+    uint64_t freezes;
+    uint64_t thaws;
     int64_t longest_upkeep_us;
     struct error_count error_counts[STATISTICS_ERROR_CODES]; /* the used ones come first */
 

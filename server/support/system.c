@@ -1,9 +1,7 @@
 #include "support/system.h"
 
-#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/random.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -24,23 +22,6 @@ int64_t system_time_us(void)
 int64_t system_steady_us(void)
 {
     return read_clock(CLOCK_MONOTONIC);
-}
-
-static bool fill(void *context, void *buffer, size_t size)
-{
-    (void)context;
-    for (size_t filled = 0; filled < size;) {
-        ssize_t got = getrandom((char *)buffer + filled, size - filled, 0);
-        if (got < 0 && errno != EINTR)
-            return false;
-        filled += got > 0 ? (size_t)got : 0;
-    }
-    return true;
-}
-
-struct levee_entropy system_entropy(void)
-{
-    return (struct levee_entropy){fill, NULL};
 }
 
 size_t system_resident_bytes(void)

@@ -9,6 +9,16 @@
 
 #define LEVEE_API __attribute__((visibility("default")))
 
+#ifdef __cplusplus
+#define LEVEE_BEGIN_DECLARATIONS extern "C" {
+#define LEVEE_END_DECLARATIONS }
+#else
+#define LEVEE_BEGIN_DECLARATIONS
+#define LEVEE_END_DECLARATIONS
+#endif
+
+LEVEE_BEGIN_DECLARATIONS
+
 /* A borrowed run of bytes. `data` may be NULL when `size` is 0. */
 struct levee_bytes {
     const char *data;
@@ -35,5 +45,11 @@ struct levee_entropy {
     bool (*fill)(void *context, void *buffer, size_t size);
     void *context;
 };
+
+/* calloc and free; and the operating system's entropy, with no fallback. */
+LEVEE_API struct levee_allocator levee_system_allocator(void);
+LEVEE_API struct levee_entropy levee_system_entropy(void);
+
+LEVEE_END_DECLARATIONS
 
 #endif

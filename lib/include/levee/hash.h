@@ -12,6 +12,8 @@
 
 #include <levee/base.h>
 
+LEVEE_BEGIN_DECLARATIONS
+
 #define LEVEE_PRIME ((UINT64_C(1) << 61) - 1)
 
 enum {
@@ -49,5 +51,22 @@ LEVEE_API uint64_t levee_hash_key(const struct levee_hash *hash, struct levee_by
 /* The definition, written plainly and slowly. Always equals levee_hash_key. */
 LEVEE_API uint64_t levee_hash_key_reference(const struct levee_hash_parameters *parameters,
                                             struct levee_bytes key);
+
+/* Carter and Wegman's family for integers: ((a x + b) mod p) mod m, with a not 0. Distinct
+ * integers below the prime collide with probability at most 1/m. */
+struct levee_linear {
+    uint64_t a;
+    uint64_t b;
+};
+
+/* Draws `count` independent functions. */
+LEVEE_API enum levee_status levee_linear_draw(struct levee_linear *functions, size_t count,
+                                              const struct levee_entropy *entropy);
+
+/* `x` is below LEVEE_PRIME, and `buckets` is not 0. */
+LEVEE_API uint32_t levee_linear_bucket(const struct levee_linear *function, uint64_t x,
+                                       uint32_t buckets);
+
+LEVEE_END_DECLARATIONS
 
 #endif

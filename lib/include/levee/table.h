@@ -14,6 +14,9 @@
  * a few with each operation. Collisions never grow the table and never fail an insert. If the
  * new array or function cannot be had, the table goes on as it is and tries again later.
  *
+ * A table whose keys have stopped changing can be frozen. Each lookup then reads one bucket and
+ * one cell of a perfect index, and compares at most one key, whoever chose the keys.
+ *
  * An operation takes expected constant time on keys chosen without knowledge of the function,
  * and O(log n) key comparisons on any keys. A key costs 16 bytes, and a bucket 4.
  * A table is for one thread at a time: even a lookup may advance a rehash. */
@@ -22,6 +25,8 @@
 
 #include <levee/base.h>
 #include <levee/hash.h>
+
+LEVEE_BEGIN_DECLARATIONS
 
 #define LEVEE_NO_SLOT UINT32_MAX
 
@@ -43,6 +48,21 @@ enum levee_rule {
     LEVEE_CHAIN_RULE,
 };
 
+enum levee_mode {
+    LEVEE_CHAINED,
+    LEVEE_FREEZING, /* lookups use the chains while the perfect index is built */
+    LEVEE_PERFECT,
+};
+
+enum levee_event {
+    LEVEE_FROZEN,
+    /* After these the table is chained. They are told just before the index goes. */
+    LEVEE_FREEZE_FAILED,
+    LEVEE_THAWED_BY_INSERT,
+    LEVEE_THAWED_BY_REMOVAL,
+    LEVEE_THAWED_ON_REQUEST,
+};
+
 struct levee_table;
 
 struct levee_table_options {
@@ -56,6 +76,18 @@ struct levee_table_options {
      * table's statistics and must not use the table otherwise. */
     void (*on_alarm)(void *context, const struct levee_table *table, enum levee_rule rule);
     void *alarm_context;
+    /* Optional. Gets the same context, and has the same rights. */
+    void (*on_event)(void *context, const struct levee_table *table, enum levee_event event);
+};
+
+/* All zero while a table is chained. */
+struct levee_freeze_figures {
+    unsigned percent; /* of the build */
+    uint64_t cells;
+    size_t bytes;
+    uint64_t first_level_draws;
+    uint64_t shared_buckets;     /* that hold more than one key */
+    uint64_t second_level_draws; /* for those */
 };
 
 /* During a rehash, the collision figures cover both bucket arrays. */
@@ -71,6 +103,9 @@ struct levee_table_statistics {
     size_t index_bytes;
     uint64_t probes;      /* slots examined by all lookups so far */
     uint64_t rehash_work; /* done by all rehashes so far */
+    enum levee_mode mode;
+    struct levee_freeze_figures freeze;
+    uint64_t perfect_reads; /* buckets and cells read by all frozen lookups so far */
 };
 
 /* Makes an empty table. The options are copied. On failure `*table` is untouched. */
@@ -114,8 +149,24 @@ LEVEE_API uint32_t levee_table_pick(const struct levee_table *table, uint64_t ra
 LEVEE_API void levee_table_prefetch(const struct levee_table *table, const struct levee_bytes *keys,
                                     size_t count);
 
-/* Does about `work` units of any rehash that is due. Returns whether one is still under way. */
+/* Does about `work` units of any freeze or rehash that is due. Returns whether more remains. */
 LEVEE_API bool levee_table_step(struct levee_table *table, size_t work);
+
+/* Moves to a new function as soon as it can, guarded or not. Not counted among the redraws. */
+LEVEE_API void levee_table_redraw(struct levee_table *table);
+
+/* Begins a perfect index, unless there is one; levee_table_step builds it. Inserting or removing
+ * a key thaws the table, in constant time. Replacing an entry does not. */
+LEVEE_API enum levee_status levee_table_freeze(struct levee_table *table);
+LEVEE_API void levee_table_thaw(struct levee_table *table);
+
+/* About how many more bytes freezing would hold at its peak. */
+LEVEE_API size_t levee_table_freeze_cost(const struct levee_table *table);
+
+/* Sets counts[k] to the number of the newest array's buckets that hold k keys; the last count
+ * takes in longer chains. `size` is from 1 to 65. Returns the number of keys in that array. */
+LEVEE_API size_t levee_table_chain_lengths(const struct levee_table *table, size_t *counts,
+                                           size_t size);
 
 /* The size of the bucket arrays: one field of the statistics, at less cost. */
 LEVEE_API size_t levee_table_index_bytes(const struct levee_table *table);
@@ -126,5 +177,7 @@ LEVEE_API struct levee_table_statistics levee_table_statistics(const struct leve
 /* The newest function, and a key's bucket under it. Both are secrets: for tests only. */
 LEVEE_API const struct levee_hash *levee_table_function(const struct levee_table *table);
 LEVEE_API uint32_t levee_table_bucket(const struct levee_table *table, struct levee_bytes key);
+
+LEVEE_END_DECLARATIONS
 
 #endif

@@ -1,0 +1,50 @@
+#include "keys/key_set.h"
+
+#include <stdlib.h>
+
+bool key_set_fits(size_t count, size_t key_size)
+{
+    return count * key_size <= KEY_SET_MAX_BYTES ||
+           complain("%zu keys of %zu bytes would pass the limit of 2 GiB; lower --count", count,
+                    key_size);
+}
+
+char *key_set_add(struct key_set *keys, size_t size)
+{
+    if (keys->size + size >= keys->capacity) {
+        keys->capacity = 2 * (keys->size + size) + 1;
+        keys->bytes = reallocate(keys->bytes, keys->capacity);
+    }
+    if (keys->count == keys->count_capacity) {
+        keys->count_capacity = 2 * keys->count + 1;
+        keys->ends = reallocate(keys->ends, keys->count_capacity * sizeof *keys->ends);
+    }
+    keys->size += size;
+    keys->ends[keys->count++] = (uint32_t)keys->size;
+    return keys->bytes + keys->size - size;
+}
+
+char *key_set_add_random(struct key_set *keys, size_t size, uint64_t *random)
+{
+    static const char alphabet[] =
+        "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_";
+    enum {
+        LETTERS_PER_DRAW = 10,
+        LETTER_BITS = 6
+    };
+    char *key = key_set_add(keys, size);
+    uint64_t bits = 0;
+    for (size_t i = 0; i < size; i++, bits >>= LETTER_BITS) {
+        if (i % LETTERS_PER_DRAW == 0)
+            bits = random_next(random);
+        key[i] = alphabet[bits % (1 << LETTER_BITS)];
+    }
+    return key;
+}
+
+void key_set_clear(struct key_set *keys)
+{
+    free(keys->bytes);
+    free(keys->ends);
+    *keys = (struct key_set){0};
+}

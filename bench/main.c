@@ -1,0 +1,100 @@
+/* levee-bench: chooses a subcommand and its defaults. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "keys/recipes.h"
+#include "subcommands.h"
+
+enum {
+    EXIT_USAGE = 2
+};
+
+static const struct subcommand {
+    const char *name;
+    bool (*run)(const struct options *options);
+    const char *help;
+    struct options defaults;
+} subcommands[] = {
+    {"run",
+     subcommand_run,
+     "Stores one key set, reads it back checking every reply, and removes it.",
+     {.connections = 50, .requests = 100000, .depth = 1, .seconds = 60}},
+    {"suite",
+     subcommand_suite,
+     "Runs every set beside random keys, and prints the slowdowns.",
+     {.connections = 8, .requests = 1000000, .depth = 32, .seconds = 10}},
+    {"demo",
+     subcommand_demo,
+     "Floods two servers of its own, with the guard off and on.",
+     {.connections = 8, .requests = 1000000, .depth = 32, .seconds = 3, .count = 20000}},
+    {"keys", subcommand_keys, "Prints a key set, one key on each line."},
+    {"theory", subcommand_theory,
+     "Measures the hash families against their proved bounds. Needs no server."},
+};
+
+static void print_help(FILE *out)
+{
+    fputs(
+        "Usage: levee-bench SUBCOMMAND [OPTION ...]\n\n"
+        "Tests whether a RESP server stands up to badly chosen keys. Use it on your own servers.\n"
+        "It never flushes, and touches only keys that it creates.\n\nSubcommands:\n",
+        out);
+    for (size_t i = 0; i < COUNT_OF(subcommands); i++)
+        fprintf(out, "  %-12s %s\n", subcommands[i].name, subcommands[i].help);
+    fputs("\nKey sets (* needs levee-server --enable-debug-command):\n", out);
+    for (const struct recipe *recipe = recipes; recipe->name; recipe++)
+        fprintf(out, "%c %-12s %s\n", recipe_needs_leak(recipe) ? '*' : ' ', recipe->name,
+                recipe->summary);
+    fputs(
+        "  file:PATH    One key on each line; \\xHH is a byte and \\\\ a backslash.\n\nOptions:\n",
+        out);
+    options_print(out);
+}
+
+static bool has_argument(char **arguments, const char *wanted)
+{
+    while (*arguments && strcmp(*arguments, wanted) != 0)
+        arguments++;
+    return *arguments != NULL;
+}
+
+static int run(const struct subcommand *subcommand, char **arguments)
+{
+    struct options options = subcommand->defaults;
+    options.host = "127.0.0.1";
+    options.port = 6379;
+    options.password = getenv("REDISCLI_AUTH");
+    options.value_size = 16;
+    options.repeat = 5;
+    options.draws = 1000;
+    options.seed = 1;
+    if (!options_parse(&options, arguments))
+        return EXIT_USAGE;
+    if ((options.report || options.chart) && subcommand->run != subcommand_suite) {
+        complain("--report and --chart go with suite; for one set, use suite --keys SET");
+        return EXIT_USAGE;
+    }
+    bool good = subcommand->run(&options);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        good = complain("cannot write the output: %s", strerror(errno));
+    return good ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int count, char **arguments)
+{
+    if (has_argument(arguments, "--help") || count < 2) {
+        print_help(count < 2 ? stderr : stdout);
+        return count < 2 ? EXIT_USAGE : EXIT_SUCCESS;
+    }
+    if (has_argument(arguments, "--version")) {
+        puts("levee-bench " LEVEE_VERSION);
+        return EXIT_SUCCESS;
+    }
+    for (size_t i = 0; i < COUNT_OF(subcommands); i++) {
+        if (strcmp(arguments[1], subcommands[i].name) == 0)
+            return run(&subcommands[i], arguments + 2);
+    }
+    complain("unknown subcommand '%s' (see --help)", arguments[1]);
+    return EXIT_USAGE;
+}

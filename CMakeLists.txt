@@ -3,6 +3,7 @@ project(levee VERSION 0.1.0 LANGUAGES C)
 
 option(BUILD_TESTING "Build the unit tests (needs cmocka)" ON)
 option(LEVEE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
+option(LEVEE_BENCHMARKS "Build the programs that make bench runs (needs libsodium)" OFF)
 option(LEVEE_WERROR "Treat compiler warnings as errors" OFF)
 
 include(GNUInstallDirs)

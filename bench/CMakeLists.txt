@@ -2,3 +2,14 @@ file(GLOB bench_sources CONFIGURE_DEPENDS *.c keys/*.c load/*.c output/*.c theor
 add_executable(levee-bench ${bench_sources})
 target_include_directories(levee-bench PRIVATE .)
 target_link_libraries(levee-bench PRIVATE levee-internal resp m)
+
+# The programs that `make bench` runs. They are not installed.
+if(LEVEE_BENCHMARKS)
+    pkg_check_modules(SODIUM REQUIRED IMPORTED_TARGET libsodium)
+    add_executable(limit-server micro/limit_server.c)
+    target_link_libraries(limit-server PRIVATE PkgConfig::UV)
+    add_executable(hash-speed micro/hash_speed.c)
+    target_link_libraries(hash-speed PRIVATE levee-internal PkgConfig::SODIUM)
+    add_executable(step-cost micro/step_cost.c)
+    target_link_libraries(step-cost PRIVATE server-core)
+endif()

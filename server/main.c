@@ -88,7 +88,13 @@ static bool serve(struct server *server, struct problem *problem)
         log_write(&server->service.log, LOG_NOTICE, "Stopped");
     }
     persistence_close(&server->persistence);
+    /* Closing the network restores the default action, and a second signal must not cut in. */
+    sigset_t all;
+    sigfillset(&all);
+    pthread_sigmask(SIG_BLOCK, &all, NULL);
     network_close(&server->network);
+    signal(SIGTERM, SIG_IGN);
+    signal(SIGINT, SIG_IGN);
     uv_loop_close(&server->loop);
     return opened;
 }

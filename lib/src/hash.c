@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "field.h"
+#include "hash_vector.h"
 
 enum {
     BLOCK_BYTES = LEVEE_BLOCK_PIECES * LEVEE_PIECE_BYTES
@@ -16,6 +17,11 @@ void levee_hash_init(struct levee_hash *hash, const struct levee_hash_parameters
     hash->powers[0] = 1;
     for (size_t i = 1; i <= LEVEE_BLOCK_PIECES; i++)
         hash->powers[i] = field_multiply(hash->powers[i - 1], parameters->point);
+#if HASH_HAS_VECTORS
+    hash_prepare_rows(hash);
+#else
+    hash->vectored = false;
+#endif
 }
 
 enum levee_status levee_hash_draw(struct levee_hash *hash, const struct levee_entropy *entropy)
@@ -63,32 +69,49 @@ static uint64_t absorb_blocks(const uint64_t *powers, uint64_t state, const char
     return state;
 }
 
-/* The fingerprint's residue, at most p + 7. Precomputed powers make the products independent of
- * each other, so they overlap and share one reduction. */
+/* Feeds in the last 1 to BLOCK_BYTES bytes of a key that has at least 8. The result is at most
+ * p + 7. Precomputed powers make the products independent, so they overlap and share a reduction.
+ */
+static inline uint64_t absorb_end(const uint64_t *powers, uint64_t state, const char *bytes,
+                                  size_t left)
+{
+    size_t pieces = ((unsigned)left + LEVEE_PIECE_BYTES - 1) / LEVEE_PIECE_BYTES;
+    /* The last piece comes from the word that ends where the key does. */
+    uint64_t last = load_word(bytes + left - 8) >> (8 * (pieces * LEVEE_PIECE_BYTES + 1 - left));
+    field_wide sum = (field_wide)state * powers[pieces] + last;
+    for (; pieces > 1; pieces--, bytes += LEVEE_PIECE_BYTES)
+        sum += (field_wide)(load_word(bytes) & PIECE_MASK) * powers[pieces - 1];
+    return field_narrow(field_fold(sum));
+}
+
+/* Apart, so that short keys do not pay for the registers that it needs. */
+__attribute__((noinline)) static uint64_t fingerprint_long(const struct levee_hash *hash,
+                                                           struct levee_bytes key)
+{
+    uint64_t state = key.size;
+#if HASH_HAS_VECTORS
+    if (hash->vectored && key.size >= HASH_MIN_VECTORED_SIZE) {
+        size_t rows = (key.size - HASH_ROW_OVERREAD) / HASH_ROW_BYTES;
+        state = hash_absorb_rows(hash, state, key.data, rows);
+        return absorb_end(hash->powers, state, key.data + rows * HASH_ROW_BYTES,
+                          key.size - rows * HASH_ROW_BYTES);
+    }
+#endif
+    size_t blocks = (key.size - 1) / BLOCK_BYTES;
+    state = absorb_blocks(hash->powers, state, key.data, blocks);
+    return absorb_end(hash->powers, state, key.data + blocks * BLOCK_BYTES,
+                      key.size - blocks * BLOCK_BYTES);
+}
+
+/* The fingerprint's residue, at most p + 7. */
 static inline uint64_t fingerprint(const struct levee_hash *hash, struct levee_bytes key)
 {
-    const uint64_t *powers = hash->powers;
-    uint64_t state = key.size;
-    if (key.size <= LEVEE_PIECE_BYTES)
-        return field_narrow(field_fold((field_wide)state * powers[1]) +
-                            load_bytes(key.data, key.size));
-
-    const char *bytes = key.data;
-    size_t left = key.size;
-    if (left > BLOCK_BYTES) {
-        size_t blocks = (left - 1) / BLOCK_BYTES;
-        state = absorb_blocks(powers, state, bytes, blocks);
-        bytes += blocks * BLOCK_BYTES;
-        left -= blocks * BLOCK_BYTES;
-    }
-
-    size_t pieces = ((unsigned)left + LEVEE_PIECE_BYTES - 1) / LEVEE_PIECE_BYTES;
-    field_wide sum = (field_wide)state * powers[pieces];
-    for (; pieces > 1; pieces--, bytes += LEVEE_PIECE_BYTES, left -= LEVEE_PIECE_BYTES)
-        sum += (field_wide)(load_word(bytes) & PIECE_MASK) * powers[pieces - 1];
-    /* The last piece comes from the word that ends where the key does. */
-    uint64_t last = load_word(key.data + key.size - 8) >> (8 * (8 - left));
-    return field_narrow(field_fold(sum) + last);
+    if (key.size > BLOCK_BYTES)
+        return fingerprint_long(hash, key);
+    if (key.size > LEVEE_PIECE_BYTES)
+        return absorb_end(hash->powers, key.size, key.data, key.size);
+    return field_narrow(
+        field_fold((field_wide)key.size * hash->powers[1] + load_bytes(key.data, key.size)));
 }
 
 uint64_t levee_hash_fingerprint(const struct levee_hash *hash, struct levee_bytes key)
@@ -100,11 +123,12 @@ uint64_t levee_hash_key(const struct levee_hash *hash, struct levee_bytes key)
 {
     const uint64_t *cubic = hash->parameters.cubic;
     uint64_t x = fingerprint(hash, key);
-    /* Horner's rule. The value stays near 3, 5 and then 7 times 2^61, so 64 bits hold it. */
-    uint64_t value = field_fold((field_wide)cubic[3] * x) + cubic[2];
-    value = field_fold((field_wide)value * x) + cubic[1];
-    value = field_fold((field_wide)value * x) + cubic[0];
-    return field_reduce(value);
+    /* Estrin's scheme, two multiplications deep. Both factors are near 2^62, so the sum is near
+     * 5 * 2^122. */
+    uint64_t square = field_fold((field_wide)x * x);
+    uint64_t upper = field_fold((field_wide)cubic[3] * x + cubic[2]);
+    return field_reduce(
+        field_fold((field_wide)upper * square + ((field_wide)cubic[1] * x + cubic[0])));
 }
 
 uint64_t levee_hash_key_reference(const struct levee_hash_parameters *parameters,

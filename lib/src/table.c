@@ -73,6 +73,19 @@ uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key)
     return slot;
 }
 
+/* A frozen table takes no guess: a wrong one would be a second comparison. */
+uint32_t levee_table_find_guessed(struct levee_table *table, struct levee_bytes key, uint32_t guess)
+{
+    if (guess >= table->slots.count || table->mode == LEVEE_PERFECT)
+        return levee_table_find(table, key);
+    table->probes++;
+    if (!slots_hold(&table->slots, guess, key))
+        return levee_table_find(table, key);
+    if (table->busy)
+        rehash_contribute(table, key.size, 1);
+    return guess;
+}
+
 enum levee_status levee_table_insert(struct levee_table *table, void *entry)
 {
     struct slots *slots = &table->slots;

@@ -29,7 +29,7 @@ static const struct safeguard safeguards[] = {
 static const char harmless[] =
     "acl-pubsub-default acllog-max-len active-defrag-* active-expire-effort activedefrag "
     "activerehashing always-show-logo aof-disable-auto-gc aof-rewrite-incremental-fsync "
-    "aof-timestamp-enabled aof-use-rdb-preamble *[_-]cpulist bind-source-addr "
+    "aof-timestamp-enabled aof-use-rdb-preamble *cpulist bind-source-addr "
     "busy-reply-threshold client-output-buffer-limit cluster-* crash-log-enabled "
     "crash-memcheck-enabled daemonize disable-thp dynamic-hz enable-module-command "
     "enable-protected-configs hash-max-* hide-user-data-from-log hll-sparse-max-bytes hz "

@@ -8,7 +8,11 @@ enum {
     INDEX_BYTES_PER_KEY = 12,
     /* Stale bounds that volatile-ttl clears before it settles for a key that is not the first. */
     MAX_STALE_GROUPS = 8,
+    /* Resident memory may pass the limit by this share of it in holes and freed regions. */
+    SLACK_SHARE = 16,
 };
+
+#define MIN_SLACK (4 * MIB)
 
 size_t eviction_reserve(const struct keyspace *keyspace)
 {
@@ -137,6 +141,23 @@ static bool evict_one(struct keyspace *keyspace)
     return true;
 }
 
+/* Evicting small keys for large ones leaves holes that the new ones cannot use. Writes then wait
+ * for those to be closed, or resident memory would run ahead of the limit. */
+static enum room shed_slack(struct keyspace *keyspace, size_t limit, size_t work)
+{
+    struct memory *memory = keyspace->memory;
+    size_t allowed = limit + size_max(limit / SLACK_SHARE, MIN_SLACK);
+    for (size_t done = 0; memory->used + memory_slack(memory) > allowed; done += UPKEEP_STEP_KEYS) {
+        if (done >= work)
+            return ROOM_COMING;
+        if (!memory_trim(memory, 0) && !upkeep_free_flushed(keyspace) && !upkeep_compact(keyspace))
+            /* An open journal holds compaction up only until the turn ends. */
+            return keyspace->journal.size > 0 && memory_is_fragmented(memory) ? ROOM_COMING
+                                                                              : ROOM_MADE;
+    }
+    return ROOM_MADE;
+}
+
 enum room eviction_make_room(struct keyspace *keyspace, size_t extra, size_t work)
 {
     size_t limit = (size_t)keyspace->settings->maxmemory;
@@ -155,5 +176,5 @@ enum room eviction_make_room(struct keyspace *keyspace, size_t extra, size_t wor
         else
             return ROOM_NONE;
     }
-    return ROOM_MADE;
+    return shed_slack(keyspace, limit, work);
 }

@@ -4,10 +4,10 @@
 #include "keyspace/access.h"
 
 enum {
-    /* Prefetching hashes each key once more. That does not pay for a table of so few keys that it
-     * is in cache anyway, nor for a key of so many bytes. */
+    /* Prefetching may hash a key a second time. That does not pay for a table of so few keys that
+     * it is in cache anyway, nor for a key of so many bytes. */
     MIN_PREFETCHED_TABLE = 8192,
-    MAX_PREFETCHED_KEY = 256,
+    MAX_PREFETCHED_KEY = 2048,
 };
 
 bool keyspace_init(struct keyspace *keyspace, struct memory *memory,
@@ -78,16 +78,19 @@ struct store *keyspace_open_store(struct keyspace *keyspace, struct database *da
     return database->store;
 }
 
-void keyspace_prefetch(const struct database *database, struct levee_bytes *keys, size_t count)
+void keyspace_prefetch(const struct database *database, struct levee_bytes *keys, size_t count,
+                       uint32_t *guesses)
 {
-    if (count < 2 || store_count(database->store) < MIN_PREFETCHED_TABLE)
-        return;
-    size_t kept = 0;
+    uint32_t unwanted[KEYSPACE_PREFETCH_KEYS];
+    if (!guesses)
+        guesses = unwanted;
     for (size_t i = 0; i < count; i++) {
-        if (keys[i].size <= MAX_PREFETCHED_KEY)
-            keys[kept++] = keys[i];
+        guesses[i] = LEVEE_NO_SLOT;
+        if (keys[i].size > MAX_PREFETCHED_KEY)
+            keys[i].size = 0;
     }
-    levee_table_prefetch(database->store->table, keys, kept);
+    if (count > 1 && store_count(database->store) >= MIN_PREFETCHED_TABLE)
+        levee_table_prefetch(database->store->table, keys, count, guesses);
 }
 
 struct place keyspace_at(struct database *database, uint32_t slot)
@@ -96,41 +99,58 @@ struct place keyspace_at(struct database *database, uint32_t slot)
     return (struct place){database, entry_key(entry), entry, slot};
 }
 
-static inline struct place look_up(struct database *database, struct levee_bytes key)
+static inline struct place look_up(struct database *database, struct levee_bytes key,
+                                   uint32_t guess)
 {
     struct place place = {database, key, NULL, LEVEE_NO_SLOT};
     if (database->store)
-        place.slot = levee_table_find(database->store->table, key);
+        place.slot = levee_table_find_guessed(database->store->table, key, guess);
     if (place.slot != LEVEE_NO_SLOT)
         place.entry = store_entry(database->store, place.slot);
     return place;
 }
 
+static inline void expire_if_due(struct keyspace *keyspace, struct place *place)
+{
+    if (place->entry && keyspace_is_due(keyspace, place->entry))
+        keyspace_expire(keyspace, place);
+}
+
+static inline void note_use(struct keyspace *keyspace, const struct place *place)
+{
+    if (place->entry && access_is_tracked(keyspace))
+        access_note_use(keyspace, place);
+}
+
 struct place keyspace_peek(struct keyspace *keyspace, struct database *database,
                            struct levee_bytes key)
 {
-    struct place place = look_up(database, key);
-    if (place.entry && keyspace_is_due(keyspace, place.entry))
-        keyspace_expire(keyspace, &place);
+    struct place place = look_up(database, key, LEVEE_NO_SLOT);
+    expire_if_due(keyspace, &place);
     return place;
 }
 
 struct place keyspace_claim(struct keyspace *keyspace, struct database *database,
                             struct levee_bytes key)
 {
-    struct place place = look_up(database, key);
-    if (place.entry && access_is_tracked(keyspace))
-        access_note_use(keyspace, &place);
+    struct place place = look_up(database, key, LEVEE_NO_SLOT);
+    note_use(keyspace, &place);
+    return place;
+}
+
+struct place keyspace_find_guessed(struct keyspace *keyspace, struct database *database,
+                                   struct levee_bytes key, uint32_t guess)
+{
+    struct place place = look_up(database, key, guess);
+    expire_if_due(keyspace, &place);
+    note_use(keyspace, &place);
     return place;
 }
 
 struct place keyspace_find(struct keyspace *keyspace, struct database *database,
                            struct levee_bytes key)
 {
-    struct place place = keyspace_peek(keyspace, database, key);
-    if (place.entry && access_is_tracked(keyspace))
-        access_note_use(keyspace, &place);
-    return place;
+    return keyspace_find_guessed(keyspace, database, key, LEVEE_NO_SLOT);
 }
 
 void keyspace_expire(struct keyspace *keyspace, struct place *place)

@@ -53,7 +53,8 @@ struct keyspace_counters {
 };
 
 enum {
-    KEYSPACE_CANDIDATES = 16
+    KEYSPACE_CANDIDATES = 16,
+    KEYSPACE_PREFETCH_KEYS = 128,
 };
 
 /* A key that eviction has seen and may come back to. */
@@ -120,8 +121,14 @@ struct place keyspace_find(struct keyspace *keyspace, struct database *database,
 struct place keyspace_claim(struct keyspace *keyspace, struct database *database,
                             struct levee_bytes key);
 
-/* Brings into cache what looking up these keys will read. Reorders `keys`. */
-void keyspace_prefetch(const struct database *database, struct levee_bytes *keys, size_t count);
+/* Brings into cache what looking up these keys will read, and guesses their slots. May alter
+ * `keys`. There are at most KEYSPACE_PREFETCH_KEYS, and `guesses` may be NULL. */
+void keyspace_prefetch(const struct database *database, struct levee_bytes *keys, size_t count,
+                       uint32_t *guesses);
+
+/* As keyspace_find, and quicker if the guess is right. */
+struct place keyspace_find_guessed(struct keyspace *keyspace, struct database *database,
+                                   struct levee_bytes key, uint32_t guess);
 
 /* The place of the key in a slot. It borrows the entry's own key. */
 struct place keyspace_at(struct database *database, uint32_t slot);

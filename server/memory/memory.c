@@ -129,7 +129,10 @@ void *memory_take_cell(struct memory *memory, size_t size)
         return memory_allocate(memory, size);
     if (is_refused(memory, size))
         return NULL;
-    return counted(memory, slabs_take(&memory->slabs, size), memory_cell_footprint(memory, size));
+    void *cell = slabs_take(&memory->slabs, size);
+    size_t footprint = memory_cell_footprint(memory, size);
+    memory->in_cells += cell ? footprint : 0;
+    return counted(memory, cell, footprint);
 }
 
 void memory_give_cell(struct memory *memory, void *cell, size_t size)
@@ -138,7 +141,9 @@ void memory_give_cell(struct memory *memory, void *cell, size_t size)
         memory_release(memory, cell, size);
         return;
     }
-    memory->used -= memory_cell_footprint(memory, size);
+    size_t footprint = memory_cell_footprint(memory, size);
+    memory->used -= footprint;
+    memory->in_cells -= footprint;
     slabs_give(&memory->slabs, cell);
 }
 
@@ -151,6 +156,11 @@ bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, siz
         return false;
     UNPOISON(cell, new_size);
     return true;
+}
+
+size_t memory_slack(const struct memory *memory)
+{
+    return memory->slabs.bytes - memory->in_cells + memory->regions.dirty_bytes;
 }
 
 bool memory_is_fragmented(const struct memory *memory)

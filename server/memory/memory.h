@@ -13,7 +13,8 @@
 struct memory {
     size_t used;
     size_t peak;
-    size_t pinned; /* of `used`, in values that are gone but for an unsent reply */
+    size_t in_cells; /* of `used`, in slabs */
+    size_t pinned;   /* of `used`, in values that are gone but for an unsent reply */
     /* For tests: when this counts down to 0, that allocation fails. */
     size_t fail_countdown;
     size_t ceiling;     /* for tests: if not 0, an allocation that would pass it fails */
@@ -49,6 +50,9 @@ size_t memory_cell_footprint(const struct memory *memory, size_t size);
 
 /* Whether a cell can go from `size` to `new_size` bytes where it is. If so, it has. */
 bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, size_t new_size);
+
+/* Memory that is resident but not in use: holes in slabs, and freed regions. */
+size_t memory_slack(const struct memory *memory);
 
 /* Whether enough could be freed by moving cells to be worth a pass over them. */
 bool memory_is_fragmented(const struct memory *memory);

@@ -82,7 +82,7 @@ static bool insert_batch(struct reader *reader)
         if (reader->batch[i].key.form == RDB_PLAIN)
             keys[plain++] = reader->batch[i].key.stored;
     }
-    keyspace_prefetch(reader->database, keys, plain);
+    keyspace_prefetch(reader->database, keys, plain, NULL);
     for (size_t i = 0; i < reader->count; i++) {
         if (!insert(reader, &reader->batch[i]))
             return false;

@@ -102,7 +102,7 @@ void call_prefetch(const struct call *call, size_t index)
     size_t count = 0;
     for (; index < call->count && count < CALL_PREFETCH_KEYS; index += step)
         keys[count++] = call_bytes(call, index);
-    keyspace_prefetch(call->client->database, keys, count);
+    keyspace_prefetch(call->client->database, keys, count, NULL);
 }
 
 enum room call_seek_room(struct call *call, size_t extra)

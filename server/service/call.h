@@ -38,6 +38,7 @@ struct call {
     struct call *outer;    /* the EXEC that this runs in, or NULL */
     size_t work;           /* that grows with the data rather than with the request */
     struct resp_mark mark; /* where its reply starts */
+    uint32_t guess;        /* the slot of the key that is its first argument */
     bool failed;
     bool suspended; /* it wrote no reply, and is to be called again in a later turn */
     bool timed;
@@ -82,7 +83,8 @@ struct database *call_database(struct call *call, int64_t number);
  * so does call_inspect, which eviction does not take for a use. */
 static inline struct place call_find(struct call *call, size_t index)
 {
-    return keyspace_find(call->keyspace, call->client->database, call_bytes(call, index));
+    return keyspace_find_guessed(call->keyspace, call->client->database, call_bytes(call, index),
+                                 index == 1 ? call->guess : LEVEE_NO_SLOT);
 }
 
 struct place call_read(struct call *call, size_t index);

@@ -17,7 +17,8 @@ static inline struct call dispatch_prepare(struct client *client,
                          registry_resolve(&service->registry, arguments, count),
                          arguments,
                          count,
-                         size};
+                         size,
+                         .guess = LEVEE_NO_SLOT};
 }
 
 /* Writes one reply, unless the call is suspended or its client is closed. */

@@ -83,11 +83,15 @@ static void parse_batch(struct client *client, struct resp_string input, struct 
     }
 }
 
-static void prefetch_batch(const struct client *client, const struct batch *batch)
+static void prefetch_batch(const struct client *client, struct batch *batch)
 {
-    struct levee_bytes keys[2 * CALL_PREFETCH_KEYS];
+    struct levee_bytes keys[KEYSPACE_PREFETCH_KEYS];
+    uint32_t guesses[KEYSPACE_PREFETCH_KEYS];
+    size_t firsts[BATCH_CALLS + 1]; /* where each call's keys start */
     size_t count = 0;
-    for (const struct call *call = batch->calls; call < batch->calls + batch->count; call++) {
+    for (size_t n = 0; n < batch->count; n++) {
+        const struct call *call = &batch->calls[n];
+        firsts[n] = count;
         if (!call->verb || !command_takes(call->verb->command, call->count))
             continue;
         const struct command *command = call->verb->command;
@@ -96,7 +100,12 @@ static void prefetch_batch(const struct client *client, const struct batch *batc
              i += (size_t)command->keys.step)
             keys[count++] = call_bytes(call, i);
     }
-    keyspace_prefetch(client->database, keys, count);
+    firsts[batch->count] = count;
+    keyspace_prefetch(client->database, keys, count, guesses);
+    for (size_t n = 0; n < batch->count; n++) {
+        if (firsts[n] < firsts[n + 1])
+            batch->calls[n].guess = guesses[firsts[n]];
+    }
 }
 
 static bool can_run(const struct client *client)

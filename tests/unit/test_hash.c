@@ -37,6 +37,9 @@ static void expect_agreement(const struct levee_hash *hash, struct levee_bytes k
     assert_int_equal(levee_hash_fingerprint(hash, key), fingerprint);
     assert_int_equal(levee_hash_key(hash, key), expected);
     assert_int_equal(levee_hash_key_reference(&hash->parameters, key), expected);
+    struct levee_hash without_vectors = *hash;
+    without_vectors.vectored = false;
+    assert_int_equal(levee_hash_key(&without_vectors, key), expected);
 }
 
 static struct levee_hash drawn(uint64_t seed)

@@ -17,7 +17,13 @@ static void random_operation(struct rig *rig, uint64_t *seed, bool growing)
     } else {
         size_t slot = kit_below(seed, rig->count);
         struct levee_bytes keys[] = {item_key(rig->model[slot]), BYTES("absent")};
-        levee_table_prefetch(rig->table, keys, COUNT_OF(keys));
+        uint32_t guesses[COUNT_OF(keys)];
+        levee_table_prefetch(rig->table, keys, COUNT_OF(keys), guesses);
+        assert_int_equal(levee_table_find_guessed(rig->table, keys[0], guesses[0]), slot);
+        assert_int_equal(levee_table_find_guessed(rig->table, keys[0],
+                                                  (uint32_t)kit_below(seed, 2 * rig->count)),
+                         slot);
+        assert_int_equal(levee_table_find_guessed(rig->table, keys[1], guesses[0]), LEVEE_NO_SLOT);
         assert_int_equal(levee_table_find(rig->table, keys[0]), slot);
         assert_int_equal(levee_table_find(rig->table, keys[1]), LEVEE_NO_SLOT);
     }

@@ -21,6 +21,8 @@ enum {
     LEVEE_PIECE_BYTES = 7,
     /* Pieces summed between reductions; that many products still fit in 128 bits. */
     LEVEE_BLOCK_PIECES = 16,
+    /* The same for vector instructions, whose reduction costs more. */
+    LEVEE_SPAN_PIECES = 64,
 };
 
 /* What picks one function out of the family. Each number is below LEVEE_PRIME. */
@@ -29,9 +31,12 @@ struct levee_hash_parameters {
     uint64_t cubic[4]; /* cubic[i] multiplies the fingerprint's i-th power */
 };
 
+/* All but the parameters is worked out from them, for speed. */
 struct levee_hash {
     struct levee_hash_parameters parameters;
     uint64_t powers[LEVEE_BLOCK_PIECES + 1]; /* of the point */
+    bool vectored;                           /* whether long keys go through vector instructions */
+    uint64_t split_powers[LEVEE_SPAN_PIECES + 1]; /* for those, highest first */
 };
 
 /* Draws a function uniformly. On LEVEE_NO_ENTROPY, `hash` is unchanged. */
@@ -45,7 +50,7 @@ LEVEE_API void levee_hash_init(struct levee_hash *hash,
 /* Stage one alone. The result is below LEVEE_PRIME. Reads no byte outside the key. */
 LEVEE_API uint64_t levee_hash_fingerprint(const struct levee_hash *hash, struct levee_bytes key);
 
-/* Both stages. The result is below LEVEE_PRIME. One multiplication per 7 bytes, plus three. */
+/* Both stages. The result is below LEVEE_PRIME. One multiplication per 7 bytes, plus four. */
 LEVEE_API uint64_t levee_hash_key(const struct levee_hash *hash, struct levee_bytes key);
 
 /* The definition, written plainly and slowly. Always equals levee_hash_key. */

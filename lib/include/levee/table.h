@@ -145,9 +145,14 @@ LEVEE_API uint32_t levee_table_scan(const struct levee_table *table, uint64_t *c
 /* Maps 64 uniform random bits to a uniform slot, or to LEVEE_NO_SLOT if the table is empty. */
 LEVEE_API uint32_t levee_table_pick(const struct levee_table *table, uint64_t random);
 
-/* Brings into cache what looking up these keys will read, overlapping the misses. */
+/* Brings into cache what looking up these keys will read, overlapping the misses. Sets each guess
+ * to the slot where its key probably is, or to LEVEE_NO_SLOT. */
 LEVEE_API void levee_table_prefetch(const struct levee_table *table, const struct levee_bytes *keys,
-                                    size_t count);
+                                    size_t count, uint32_t *guesses);
+
+/* As levee_table_find, but a right guess saves hashing the key again. Any number is safe. */
+LEVEE_API uint32_t levee_table_find_guessed(struct levee_table *table, struct levee_bytes key,
+                                            uint32_t guess);
 
 /* Does about `work` units of any freeze or rehash that is due. Returns whether more remains. */
 LEVEE_API bool levee_table_step(struct levee_table *table, size_t work);

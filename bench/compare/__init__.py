@@ -1,0 +1,1 @@
+"""Levee beside its peers, on loopback, in one run. See docs/performance.md."""

@@ -1,0 +1,77 @@
+"""Starting a server on one core, and reading what it has used."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+CORES = sorted(os.sched_getaffinity(0))
+SERVER_CORE, LOAD_CORE = CORES[0], CORES[-1]
+START_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Program:
+    name: str
+    path: Path
+
+    def arguments(self, port: int) -> list[str]:
+        if self.path.name == "limit-server":
+            return [str(port)]
+        if "pogocache" in self.path.name:
+            return ["-h", "127.0.0.1", "-p", str(port), "--threads", "1"]
+        return ["--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+
+
+@dataclass(frozen=True)
+class Server:
+    pid: int
+    port: int
+
+    def connect(self) -> socket.socket:
+        return socket.create_connection(("127.0.0.1", self.port), START_SECONDS)
+
+    def cpu_seconds(self) -> float:
+        tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+    def resident_bytes(self) -> int:
+        pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])
+        return pages * os.sysconf("SC_PAGESIZE")
+
+    def is_ready(self) -> bool:
+        try:
+            with self.connect() as connection:
+                connection.sendall(b"*1\r\n$4\r\nPING\r\n")
+                return connection.recv(1) == b"+"
+        except ConnectionError:
+            return False
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextlib.contextmanager
+def running(program: Program, flags: Sequence[str] = ()) -> Iterator[Server]:
+    port = free_port()
+    command = ["taskset", "-c", str(SERVER_CORE), str(program.path), *program.arguments(port), *flags]
+    with tempfile.TemporaryDirectory() as folder, \
+            subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+        try:
+            server = Server(process.pid, port)
+            deadline = time.monotonic() + START_SECONDS
+            while not server.is_ready():
+                if process.poll() is not None or time.monotonic() > deadline:
+                    raise SystemExit(f"{program.path} did not start")
+                time.sleep(0.002)
+            yield server
+        finally:
+            process.kill()

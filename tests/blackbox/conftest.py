@@ -1,0 +1,73 @@
+import contextlib
+import resource
+
+import pytest
+
+from kit import MIB, RELEASE, SANITIZED, Server, free_port, run
+
+CPU_SECONDS = 600
+
+
+@pytest.fixture
+def folder(tmp_path):
+    path = tmp_path / "data"
+    path.mkdir()
+    return path
+
+
+@pytest.fixture
+def launch(folder):
+    """Starts any server command, and expects a clean exit from it when the test ends."""
+    with contextlib.ExitStack() as stack:
+        def launch(command, port, folder=folder, **options):
+            server = Server(command, folder, port, **options)
+            stack.callback(server.stop)
+            return server
+
+        yield launch
+
+
+@pytest.fixture
+def start(launch):
+    """Starts Levee: sanitized, or else the release build under a cap on memory and CPU time."""
+    def start(*flags, cap_mib=None, limits=None, **options):
+        port = free_port()
+        program = (RELEASE if cap_mib else SANITIZED) / "levee-server"
+        caps = {resource.RLIMIT_AS: cap_mib * MIB} if cap_mib else {}
+        limits = caps | {resource.RLIMIT_CPU: CPU_SECONDS} | (limits or {})
+        command = [program, "--port", port, "--save", "", *flags]
+        return launch(command, port, limits=limits, **options).wait_until_ready()
+
+    return start
+
+
+@pytest.fixture
+def start_redis(launch):
+    def start_redis(*flags, **options):
+        port = free_port()
+        command = ["redis-server", "--port", port, "--bind", "127.0.0.1", "--save", "", *flags]
+        return launch(command, port, **options).wait_until_ready()
+
+    return start_redis
+
+
+@pytest.fixture
+def refusal(folder):
+    """Expects Levee not to start, and returns the one line that says why."""
+    def refusal(*arguments, env=None, port=None, **options):
+        done = run(SANITIZED / "levee-server", *arguments, "--port", port or free_port(),
+                   cwd=folder, env=env, timeout=30, **options)
+        assert done.returncode == 1 and len(done.stderr.splitlines()) == 1, done.stderr
+        return done.stderr
+
+    return refusal
+
+
+@pytest.fixture
+def server(start):
+    return start()
+
+
+@pytest.fixture
+def client(server):
+    return server.connect()

@@ -1,7 +1,13 @@
-file(GLOB bench_sources CONFIGURE_DEPENDS *.c keys/*.c load/*.c output/*.c theory/*.c)
+file(GLOB key_sources CONFIGURE_DEPENDS common.c keys/*.c)
+add_library(bench-keys STATIC ${key_sources})
+target_include_directories(bench-keys PUBLIC .)
+target_link_libraries(bench-keys PUBLIC levee-internal resp)
+
+file(GLOB bench_sources CONFIGURE_DEPENDS *.c load/*.c output/*.c theory/*.c)
+list(REMOVE_ITEM bench_sources ${key_sources})
 add_executable(levee-bench ${bench_sources})
-target_include_directories(levee-bench PRIVATE .)
-target_link_libraries(levee-bench PRIVATE levee-internal resp m)
+target_link_libraries(levee-bench PRIVATE bench-keys m)
+install(TARGETS levee-bench)
 
 # The programs that `make bench` runs. They are not installed.
 if(LEVEE_BENCHMARKS)

@@ -31,6 +31,7 @@ static const struct subcommand {
     {"keys", subcommand_keys, "Prints a key set, one key on each line."},
     {"theory", subcommand_theory,
      "Measures the hash families against their proved bounds. Needs no server."},
+    {"metrics", subcommand_metrics, "Prints Levee's redraws and collisions for Prometheus."},
 };
 
 static void print_help(FILE *out)
@@ -42,10 +43,9 @@ static void print_help(FILE *out)
         out);
     for (size_t i = 0; i < COUNT_OF(subcommands); i++)
         fprintf(out, "  %-12s %s\n", subcommands[i].name, subcommands[i].help);
-    fputs("\nKey sets (* needs levee-server --enable-debug-command):\n", out);
+    fputs("\nKey sets (the leak-based ones need levee-server --enable-debug-command):\n", out);
     for (const struct recipe *recipe = recipes; recipe->name; recipe++)
-        fprintf(out, "%c %-12s %s\n", recipe_needs_leak(recipe) ? '*' : ' ', recipe->name,
-                recipe->summary);
+        fprintf(out, "  %-12s %s\n", recipe->name, recipe->summary);
     fputs(
         "  file:PATH    One key on each line; \\xHH is a byte and \\\\ a backslash.\n\nOptions:\n",
         out);

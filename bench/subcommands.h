@@ -9,5 +9,6 @@ bool subcommand_keys(const struct options *options);
 bool subcommand_suite(const struct options *options);
 bool subcommand_demo(const struct options *options);
 bool subcommand_theory(const struct options *options);
+bool subcommand_metrics(const struct options *options);
 
 #endif

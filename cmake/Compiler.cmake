@@ -24,6 +24,9 @@ if(LEVEE_WERROR)
     add_compile_options(-Werror)
 endif()
 
+if(LEVEE_FUZZ)
+    add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
 if(LEVEE_SANITIZE)
     add_compile_options(-O1 -fsanitize=address,undefined -fno-sanitize-recover=all
                         -fno-omit-frame-pointer)

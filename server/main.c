@@ -11,6 +11,7 @@
 #include "network/network.h"
 #include "persistence/persistence.h"
 #include "service/tables.h"
+#include "support/system.h"
 
 struct server {
     struct settings settings;
@@ -71,11 +72,27 @@ static void log_ready(const struct server *server)
     log_write(log, LOG_NOTICE, "Ready to accept connections (Levee " LEVEE_VERSION ")");
 }
 
+static void fit_memory_to_container(struct server *server)
+{
+    struct settings *settings = &server->settings;
+    size_t limit = settings->maxmemory == 0 && settings->maxmemory_cgroup_percent > 0
+                       ? system_memory_limit()
+                       : 0;
+    if (limit == 0)
+        return;
+    settings->maxmemory = (int64_t)(limit / 100) * settings->maxmemory_cgroup_percent;
+    log_write(&server->service.log, LOG_NOTICE,
+              "maxmemory is set to %" PRId64 " bytes, %" PRId64
+              "%% of the container's limit of %zu",
+              settings->maxmemory, settings->maxmemory_cgroup_percent, limit);
+}
+
 static bool serve(struct server *server, struct problem *problem)
 {
     int status = uv_loop_init(&server->loop);
     if (status < 0)
         return problem_set(problem, "cannot start the event loop: %s", uv_strerror(status));
+    fit_memory_to_container(server);
     persistence_init(&server->persistence, &server->service, &server->loop);
     bool opened = network_open(&server->network, &server->loop, &server->service, problem) &&
                   persistence_load(&server->persistence, problem);

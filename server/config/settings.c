@@ -7,7 +7,7 @@
 
 /* clang-format off */
 const struct setting settings_table[] = {
-    {"bind", AT(bind), SETTING_ADDRESSES, SETTING_FIXED, "127.0.0.1",
+    {"bind", AT(bind), SETTING_ADDRESSES, SETTING_FIXED, LEVEE_DEFAULT_BIND,
      "Addresses to listen on. * is all of IPv4, ::* all of IPv6; a leading - makes one optional."},
     {"port", AT(port), SETTING_INTEGER, SETTING_FIXED, "6379",
      "TCP port, or 0 for no TCP.", 0, 65535},
@@ -43,6 +43,8 @@ const struct setting settings_table[] = {
      "Number of databases.", 1, 4096},
     {"maxmemory", AT(maxmemory), SETTING_BYTES, SETTING_LIVE, "0",
      "Memory for data, index and clients, or 0 for no limit.", 0, INT64_MAX},
+    {"maxmemory-cgroup-percent", AT(maxmemory_cgroup_percent), SETTING_INTEGER, SETTING_FIXED, "0",
+     "If maxmemory is 0 at start, make it this share of the container's memory limit.", 0, 80},
     {"maxmemory-policy", AT(maxmemory_policy), SETTING_CHOICE, SETTING_LIVE, "noeviction",
      "Which keys make way at maxmemory.",
      .choices = "volatile-lru volatile-lfu volatile-random volatile-ttl "

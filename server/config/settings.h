@@ -57,6 +57,7 @@ struct settings {
     int64_t max_transaction_size;
     int64_t max_reply_size;
     int64_t maxmemory;
+    int64_t maxmemory_cgroup_percent;
     int64_t maxmemory_clients;
     int64_t maxmemory_policy;
     int64_t maxmemory_samples;

@@ -2,11 +2,22 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <stdio.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "support/system.h"
+
+/* If memory runs out, the kernel is to end this process rather than the server. */
+static void volunteer_for_killing(void)
+{
+    FILE *score = fopen("/proc/self/oom_score_adj", "we");
+    if (score) {
+        fputs("1000", score);
+        fclose(score);
+    }
+}
 
 static void detach(pid_t parent, const sigset_t *mask)
 {
@@ -17,6 +28,7 @@ static void detach(pid_t parent, const sigset_t *mask)
     signal(SIGINT, SIG_DFL);
     sigprocmask(SIG_SETMASK, mask, NULL);
     closefrom(STDERR_FILENO + 1);
+    volunteer_for_killing();
 }
 
 int child_start(struct child *child, enum job job, int (*work)(void *context), void *context)

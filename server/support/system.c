@@ -1,7 +1,9 @@
 #include "support/system.h"
 
+#include <limits.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -35,4 +37,46 @@ size_t system_resident_bytes(void)
         strtoull(line, &second, 10);
     fclose(file);
     return second ? strtoull(second, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
+}
+
+/* Walks up from `group`. Inside a container only the top of that path may be mounted. */
+static size_t lowest_limit(const char *mount, char *group, const char *name)
+{
+    size_t lowest = SIZE_MAX;
+    for (char *end = group + strlen(group); end; end = strrchr(group, '/')) {
+        *end = '\0';
+        char text[2 * PATH_MAX];
+        snprintf(text, sizeof text, "%s%s/%s", mount, group, name);
+        FILE *file = fopen(text, "re");
+        if (!file)
+            continue;
+        size_t limit = fgets(text, sizeof text, file) ? strtoull(text, NULL, 10) : 0;
+        fclose(file);
+        lowest = size_min(lowest, limit > 0 ? limit : SIZE_MAX);
+    }
+    return lowest;
+}
+
+size_t system_memory_limit(void)
+{
+    static const char first_version[] = ":memory:";
+    static const char second_version[] = "0::";
+    size_t lowest = SIZE_MAX;
+    char line[PATH_MAX];
+    FILE *groups = fopen("/proc/self/cgroup", "re");
+    while (groups && fgets(line, sizeof line, groups)) {
+        line[strcspn(line, "\n")] = '\0';
+        char *controller = strstr(line, first_version);
+        if (controller)
+            lowest = size_min(lowest, lowest_limit("/sys/fs/cgroup/memory",
+                                                   controller + strlen(first_version),
+                                                   "memory.limit_in_bytes"));
+        else if (strstr(line, second_version) == line)
+            lowest = size_min(lowest, lowest_limit("/sys/fs/cgroup", line + strlen(second_version),
+                                                   "memory.max"));
+    }
+    if (groups)
+        fclose(groups);
+    /* The first version spells "no limit" as a number near 2^63. */
+    return lowest < SIZE_MAX / 4 ? lowest : 0;
 }

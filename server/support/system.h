@@ -14,4 +14,7 @@ int64_t system_steady_us(void);
 /* 0 where it cannot be read. */
 size_t system_resident_bytes(void);
 
+/* The lowest memory limit on this process's control group or one above it, or 0 for none. */
+size_t system_memory_limit(void);
+
 #endif

@@ -1,0 +1,35 @@
+# Three servers behind twemproxy: docker compose -f docker/compose.sharded.yaml up
+# There is no password: the shards are on a network of their own, and the proxy's port is
+# published to this host alone.
+name: levee-sharded
+x-shard: &shard
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  environment:
+    LEVEE_PROTECTED_MODE: "no"
+  networks: [shards]
+  read_only: true
+  cap_drop: [ALL]
+  restart: unless-stopped
+services:
+  shard1: { <<: *shard, volumes: ["data1:/data"] }
+  shard2: { <<: *shard, volumes: ["data2:/data"] }
+  shard3: { <<: *shard, volumes: ["data3:/data"] }
+  proxy:
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile.proxy
+    ports: ["127.0.0.1:6379:6379"]
+    networks: [default, shards]
+    depends_on: [shard1, shard2, shard3]
+    read_only: true
+    cap_drop: [ALL]
+    restart: unless-stopped
+networks:
+  shards:
+    internal: true
+volumes:
+  data1:
+  data2:
+  data3:

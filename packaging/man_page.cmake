@@ -1,0 +1,15 @@
+# Writes PAGE from TEMPLATE, with PROGRAM's --help as roff in place of @HELP@.
+execute_process(COMMAND ${PROGRAM} --help OUTPUT_VARIABLE HELP RESULT_VARIABLE failed)
+if(failed)
+    message(FATAL_ERROR "${PROGRAM} --help failed")
+endif()
+string(REPLACE "\\" "\\e" HELP "${HELP}")
+# The template has its own introduction. An item is a term and its text, on one line or two.
+string(REGEX MATCH "\n(Subcommands:|  --).*" HELP "${HELP}")
+string(REGEX REPLACE "\n      " "  " HELP "${HELP}")
+string(REGEX REPLACE "\n([A-Z][^\n]*):" "\n.SS \\1" HELP "${HELP}")
+string(REGEX REPLACE "\n  ([^ \n]+( [^ \n]+)*)  +" "\n.TP\n\\\\fB\\1\\\\fR\n" HELP "${HELP}")
+string(REGEX REPLACE "\n\n+" "\n" HELP "${HELP}")
+string(REPLACE "-" "\\-" HELP "${HELP}")
+string(STRIP "${HELP}" HELP)
+configure_file(${TEMPLATE} ${PAGE} @ONLY)

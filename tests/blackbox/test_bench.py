@@ -1,0 +1,131 @@
+"""levee-bench against Levee, against Redis, and against servers that misbehave."""
+
+import json
+import signal
+import subprocess
+import time
+import xml.etree.ElementTree
+
+import pytest
+
+from kit import SANITIZED, bench, wait_until
+
+SMALL = ["--count", 3000, "-n", 6000, "-P", 16, "-c", 4]
+
+
+@pytest.fixture
+def server(start):
+    return start("--enable-debug-command", "local")
+
+
+def figures(subcommand, server, *options):
+    done = bench(subcommand, "-p", server.port, "--json", *SMALL, *options)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+@pytest.fixture
+def long_run(server, client):
+    """A run that has stored its keys and is reading them."""
+    command = [SANITIZED / "levee-bench", "run", "-p", server.port, *SMALL, "-n", 10**9, "--json"]
+    processes = []
+
+    def long_run(*options):
+        processes.append(subprocess.Popen([str(word) for word in command + list(options)], text=True,
+                                          stdout=subprocess.PIPE, stderr=subprocess.PIPE))
+        wait_until(lambda: client.info()["keyspace_hits"] > 2000)
+        return processes[-1]
+
+    yield long_run
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+def test_only_sets_that_know_the_function_cause_redraws(server, client, tmp_path):
+    page, chart = tmp_path / "report.html", tmp_path / "chart.svg"
+    sets = figures("suite", server, "--repeat", 1, "--report", page, "--chart", chart)["sets"]
+    redraws = {row["key_set"]: row["redraws"] for row in sets if row["redraws"]}
+    assert len(sets) == 12 and set(redraws) == {"leaked", "adaptive"}
+    assert redraws["leaked"] == 1 < redraws["adaptive"]
+    assert all(row["key_bytes"] == row["baseline"]["key_bytes"] and row["requests"] == 9000
+               for row in sets)
+    assert client("DBSIZE") == 0 and "cmdstat_flushall" not in client.info()
+    assert "class='redraw'" in page.read_text() and "nan" not in page.read_text()
+    assert "thue-morse" in "".join(xml.etree.ElementTree.parse(chart).getroot().itertext())
+
+
+def test_threshold_stays_just_under_both_rules(server):
+    result = figures("run", server, "--keys", "threshold", "--innocent", 5000)
+    assert (result["redraws"], result["longest_chain"]) == (0, 16)
+    assert 0 <= result["pair_limit"] - result["colliding_pairs"] < 120
+
+
+@pytest.mark.parametrize("name", ["leaked", "adaptive"])
+def test_without_the_guard_the_whole_flood_is_one_chain(start, name):
+    server = start("--enable-debug-command", "local", "--hash-guard", "no")
+    assert figures("run", server, "--keys", name, "--count", 500)["longest_chain"] >= 500
+
+
+def test_redis_is_tested_with_the_sets_that_need_no_leak(start_redis):
+    redis = start_redis("--requirepass", "pw")
+    sets = figures("suite", redis, "-a", "pw", "--repeat", 1, "--keys", "murmur3,leaked")["sets"]
+    assert sets[0]["slowdown"] > 0 and "DEBUG" in sets[1]["skipped"]
+    for options, message in (["-a", "pw", "--keys", "leaked"], "Levee's DEBUG"), ([], "-a"):
+        done = bench("run", "-p", redis.port, *options)
+        assert done.returncode == 1 and message in done.stderr
+
+
+def test_keys_that_were_there_are_neither_changed_nor_removed(server, client, tmp_path):
+    path = tmp_path / "<b>\"keys"
+    path.write_text("theirs\nours\nours\n")
+    client("SET", "theirs", "precious")
+    result = figures("suite", server, "--keys", f"file:{path}", "--report", tmp_path / "r")["sets"][0]
+    assert (result["keys"], result["keys_skipped"]) == (1, 2)
+    assert client.contents() == {(0, b"theirs"): (b"precious", -1)}
+    assert "<b>" not in (tmp_path / "r").read_text()
+
+
+def test_a_wrong_reply_fails_the_run(client, long_run):
+    process = long_run("--keys", "sequential", "--seconds", 2)
+    client.pipeline(("SET", key, "tampered") for key in client("KEYS", "key:*"))
+    assert json.loads(process.communicate()[0])["wrong_replies"] > 0 and process.returncode == 1
+
+
+def test_an_error_reply_fails_the_run(start):
+    done = bench("run", "-p", start("--maxmemory", "2mb").port, *SMALL, "-d", 2000)
+    assert done.returncode == 1 and "OOM" in done.stderr
+
+
+def test_a_lost_server_fails_the_run(server, long_run):
+    process = long_run()
+    server.kill()
+    assert "lost the server" in process.communicate()[1] and process.returncode == 1
+
+
+def test_an_interrupted_run_still_cleans_up(client, long_run):
+    process = long_run()
+    process.send_signal(signal.SIGINT)
+    assert process.wait(60) == 1 and client("DBSIZE") == 0
+
+
+def test_a_fixed_rate_charges_a_stall_to_the_requests_that_it_delayed(server, long_run):
+    process = long_run("--rate", 5000, "-c", 1, "-P", 1, "--count", 100, "--seconds", 3)
+    server.process.send_signal(signal.SIGSTOP)
+    time.sleep(0.5)
+    server.process.send_signal(signal.SIGCONT)
+    result = json.loads(process.communicate()[0])
+    assert result["latency_ms"]["p99"] > 300 and result["bystander_latency_ms"]["max"] > 300
+    assert result["cut_short"] and result["requests"] <= 100 + 5000 * 3.2
+
+
+def test_the_demo_shows_three_cases():
+    done = bench("demo", "--count", 500, "-n", 2000, "--repeat", 1)
+    chains = [int(word) for word in done.stdout.split("longest chain")[1].split()[:3]]
+    assert done.returncode == 0 and chains[1] >= 500 and max(chains[0], chains[2]) <= 16
+
+
+def test_theory_holds_for_the_universal_families_and_not_for_division():
+    done = bench("theory", "--draws", 200)
+    assert done.returncode == 0 and all(f"\nT{n} " in done.stdout for n in range(1, 8))
+    assert "32256.0000!" in done.stdout

@@ -1,0 +1,115 @@
+"""Levee with Prometheus's exporters, and behind twemproxy."""
+
+import json
+import re
+import urllib.request
+
+import pytest
+
+from kit import ROOT, Error, bench, free_port, is_listening, output, wait_until
+
+
+@pytest.fixture
+def helper(launch):
+    """Starts a program that is not Levee, so its exit status does not matter."""
+    started = []
+
+    def helper(port, *command):
+        started.append(launch(command, port))
+        wait_until(lambda: is_listening(port) or started[-1].process.poll() is not None)
+        assert is_listening(port), started[-1].log()
+        return started[-1]
+
+    yield helper
+    for program in started:
+        program.kill()
+
+
+def scrape(port):
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with direct.open(f"http://127.0.0.1:{port}/metrics") as page:
+        return page.read().decode()
+
+
+def test_the_redis_exporter_scrapes_without_error(start, helper):
+    server, port = start("--requirepass", "pw", "--appendonly", "yes"), free_port()
+    server.connect().pipeline([("AUTH", "pw"), ("SET", "a", 1), ("GET",)])
+    exporter = helper(port, "prometheus-redis-exporter", f"-web.listen-address=127.0.0.1:{port}",
+                      f"-redis.addr=127.0.0.1:{server.port}", "-redis.password=pw")
+    page = scrape(port)
+    for line in ["redis_up 1", 'redis_exporter_last_scrape_error{err=""} 0', "redis_aof_enabled 1",
+                 'redis_db_keys{db="db0"} 1', 'redis_commands_total{cmd="set"} 1']:
+        assert line in page.splitlines()
+    assert "level=error" not in exporter.log()
+
+
+def test_a_flood_reaches_prometheus_through_the_node_exporter(start, helper, folder):
+    server, port = start("--enable-debug-command", "local"), free_port()
+    client = server.connect()
+    client.fill(1000)
+    assert bench("run", "-p", server.port, "--keys", "leaked", "--count", 99, "-n", 9).returncode == 0
+    wait_until(lambda: client.table()["rehashing"] == 0)
+    metrics = bench("metrics", "-p", server.port).stdout
+    output("promtool", "check", "metrics", input=metrics)
+    (folder / "levee.prom").write_text(metrics)
+    helper(port, "prometheus-node-exporter", f"--web.listen-address=127.0.0.1:{port}",
+           "--collector.disable-defaults", "--collector.textfile",
+           f"--collector.textfile.directory={folder}")
+    page = scrape(port).splitlines()
+    assert "levee_redraws_total 1" in page
+    assert 'levee_colliding_pairs{db="db0"} %d' % client.table()["colliding_pairs"] in page
+    rules = (ROOT / "deploy/alerts.yml").read_text()
+    assert all(f"\n{name}" in metrics for name in re.findall(r"levee_\w+", rules))
+
+
+def test_the_alerts_fire_during_an_attack_and_not_before(tmp_path):
+    series = {"levee_redraws_total": "0x10 1x10", "levee_colliding_pairs": "2400x10 4900x10",
+              "levee_pair_limit": "5064x21", "levee_keys": "5000x21"}
+    firing = {"9m": [], "12m": ["LeveeHashFlood"], "20m": ["LeveeCollisionsNearLimit"]}
+    (tmp_path / "cases.yml").write_text(json.dumps({
+        "rule_files": [str(ROOT / "deploy/alerts.yml")],
+        "tests": [{
+            "interval": "1m",
+            "input_series": [{"series": name, "values": values} for name, values in series.items()],
+            "promql_expr_test": [{
+                "expr": 'count by (alertname) (ALERTS{alertstate="firing"})', "eval_time": time,
+                "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in names],
+            } for time, names in firing.items()]}]}))
+    assert "SUCCESS" in output("promtool", "test", "rules", tmp_path / "cases.yml")
+
+
+@pytest.fixture
+def sharded(start, helper, folder):
+    shards, port = [start() for _ in range(3)], free_port()
+    config = (ROOT / "deploy/nutcracker.yml").read_text().replace("0.0.0.0:6379", f"127.0.0.1:{port}")
+    for number, shard in enumerate(shards, 1):
+        config = config.replace(f"shard{number}:6379", f"127.0.0.1:{shard.port}")
+    (folder / "proxy.yml").write_text(config)
+    return shards, helper(port, "/usr/sbin/nutcracker", "--conf-file=proxy.yml",
+                          "--stats-addr=127.0.0.1", f"--stats-port={free_port()}")
+
+
+def test_keys_spread_and_a_lost_shard_takes_only_its_own(sharded):
+    shards, proxy = sharded
+    client = proxy.connect()
+    keys = [b"key:%d" % i for i in range(3000)]
+    client.pipeline(("SET", key, key) for key in keys)
+    held = [shard.connect()("KEYS", "*") for shard in shards]
+    assert sorted(sum(held, [])) == sorted(keys) and min(map(len, held)) > 700
+    assert client("MGET", *keys) == keys
+    shards[0].kill()
+    assert isinstance(client("GET", held[0][0]), Error)
+    assert client("MGET", *held[1], *held[2]) == held[1] + held[2]
+
+
+def test_the_commands_that_the_docs_say_pass_the_proxy_do_and_no_others(sharded):
+    shards, proxy = sharded
+    passing = set()
+    for name, arity, *_ in shards[0].connect()("COMMAND"):
+        try:
+            proxy.connect()(name, *[1] * (abs(arity) - 1))
+            passing.add(name.decode().upper())
+        except ConnectionError:
+            continue
+    text = (ROOT / "docs/sharding.md").read_text().split("These commands pass:")[1].split(".")[0]
+    assert passing - {"AUTH", "QUIT"} == set(re.findall("[A-Z]+", text))

@@ -1,0 +1,96 @@
+#include "service_kit.h"
+
+#include <stdlib.h>
+
+#include "commands/commands.h"
+#include "keyspace/upkeep.h"
+#include "service/pipeline.h"
+
+static bool fill(void *context, void *buffer, size_t size)
+{
+    uint64_t *seed = context;
+    for (size_t i = 0; i < size; i++) {
+        *seed = *seed * UINT64_C(6364136223846793005) + 1;
+        ((unsigned char *)buffer)[i] = (unsigned char)(*seed >> 56);
+    }
+    return true;
+}
+
+struct sandbox *sandbox_open(void)
+{
+    static const int64_t silent = LOG_WARNING + 1;
+    const struct command_group *groups[32] = {NULL};
+    for (size_t i = 0, kept = 0; command_groups[i]; i++) {
+        if (command_groups[i] != &saving_commands)
+            groups[kept++] = command_groups[i];
+    }
+    struct sandbox *sandbox = calloc(1, sizeof *sandbox);
+    if (!sandbox)
+        abort();
+    settings_init(&sandbox->settings);
+    sandbox->settings.enable_debug_command = DEBUG_YES;
+    /* So that CONFIG SET cannot touch a file. */
+    snprintf(sandbox->settings.dbfilename, SETTING_TEXT_SIZE, "no/such/folder");
+    memory_init(&sandbox->memory);
+    if (!service_init(&sandbox->service, &sandbox->settings, &sandbox->memory,
+                      (struct levee_entropy){fill, &sandbox->seed}, groups))
+        abort();
+    sandbox->service.log.level = &silent;
+    persistence_init(&sandbox->persistence, &sandbox->service, NULL);
+    for (size_t i = 0; i < COUNT_OF(sandbox->clients); i++) {
+        client_init(&sandbox->clients[i], &sandbox->service);
+        client_join(&sandbox->clients[i]);
+    }
+    return sandbox;
+}
+
+void sandbox_close(struct sandbox *sandbox)
+{
+    ledger_close(&sandbox->service);
+    persistence_close(&sandbox->persistence);
+    for (size_t i = 0; i < COUNT_OF(sandbox->clients); i++)
+        client_destroy(&sandbox->clients[i]);
+    service_destroy(&sandbox->service);
+    if (memory_destroy(&sandbox->memory) != 0 || sandbox->memory.pinned != 0 ||
+        sandbox->service.client_bytes != 0)
+        abort();
+    free(sandbox);
+}
+
+void sandbox_feed(struct client *client, struct resp_string bytes)
+{
+    do {
+        resp_writer_clear(&client->replies);
+        pipeline_feed(client, bytes);
+        ledger_settle(client->service);
+        bytes = text_of("");
+    } while (client->state == CLIENT_HAS_WORK);
+}
+
+void sandbox_tidy(struct sandbox *sandbox)
+{
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    while (upkeep_expire(keyspace) || upkeep_free_flushed(keyspace) || upkeep_compact(keyspace) ||
+           upkeep_rehash(keyspace))
+        continue;
+}
+
+uint64_t sandbox_digest(const struct sandbox *sandbox)
+{
+    struct levee_hash hash;
+    levee_hash_init(&hash,
+                    &(struct levee_hash_parameters){UINT64_C(0x123456789abcdef), {3, 5, 7, 11}});
+    uint64_t digest = 0;
+    LIST_FOR_EACH(node, &sandbox->service.keyspace.stores) {
+        const struct store *store = CONTAINER_OF(node, struct store, node);
+        for (uint32_t slot = 0; slot < store_count(store); slot++) {
+            const struct entry *entry = store_entry(store, slot);
+            uint64_t parts[] = {store->database, levee_hash_key(&hash, entry_key(entry)),
+                                levee_hash_key(&hash, entry_value(entry).bytes),
+                                (uint64_t)entry_expiry(entry)};
+            digest +=
+                levee_hash_key(&hash, (struct levee_bytes){(const char *)parts, sizeof parts});
+        }
+    }
+    return digest;
+}

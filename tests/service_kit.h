@@ -1,0 +1,33 @@
+/* A whole service with no network, for unit tests and fuzz targets. */
+#ifndef TESTS_SERVICE_KIT_H
+#define TESTS_SERVICE_KIT_H
+
+#include "persistence/persistence.h"
+#include "service/client.h"
+
+struct sandbox {
+    struct settings settings;
+    struct memory memory;
+    struct service service;
+    struct persistence persistence;
+    struct client clients[2];
+    uint64_t seed;
+};
+
+/* Has every command but those that fork, save or stop. Logs nothing. */
+struct sandbox *sandbox_open(void);
+
+/* Aborts if any memory was not given back. */
+void sandbox_close(struct sandbox *sandbox);
+
+/* Runs all of `bytes`, settling after each turn, and leaves the last turn's replies in the client.
+ */
+void sandbox_feed(struct client *client, struct resp_string bytes);
+
+/* Does background work until there is none. */
+void sandbox_tidy(struct sandbox *sandbox);
+
+/* Depends on every key, value and expiry, and not on their order. */
+uint64_t sandbox_digest(const struct sandbox *sandbox);
+
+#endif

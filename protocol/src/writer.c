@@ -3,8 +3,10 @@
 #include <string.h>
 
 enum {
-    /* Holds the replies to a usual pipeline without growing. */
-    FIRST_CAPACITY = 2048,
+    /* Thousands of clients may each have one reply waiting, so the first buffer is small. The
+     * second holds the replies to a usual pipeline. */
+    FIRST_CAPACITY = 256,
+    SECOND_CAPACITY = 2048,
     FIRST_LOAN_CAPACITY = 4,
     /* A type byte, a number and a line end. */
     HEADER_SIZE = 1 + RESP_INTEGER_SIZE + 2,
@@ -62,6 +64,8 @@ struct resp_string resp_writer_piece(const struct resp_writer *writer, size_t in
 static bool grow(struct resp_writer *writer, size_t needed)
 {
     size_t capacity = writer->capacity ? 2 * writer->capacity : FIRST_CAPACITY;
+    if (capacity > FIRST_CAPACITY && capacity < SECOND_CAPACITY)
+        capacity = SECOND_CAPACITY;
     if (capacity > writer->limit)
         capacity = writer->limit;
     if (capacity < needed)

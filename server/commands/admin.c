@@ -1,4 +1,4 @@
-/* An operator's small commands: TIME, MEMORY and SLOWLOG. */
+/* An operator's small commands: TIME, MEMORY, SLOWLOG and LATENCY. */
 #include "commands/commands.h"
 
 enum {
@@ -64,6 +64,20 @@ static void run_slowlog_reset(struct call *call)
     call_reply_ok(call);
 }
 
+/* Exporters ask for these. The answers are those of a Redis whose latency tracking is off. */
+static void run_latency_latest(struct call *call)
+{
+    resp_write_array(call->reply, 0);
+}
+
+static void run_latency_histogram(struct call *call)
+{
+    resp_write_map(call->reply, 0);
+}
+
+#define MONITORING (ADMIN | NO_SCRIPT | ANY_TIME)
+#define FROM_ALL_NODES TIP_UNSTABLE " " TIP_ROUTE("all_nodes", "special")
+
 /* clang-format off */
 const struct command_group admin_commands = {"server", (const struct command[]){
     {"time", run_time, 1, ANY_TIME | FAST, NO_KEYS, "2.6.0",
@@ -80,6 +94,12 @@ const struct command_group admin_commands = {"server", (const struct command[]){
     {"slowlog|reset", run_slowlog_reset, 2, ADMIN | ANY_TIME, NO_KEYS, "2.2.12",
      "", "Drops the entries.", TIP_ROUTE("all_nodes", "all_succeeded")},
     {"slowlog|help", commands_help, 2, ANY_TIME, NO_KEYS, "6.2.0", "", HELP_SUMMARY},
+    {"latency", NULL, -2, 0, NO_KEYS, "2.8.13", "", "Is there for exporters. Use SLOWLOG."},
+    {"latency|latest", run_latency_latest, 2, MONITORING, NO_KEYS, "2.8.13",
+     "", "Returns nothing: no latency events are recorded.", FROM_ALL_NODES},
+    {"latency|histogram", run_latency_histogram, -2, MONITORING, NO_KEYS, "7.0.0",
+     "[command...]", "Returns nothing: no histograms are kept.", FROM_ALL_NODES},
+    {"latency|help", commands_help, 2, ANY_TIME, NO_KEYS, "2.8.13", "", HELP_SUMMARY},
     {NULL},
 }};
 /* clang-format on */

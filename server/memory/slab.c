@@ -45,10 +45,15 @@ static struct slab *slab_of(const void *cell)
     return (struct slab *)(void *)((char *)cell - (uintptr_t)cell % SLAB_SIZE);
 }
 
+static size_t spare_cells(const struct slab_class *kind)
+{
+    return size_excess(kind->free_cells, kind->displaced);
+}
+
 /* Holes for one and a half slabs, so that a class does not condemn a slab only to open another. */
 static bool has_slab_to_spare(const struct slab_class *kind)
 {
-    return 2 * kind->free_cells >= 3 * (size_t)kind->cells_per_slab;
+    return 2 * spare_cells(kind) >= 3 * (size_t)kind->cells_per_slab;
 }
 
 static bool open_slab(struct slabs *slabs, struct slab_class *kind)
@@ -90,6 +95,7 @@ static void condemn(struct slabs *slabs, struct slab *slab)
     list_remove(&slab->node);
     slab->condemned = true;
     slab->kind->slabs--;
+    slab->kind->displaced += slab->cells_in_use;
     slab->kind->free_cells -= slab->kind->cells_per_slab - slab->cells_in_use;
     slabs->condemned_bytes += SLAB_SIZE;
 }
@@ -102,7 +108,9 @@ void slabs_give(struct slabs *slabs, void *cell)
     POISON(cell, kind->cell_size);
     slab->first_free = (uint16_t)((char *)cell - (char *)slab);
     slab->cells_in_use--;
-    if (!slab->condemned) {
+    if (slab->condemned) {
+        kind->displaced--;
+    } else {
         kind->free_cells++;
         if (list_is_empty(&slab->node))
             list_append(&kind->open, &slab->node);
@@ -122,7 +130,7 @@ size_t slabs_reclaimable(const struct slabs *slabs)
     for (size_t i = 0; i < COUNT_OF(slabs->classes); i++) {
         const struct slab_class *kind = &slabs->classes[i];
         if (has_slab_to_spare(kind))
-            bytes += kind->free_cells / kind->cells_per_slab * SLAB_SIZE;
+            bytes += spare_cells(kind) / kind->cells_per_slab * SLAB_SIZE;
     }
     return bytes + slabs->condemned_bytes;
 }

@@ -21,6 +21,7 @@ struct slab_class {
     uint32_t cells_per_slab;
     size_t slabs;      /* not condemned */
     size_t free_cells; /* in those */
+    size_t displaced;  /* cells in condemned slabs, which will need some of those */
 };
 
 struct slabs {

@@ -14,7 +14,7 @@ SANITIZED = BUILD / "sanitize"
 RELEASE = BUILD / "release"
 KIB = 1024
 MIB = 1024 * KIB
-PATIENCE = 60
+PATIENCE = int(os.environ.get("PATIENCE", 60))
 
 
 class Error(str):

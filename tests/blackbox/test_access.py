@@ -100,7 +100,8 @@ def in_own_network(folder, flags, host, command):
     """Runs redis-cli where loopback also has an address that is not a loopback one."""
     script = f"""
         ip link set lo up && ip address add 192.0.2.1/32 dev lo || exit
-        timeout 60 {SANITIZED}/levee-server --save '' --bind '*' '::*' {flags} > log &
+        timeout --foreground --kill-after 5 60 \
+            {SANITIZED}/levee-server --save '' --bind '*' '::*' {flags} > log &
         until grep -qs Ready log; do kill -0 $! || exit; sleep 0.05; done
         redis-cli -h {host} {command} 2>&1
         kill $! && wait $!"""

@@ -135,8 +135,8 @@ def test_a_failure_at_any_step_of_starting_a_log_loses_nothing(start, launch, di
     start().connect().pipeline([("SET", "old", 1), ("SAVE",)])
     for step in itertools.count():
         disk.fail(call, step, 1)
-        server = launch([SANITIZED / "levee-server", "--port", free_port(), *ALWAYS], None,
-                        env=disk.env)
+        server = launch([SANITIZED / "levee-server", "--port", free_port(), "--save", "", *ALWAYS],
+                        None, env=disk.env)
         wait_until(lambda: "Ready" in server.log() or server.process.poll() is not None)
         server.kill()
         if not disk.mend():

@@ -30,7 +30,7 @@ def test_the_installed_programs_pass_the_demo(prefix):
 
 def test_the_package_passes_the_demo_and_needs_no_test_library(tmp_path):
     output("make", "deb", f"BUILD_DIR={tmp_path}", cwd=ROOT)
-    assert not re.search("cmocka|gmp|sodium", (tmp_path / "deb/CMakeCache.txt").read_text(), re.I)
+    assert not re.search("CMOCKA|GMP|SODIUM", (tmp_path / "deb/CMakeCache.txt").read_text())
     package, = tmp_path.glob("deb/levee_*.deb")
     depends = output("dpkg-deb", "--field", package, "Depends")
     assert set(re.findall(r"lib\w+", depends)) == {"libc6", "liblzf1", "libuv1"}

@@ -5,9 +5,13 @@
 #include "keyspace/upkeep.h"
 #include "stopwatch.h"
 
+#define SLOW_SECONDS 0.002
+
 enum {
     KEYS = 10000000,
     FROZEN_KEYS = 1000000,
+    IDLE_STEPS = 100000,
+    SPINS = 50000,
     BATCH = 32,
     KEY_SIZE = 16,
     EXPIRY_MS = 1000,
@@ -45,21 +49,36 @@ static bool change_batch(struct bench *bench, bool deleting)
     return count > 0;
 }
 
+/* A call may do nothing but notice that commands have been driving the rehash. */
+static bool rehash(struct keyspace *keyspace)
+{
+    const struct store *store = keyspace->databases->store;
+    return upkeep_rehash(keyspace) || (store && levee_table_statistics(store->table).rehashing);
+}
+
 static bool insert(struct bench *bench)
 {
-    return change_batch(bench, false) || upkeep_rehash(&bench->keyspace);
+    return change_batch(bench, false) || rehash(&bench->keyspace);
 }
 
 static bool tidy(struct bench *bench)
 {
     struct keyspace *keyspace = &bench->keyspace;
     return memory_trim(&bench->memory, 0) || upkeep_expire(keyspace) ||
-           upkeep_free_flushed(keyspace) || upkeep_rehash(keyspace) || upkeep_compact(keyspace);
+           upkeep_free_flushed(keyspace) || rehash(keyspace) || upkeep_compact(keyspace);
 }
 
 static bool remove_keys(struct bench *bench)
 {
     return change_batch(bench, true) || tidy(bench);
+}
+
+/* Shows what the machine itself adds to a step. */
+static bool spin(struct bench *bench)
+{
+    for (int i = 0; i < SPINS; i++)
+        __asm__ volatile("");
+    return ++bench->next < bench->end;
 }
 
 /* Returns the total. */
@@ -68,14 +87,18 @@ static double measure(const char *name, struct bench *bench, bool (*step)(struct
     double start = stopwatch_seconds();
     double last = start;
     double worst = 0;
+    size_t steps = 0;
+    size_t slow = 0;
     for (bool more = true; more;) {
         more = step(bench);
         double now = stopwatch_seconds();
         worst = now - last > worst ? now - last : worst;
+        steps++;
+        slow += now - last > SLOW_SECONDS;
         last = now;
     }
     if (name)
-        printf("| %s | %.3f | %.3f |\n", name, last - start, worst * 1e3);
+        printf("| %s | %.3f | %.3f | %zu of %zu |\n", name, last - start, worst * 1e3, slow, steps);
     return last - start;
 }
 
@@ -98,7 +121,9 @@ int main(void)
         return EXIT_FAILURE;
     struct database *database = keyspace->databases;
 
-    puts("| work | CPU in all, s | worst step, ms |\n|---|---|---|");
+    puts("| work | CPU in all, s | worst step, ms | steps over 2 ms |\n|---|---|---|---|");
+    bench.end = IDLE_STEPS;
+    measure("control: a counting loop", &bench, spin);
     double inserting = fill("insert a million keys", &bench, FROZEN_KEYS, NO_EXPIRY);
     levee_table_freeze(database->store->table);
     double freezing = measure("freeze them", &bench, tidy);

@@ -1,12 +1,20 @@
 #include "chains.h"
 
+#include "field.h"
+
+enum {
+    /* A forest is an eighth the size of its bucket array, up to 128 KiB. */
+    BUCKETS_PER_TREE = 16,
+    MAX_TREES = 16384,
+};
+
 enum levee_status chains_init(struct chains *chains, const struct slots *slots,
                               const struct levee_entropy *entropy, uint32_t buckets, uint32_t side)
 {
     *chains = (struct chains){.mask = buckets - 1, .side = side};
-    enum levee_status status = levee_hash_draw(&chains->function, entropy);
-    if (status != LEVEE_OK)
-        return status;
+    if (levee_hash_draw(&chains->function, entropy) != LEVEE_OK ||
+        !field_draw_parameters(entropy, &chains->forest_parameters))
+        return LEVEE_NO_ENTROPY;
     chains->buckets = slots_allocate(slots, buckets * sizeof *chains->buckets);
     if (!chains->buckets)
         return LEVEE_NO_MEMORY;
@@ -19,10 +27,18 @@ static size_t array_bytes(const struct chains *chains)
     return chains->buckets ? ((size_t)chains->mask + 1) * sizeof *chains->buckets : 0;
 }
 
+static size_t forest_bytes(uint32_t size)
+{
+    return sizeof(struct forest) + size * sizeof(struct tree_node *);
+}
+
 void chains_destroy(struct chains *chains, const struct slots *slots)
 {
-    for (uint32_t i = 0; i < chains->crowd_count; i++)
-        tree_destroy(chains->crowds[i].root, slots);
+    if (chains->forest) {
+        for (uint32_t i = chains->forest->drained; i < chains->forest->size; i++)
+            tree_destroy(chains->forest->roots[i], slots);
+        slots_release(slots, chains->forest, forest_bytes(chains->forest->size));
+    }
     slots_release(slots, chains->crowds, chains->crowd_capacity * sizeof *chains->crowds);
     slots_release(slots, chains->buckets, array_bytes(chains));
     *chains = (struct chains){0};
@@ -31,7 +47,8 @@ void chains_destroy(struct chains *chains, const struct slots *slots)
 size_t chains_bytes(const struct chains *chains)
 {
     return array_bytes(chains) + chains->crowd_capacity * sizeof(struct crowd) +
-           chains->tree_nodes * sizeof(struct tree_node);
+           chains->tree_nodes * sizeof(struct tree_node) +
+           (chains->forest ? forest_bytes(chains->forest->size) : 0);
 }
 
 static struct crowd *crowd_at(const struct chains *chains, uint32_t bucket)
@@ -54,10 +71,24 @@ static uint32_t list_length(const struct slots *slots, uint32_t link)
     return length;
 }
 
+static bool plant_forest(struct chains *chains, const struct slots *slots)
+{
+    uint32_t size = chains->mask / BUCKETS_PER_TREE + 1;
+    size = size < MAX_TREES ? size : MAX_TREES;
+    chains->forest = slots_allocate(slots, forest_bytes(size));
+    if (!chains->forest)
+        return false;
+    chains->forest->size = size;
+    levee_hash_init(&chains->forest->function, &chains->forest_parameters);
+    return true;
+}
+
 /* Returns NULL if memory runs out. A crowd lasts as long as its array, which is condemned. */
 static struct crowd *form_crowd(struct chains *chains, const struct slots *slots, uint32_t bucket,
                                 uint32_t length)
 {
+    if (!chains->forest && !plant_forest(chains, slots))
+        return NULL;
     if (chains->crowd_count == chains->crowd_capacity) {
         uint32_t capacity = chains->crowd_capacity ? 2 * chains->crowd_capacity : 1;
         struct crowd *crowds =
@@ -86,7 +117,7 @@ uint32_t chains_link(struct chains *chains, const struct slots *slots, uint32_t 
     struct slot *linked = slots_at(slots, slot);
     linked->tag = chains_tag(hash);
     linked->link = CHAINS_END | chains->side | bucket;
-    if (crowd && tree_insert(&crowd->root, slots, slot)) {
+    if (crowd && tree_insert(chains_tree(chains, slots_key(slots, slot)), slots, slot)) {
         chains->tree_nodes++;
     } else {
         uint32_t *head = head_of(chains, bucket);
@@ -100,7 +131,7 @@ uint32_t chains_link(struct chains *chains, const struct slots *slots, uint32_t 
     return length + 1;
 }
 
-/* The link that leads to `slot` in the list at `link`, or NULL if the slot is in the tree. */
+/* The link that leads to `slot` in the list at `link`, or NULL if the slot is in the forest. */
 static uint32_t *link_to(const struct slots *slots, uint32_t *link, uint32_t slot)
 {
     while (chains_is_slot(*link) && *link != slot + 1)
@@ -120,7 +151,7 @@ uint32_t chains_unlink(struct chains *chains, const struct slots *slots, uint32_
     if (link) {
         *link = walked == 1 ? 0 : slots_at(slots, slot)->link;
     } else {
-        tree_remove(&crowd->root, slots, slot);
+        tree_remove(chains_tree(chains, slots_key(slots, slot)), slots, slot);
         chains->tree_nodes--;
     }
     census_remove(&chains->census, crowd ? crowd->length-- : walked);
@@ -137,5 +168,6 @@ void chains_renumber(struct chains *chains, const struct slots *slots, uint32_t 
         return;
     }
     uint32_t probes = 0;
-    tree_find(crowd_at(chains, bucket)->root, slots, slots_key(slots, from), &probes)->slot = to;
+    struct levee_bytes key = slots_key(slots, from);
+    tree_find(*chains_tree(chains, key), slots, key, &probes)->slot = to;
 }

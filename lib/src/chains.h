@@ -6,7 +6,9 @@
  * its bucket without hashing its key, which may be long and somebody else's.
  *
  * A function that has broken the chain rule stays in use until the rehash under way has ended.
- * Meanwhile a full chain becomes a crowd, which keeps further keys in a balanced tree. */
+ * Meanwhile a full chain becomes a crowd, whose further keys go to a forest of balanced trees. A
+ * second, independent function picks each key's tree. So such a key costs constant time unless
+ * that function has leaked too, and logarithmic time even then. */
 #ifndef LEVEE_CHAINS_H
 #define LEVEE_CHAINS_H
 
@@ -19,9 +21,15 @@
 #define CHAINS_SIDE (UINT32_C(1) << 30)  /* tells a table's two arrays apart */
 
 struct crowd {
-    struct tree_node *root;
     uint32_t head;   /* the link that the bucket held */
-    uint32_t length; /* of the list and the tree together */
+    uint32_t length; /* of the list, and its keys in the forest */
+};
+
+struct forest {
+    struct levee_hash function;
+    uint32_t size;    /* a power of two */
+    uint32_t drained; /* the trees below this are empty for good */
+    struct tree_node *roots[];
 };
 
 struct chains {
@@ -34,7 +42,15 @@ struct chains {
     uint32_t crowd_count;
     uint32_t crowd_capacity;
     uint32_t tree_nodes;
+    struct forest *forest; /* NULL until the first crowd */
+    struct levee_hash_parameters forest_parameters;
 };
+
+static inline struct tree_node **chains_tree(const struct chains *chains, struct levee_bytes key)
+{
+    struct forest *forest = chains->forest;
+    return &forest->roots[levee_hash_key(&forest->function, key) & (forest->size - 1)];
+}
 
 static inline bool chains_is_slot(uint32_t link)
 {
@@ -67,7 +83,7 @@ static inline uint32_t chains_find(const struct chains *chains, const struct slo
     uint32_t link = chains->buckets[chains_bucket(chains, hash)];
     if (link & CHAINS_CROWD) {
         const struct crowd *crowd = &chains->crowds[link & ~CHAINS_CROWD];
-        const struct tree_node *node = tree_find(crowd->root, slots, key, probes);
+        const struct tree_node *node = tree_find(*chains_tree(chains, key), slots, key, probes);
         if (node)
             return node->slot;
         link = crowd->head;
@@ -103,16 +119,12 @@ uint32_t chains_unlink(struct chains *chains, const struct slots *slots, uint32_
 void chains_renumber(struct chains *chains, const struct slots *slots, uint32_t from, uint32_t to,
                      uint32_t end);
 
-/* Some slot in the bucket, or LEVEE_NO_SLOT. */
-static inline uint32_t chains_any(const struct chains *chains, uint32_t bucket)
+/* The first slot on the bucket's list, or LEVEE_NO_SLOT. */
+static inline uint32_t chains_first(const struct chains *chains, uint32_t bucket)
 {
     uint32_t link = chains->buckets[bucket];
-    if (link & CHAINS_CROWD) {
-        const struct crowd *crowd = &chains->crowds[link & ~CHAINS_CROWD];
-        if (crowd->root)
-            return crowd->root->slot;
-        link = crowd->head;
-    }
+    if (link & CHAINS_CROWD)
+        link = chains->crowds[link & ~CHAINS_CROWD].head;
     return chains_is_slot(link) ? link - 1 : LEVEE_NO_SLOT;
 }
 

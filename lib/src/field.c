@@ -20,3 +20,14 @@ bool field_draw(const struct levee_entropy *entropy, uint64_t *numbers, size_t c
     }
     return false;
 }
+
+bool field_draw_parameters(const struct levee_entropy *entropy,
+                           struct levee_hash_parameters *parameters)
+{
+    uint64_t drawn[5];
+    if (!field_draw(entropy, drawn, sizeof drawn / sizeof *drawn))
+        return false;
+    *parameters =
+        (struct levee_hash_parameters){drawn[0], {drawn[1], drawn[2], drawn[3], drawn[4]}};
+    return true;
+}

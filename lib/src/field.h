@@ -44,5 +44,7 @@ static inline uint32_t field_linear(const struct levee_linear *function, uint64_
 
 /* Fills `numbers` with independent, uniform residues. False if the entropy source fails. */
 bool field_draw(const struct levee_entropy *entropy, uint64_t *numbers, size_t count);
+bool field_draw_parameters(const struct levee_entropy *entropy,
+                           struct levee_hash_parameters *parameters);
 
 #endif

@@ -26,10 +26,9 @@ void levee_hash_init(struct levee_hash *hash, const struct levee_hash_parameters
 
 enum levee_status levee_hash_draw(struct levee_hash *hash, const struct levee_entropy *entropy)
 {
-    uint64_t drawn[5];
-    if (!field_draw(entropy, drawn, sizeof drawn / sizeof *drawn))
+    struct levee_hash_parameters parameters;
+    if (!field_draw_parameters(entropy, &parameters))
         return LEVEE_NO_ENTROPY;
-    struct levee_hash_parameters parameters = {drawn[0], {drawn[1], drawn[2], drawn[3], drawn[4]}};
     levee_hash_init(hash, &parameters);
     return LEVEE_OK;
 }

@@ -9,7 +9,7 @@ enum {
     BATCH_KEYS = 32,
     /* Buckets ahead of the one being placed whose first members are fetched. */
     PREFETCH_DISTANCE = 24,
-    KEY_WORK = LEVEE_ENTRY_WORK / 4,
+    KEY_WORK = LEVEE_ENTRY_WORK,
 };
 
 static size_t bucket_bytes(size_t keys)

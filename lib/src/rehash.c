@@ -7,8 +7,10 @@ enum {
     /* Shrinking by 4 at a load under 1/8 leaves it under 1/2, far from the next resize. */
     SPARSE_LOAD_INVERSE = 8,
     SHRINK_FACTOR = 4,
-    /* What an operation pays: enough to finish a rehash before the table grows by half. */
-    OPERATION_WORK = 3 * LEVEE_ENTRY_WORK,
+    /* A change pays enough to finish a rehash before the table grows by half. A lookup pays less,
+     * which bounds what an attacker gains by keeping a rehash going for ever. */
+    CHANGE_WORK = 3 * LEVEE_ENTRY_WORK,
+    LOOKUP_WORK = LEVEE_ENTRY_WORK / 2,
     /* What passing an empty bucket costs, and walking a link. */
     BUCKET_WORK = 4,
     LINK_WORK = 16,
@@ -72,24 +74,31 @@ static void charge(struct levee_table *table, size_t work)
     table->rehash_work += work;
 }
 
-/* Takes one key from each of the next buckets. Crowds go first: they are what a flood reads. */
+/* Takes the root of each of the next trees. There must be one. */
+static void gather_from_forest(struct forest *forest, struct batch *batch)
+{
+    while (!forest->roots[forest->drained])
+        forest->drained++;
+    for (uint32_t i = forest->drained; i < forest->size && i - forest->drained < BATCH_KEYS; i++) {
+        if (forest->roots[i])
+            batch->slots[batch->count++] = forest->roots[i]->slot;
+    }
+}
+
+/* Takes one key from each of the next buckets. The forest goes first: it is what a flood reads. */
 static void gather(struct levee_table *table, struct batch *batch)
 {
     struct chains *from = &table->draining;
     batch->count = 0;
-    while (from->crowd_count > 0 && from->tree_nodes > 0) {
-        const struct tree_node *root = from->crowds[from->crowd_count - 1].root;
-        if (root) {
-            batch->slots[batch->count++] = root->slot;
-            return;
-        }
-        from->crowd_count--;
+    if (from->tree_nodes > 0) {
+        gather_from_forest(from->forest, batch);
+        return;
     }
 
     uint32_t first = table->drain_cursor;
     uint32_t end = from->mask - first < BATCH_BUCKETS ? from->mask + 1 : first + BATCH_BUCKETS;
     for (uint32_t bucket = first; bucket < end && batch->count < BATCH_KEYS; bucket++) {
-        uint32_t slot = chains_any(from, bucket);
+        uint32_t slot = chains_first(from, bucket);
         if (slot != LEVEE_NO_SLOT) {
             __builtin_prefetch(slots_at(&table->slots, slot));
             batch->slots[batch->count++] = slot;
@@ -156,7 +165,8 @@ static void spend(struct levee_table *table)
         move_batch(table);
 }
 
-void rehash_contribute(struct levee_table *table, size_t key_size, uint32_t probes)
+void rehash_contribute(struct levee_table *table, enum table_operation operation, size_t key_size,
+                       uint32_t probes)
 {
     if (!table_is_rehashing(table)) {
         if (table->retry_delay > 0)
@@ -164,7 +174,7 @@ void rehash_contribute(struct levee_table *table, size_t key_size, uint32_t prob
         rehash_consider(table);
         return;
     }
-    table->credit += OPERATION_WORK + (int64_t)key_size;
+    table->credit += (operation == TABLE_LOOKUP ? LOOKUP_WORK : CHANGE_WORK) + (int64_t)key_size;
     /* A flood hastens its own end. */
     if (probes > LEVEE_CHAIN_LIMIT && !table->unguarded)
         table->credit += (int64_t)(probes - LEVEE_CHAIN_LIMIT) * LINK_WORK;

@@ -67,7 +67,7 @@ uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key)
     if (table->busy) {
         if (slot == LEVEE_NO_SLOT && table_is_rehashing(table))
             slot = find_draining(table, key, &probes);
-        rehash_contribute(table, key.size, probes);
+        rehash_contribute(table, TABLE_LOOKUP, key.size, probes);
     }
     table->probes += probes;
     return slot;
@@ -82,7 +82,7 @@ uint32_t levee_table_find_guessed(struct levee_table *table, struct levee_bytes 
     if (!slots_hold(&table->slots, guess, key))
         return levee_table_find(table, key);
     if (table->busy)
-        rehash_contribute(table, key.size, 1);
+        rehash_contribute(table, TABLE_LOOKUP, key.size, 1);
     return guess;
 }
 
@@ -101,7 +101,7 @@ enum levee_status levee_table_insert(struct levee_table *table, void *entry)
                 chains_link(&table->newest, slots, slots->count - 1, hash, !table->unguarded));
     if (table->busy) {
         rehash_keep_pace(table);
-        rehash_contribute(table, key.size, 0);
+        rehash_contribute(table, TABLE_CHANGE, key.size, 0);
     }
     rehash_consider(table);
     return LEVEE_OK;
@@ -131,7 +131,7 @@ void *levee_table_remove(struct levee_table *table, uint32_t slot)
     /* Fewer keys mean a lower pair limit. */
     guard_check(table, 0);
     if (table->busy)
-        rehash_contribute(table, 0, links);
+        rehash_contribute(table, TABLE_CHANGE, 0, links);
     rehash_consider(table);
     return entry;
 }

@@ -55,9 +55,15 @@ void guard_check(struct levee_table *table, uint32_t length);
 /* Starts a rehash if the table's load or a tripped rule calls for one and none is under way. */
 void rehash_consider(struct levee_table *table);
 
+enum table_operation {
+    TABLE_LOOKUP,
+    TABLE_CHANGE,
+};
+
 /* Does a busy table's share of rehashing for one operation, which hashed `key_size` bytes and
  * examined `probes` slots. */
-void rehash_contribute(struct levee_table *table, size_t key_size, uint32_t probes);
+void rehash_contribute(struct levee_table *table, enum table_operation operation, size_t key_size,
+                       uint32_t probes);
 
 /* Moves a few keys regardless of credit if inserts are outrunning the rehash. */
 void rehash_keep_pace(struct levee_table *table);

@@ -170,6 +170,8 @@ static void an_attacker_who_always_knows_the_function_gets_logarithmic_lookups(v
             rig_remove(&rig, slot);
     }
     assert_true(longest > 200);
+    /* The last function must be condemned too, or a chain just under the limit would stay. */
+    add_chain(&rig, 0, 17);
     rig_audit(&rig);
     expect_recovery(&rig, 4096);
 }

@@ -83,6 +83,10 @@ static void collisions_never_fail_a_write_and_reads_retry_the_redraw(void **stat
     kit_fault_end(&rig.heap.fault);
     rig_find_all(&rig);
     assert_int_equal(rig_statistics(&rig).redraws, 1);
+    /* A lookup moves about half a key. */
+    rig_find_all(&rig);
+    rig_find_all(&rig);
+    assert_false(rig_statistics(&rig).rehashing);
     assert_true(rig_statistics(&rig).longest_chain <= 16);
     rig_close(&rig);
 }

@@ -12,7 +12,7 @@ CHECKED = -DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_BENCHMARKS=ON -DLEVEE_CON
 
 # $(call build,FOLDER,CMAKE FLAGS,TARGETS)
 build = cmake -S . -B $(BUILD_DIR)/$(1) $(2) --log-level=WARNING >/dev/null && \
-        cmake --build $(BUILD_DIR)/$(1) -j $(JOBS) --target $(or $(3),all) -- -s
+        cmake --build $(BUILD_DIR)/$(1) -j $(JOBS) --target $(or $(3),all)
 
 .PHONY: all run demo install deb checked test fuzz lint format bench test-container clean
 

@@ -93,7 +93,8 @@ void persistence_review(struct persistence *persistence)
 {
     struct service *service = persistence->service;
     const struct settings *settings = service->settings;
-    if (!aof_is_failing(&persistence->aof))
+    /* While read-only, the log's own refusal stands. */
+    if (!service->keyspace.read_only)
         service->write_refusal = persistence->snapshots.failures > 0 && settings->save[0] &&
                                          settings->stop_writes_on_bgsave_error
                                      ? snapshot_refusal

@@ -28,6 +28,11 @@ unit_test(map)
 unit_test(upkeep service-kit)
 unit_test(service service-kit)
 
+# Compiled in every build, so that the linters see them.
+file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.c)
+add_library(fuzz-sources OBJECT ${fuzz_sources})
+target_link_libraries(fuzz-sources PRIVATE service-kit)
+
 if(LEVEE_FUZZ)
     add_custom_target(fuzzers)
     foreach(name parser glob config commands snapshot log)

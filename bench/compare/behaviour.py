@@ -86,7 +86,7 @@ def loading(programs: Sequence[Program]) -> None:
 
 
 def hit_rate(server: Server, trace: Sequence[int]) -> float:
-    """A cache that stores what it misses. Redis's LRU clock ticks once a second, so this is paced."""
+    """A cache that stores what it misses. Paced, since Redis's LRU clock counts seconds."""
     hits = 0
     with server.connect() as connection, connection.makefile("rb") as replies:
         start = time.monotonic()

@@ -62,7 +62,8 @@ def free_port() -> int:
 @contextlib.contextmanager
 def running(program: Program, flags: Sequence[str] = ()) -> Iterator[Server]:
     port = free_port()
-    command = ["taskset", "-c", str(SERVER_CORE), str(program.path), *program.arguments(port), *flags]
+    command = ["taskset", "-c", str(SERVER_CORE), str(program.path), *program.arguments(port),
+               *flags]
     with tempfile.TemporaryDirectory() as folder, \
             subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
         try:

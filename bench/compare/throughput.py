@@ -60,8 +60,9 @@ def scale(levee: Program) -> None:
 def heavy(programs: Sequence[Program]) -> None:
     print_head(HEAD, [program.name for program in programs])
     log = ["--appendonly", "yes", "--appendfsync", "everysec", "--auto-aof-rewrite-percentage", "0"]
-    cases = [("4 KiB", [], ["set", "get"], 8, 300_000, 20_000, 4096),
-             ("1 MiB", [], ["set", "get"], 1, 2000, 100, 1 << 20),
+    plain: list[str] = []
+    cases = [("4 KiB", plain, ["set", "get"], 8, 300_000, 20_000, 4096),
+             ("1 MiB", plain, ["set", "get"], 1, 2000, 100, 1 << 20),
              ("everysec", log, ["set"], 32, MILLION, MILLION, 32),
              ("everysec", log, ["set"], 1, 100_000, MILLION, 32)]
     for label, flags, tests, depth, requests, keys, size in cases:

@@ -66,7 +66,7 @@ bool link_open(struct link *link, const struct options *options)
     if (!(options->socket ? connect_unix(link, options->socket)
                           : connect_tcp(link, options->host, options->port)))
         return false;
-    struct reply reply;
+    struct reply reply = {0};
     const char *const login[] = {"AUTH", options->password, NULL};
     if (!link_ask(link, &reply, options->password ? login : (const char *[]){"PING", NULL}))
         return false;

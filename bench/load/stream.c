@@ -1,5 +1,6 @@
 #include "load/stream.h"
 
+#include <assert.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -169,8 +170,9 @@ bool streams_drive(const struct drive *drive)
 {
     int64_t now = now_ns();
     struct loop loop = {drive, .start_ns = now, .heard_ns = now, .glanced_ns = now};
+    assert(drive->streams[0]);
     size_t poll_count = 0;
-    while (loop.stream_count < COUNT_OF(drive->streams) && drive->streams[loop.stream_count]) {
+    while (loop.stream_count < DRIVE_MAX_STREAMS && drive->streams[loop.stream_count]) {
         struct stream *stream = drive->streams[loop.stream_count++];
         stream->sent = stream->answered = 0;
         poll_count += stream->lane_count;

@@ -44,9 +44,14 @@ bool stream_open(struct stream *stream, const struct options *options, size_t co
                  size_t depth);
 void stream_close(struct stream *stream);
 
+enum {
+    DRIVE_MAX_STREAMS = 3
+};
+
 struct drive {
-    struct stream *streams[3]; /* the first leads; the others, if any, run for as long as it does */
-    int64_t deadline_ns;       /* after which nothing more is sent */
+    struct stream *streams[DRIVE_MAX_STREAMS]; /* the first leads; the others, if any, run for as
+                                                  long as it does */
+    int64_t deadline_ns;                       /* after which nothing more is sent */
     bool ignores_interrupts;
     const char *label; /* for progress on a terminal, or NULL */
 };

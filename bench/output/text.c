@@ -93,7 +93,7 @@ void text_print_demo(const struct comparison *unguarded, const struct comparison
     printf("%-28s %14s %19s %19s\n", "", "random keys", "leaked, guard off", "leaked, guard on");
     for (size_t row = 0; row < COUNT_OF(rows); row++) {
         printf("%-28s", rows[row].label);
-        for (size_t i = 0; i < COUNT_OF(results); i++) {
+        for (size_t i = 0; i < COUNT_OF(slowdowns); i++) {
             const struct status *status = &results[i]->status;
             const double figures[] = {
                 result_cost(results[i]),         slowdowns[i],

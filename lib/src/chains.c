@@ -89,7 +89,7 @@ static struct crowd *form_crowd(struct chains *chains, const struct slots *slots
 {
     if (!chains->forest && !plant_forest(chains, slots))
         return NULL;
-    if (chains->crowd_count == chains->crowd_capacity) {
+    if (!chains->crowds || chains->crowd_count == chains->crowd_capacity) {
         uint32_t capacity = chains->crowd_capacity ? 2 * chains->crowd_capacity : 1;
         struct crowd *crowds =
             slots_enlarge(slots, chains->crowds, chains->crowd_capacity * sizeof *crowds,

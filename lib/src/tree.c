@@ -1,5 +1,7 @@
 #include "tree.h"
 
+#include <assert.h>
+
 /* An AVL tree of 2^30 nodes is at most 43 high. */
 enum {
     MAX_HEIGHT = 44
@@ -106,6 +108,7 @@ void tree_remove(struct tree_node **root, const struct slots *slots, uint32_t sl
     struct path path;
     struct tree_node **edge = descend(root, slots, slot, &path);
     struct tree_node *node = *edge;
+    assert(node);
     if (node->child[0] && node->child[1]) {
         /* The successor has no left child, so it is easy to remove in this node's stead. */
         path.edges[path.length++] = edge;

@@ -14,7 +14,7 @@ static bool is_asked_for(const struct call *call, const struct setting *setting)
 
 static void run_get(struct call *call)
 {
-    bool asked[SETTINGS_MAX_COUNT];
+    bool asked[SETTINGS_MAX_COUNT] = {false};
     size_t count = 0;
     for (size_t i = 0; settings_table[i].name; i++) {
         asked[i] = is_asked_for(call, &settings_table[i]);

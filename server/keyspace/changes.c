@@ -311,6 +311,7 @@ static bool undo(struct keyspace *keyspace, const struct record *record, struct 
         return undo_replace(keyspace, database, record);
     case RECORD_EDIT: {
         struct place place = locate(database, record->edit.entry);
+        assert(place.entry);
         edit(keyspace, &place, record->edit.offset, saved, record->edit.value_size,
              record->edit.expiry);
         announce(keyspace, (struct change){CHANGE_SET, &place});

@@ -63,8 +63,7 @@ void entry_set_expiry(struct entry *entry, int64_t expiry)
 
 void entry_write_value(struct entry *entry, size_t offset, struct levee_bytes bytes)
 {
-    char *data =
-        has_blob(entry) ? entry_value(entry).blob->data : (char *)entry + value_offset(entry);
+    char *data = (char *)entry_value(entry).bytes.data;
     if (bytes.size > 0)
         memcpy(data + offset, bytes.data, bytes.size);
 }

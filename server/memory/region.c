@@ -173,7 +173,7 @@ static size_t unmap_some(struct regions *regions, size_t bytes)
 size_t regions_trim(struct regions *regions, size_t bytes)
 {
     size_t trimmed = 0;
-    size_t index = COUNT_OF(regions->dirty) - 1;
+    size_t index = SIZE_CLASS_COUNT(REGION_MAX_BITS) - 1;
     while (trimmed < bytes && regions->dirty_bytes > 0) {
         if (regions->unmapping_size > 0) {
             trimmed += unmap_some(regions, bytes - trimmed);

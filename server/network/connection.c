@@ -54,8 +54,8 @@ static void on_buffer_needed(uv_handle_t *handle, size_t suggested, uv_buf_t *bu
     size_t room = input->capacity - input->end;
     if (connection->client.state < CLIENT_CLOSING && room >= DIRECT_READ_FROM &&
         input_bytes(input).size >= DIRECT_READ_FROM)
-        *buffer =
-            uv_buf_init(input->data + input->end, (unsigned)size_min(room, 2 * NETWORK_READ_SIZE));
+        *buffer = uv_buf_init(input->data + input->end,
+                              (unsigned)size_min(room, (size_t)2 * NETWORK_READ_SIZE));
     else
         *buffer = uv_buf_init(connection->network->buffer, NETWORK_READ_SIZE);
 }

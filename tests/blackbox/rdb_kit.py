@@ -27,7 +27,8 @@ def snapshot(*records, version=10):
 
 def fill_with_variety(client):
     """Every encoding that Redis has for a string, in several databases, some with an expiry."""
-    values = [b"", b"v", 0, -1, 127, 128, -32769, 2**31, -2**63, "007", b"ab" * 40, bytes(range(256)),
+    values = [b"", b"v", 0, -1, 127, 128, -32769, 2**31, -2**63, "007", b"ab" * 40,
+              bytes(range(256)),
               b"xyz" * 6000, bytes(i * i % 251 for i in range(20_000))]
     for database in 0, 1, 15:
         client("SELECT", database)
@@ -38,10 +39,11 @@ def fill_with_variety(client):
 
 
 def write_with_every_command(client):
-    for command in """SET s v|SETNX nx v|SETEX ex 100000 v|PSETEX px 100000000 v|GETSET s w|APPEND s x
-            |APPEND new y|SETRANGE s 9 z|SETRANGE gap 20000 z|INCR n|DECRBY n 5|INCRBYFLOAT f 0.1
-            |MSET a 1 b 2 c 3 d 4 e 5 g 6|MSETNX h 7 i 8|GETDEL a|UNLINK b|EXPIRE c 100000|PERSIST ex
-            |GETEX d EX 100000|RENAME c renamed|COPY px copied DB 2|MOVE e 3|EXPIRE g -1|SELECT 4
-            |SET doomed 1|FLUSHDB|SET swapped 1|SWAPDB 4 5|MULTI|INCR t|SELECT 0|INCR t|EXEC
-            """.split("|"):
+    script = """
+        SET s v|SETNX nx v|SETEX ex 100000 v|PSETEX px 100000000 v|GETSET s w|APPEND s x
+        |APPEND new y|SETRANGE s 9 z|SETRANGE gap 20000 z|INCR n|DECRBY n 5|INCRBYFLOAT f 0.1
+        |MSET a 1 b 2 c 3 d 4 e 5 g 6|MSETNX h 7 i 8|GETDEL a|UNLINK b|EXPIRE c 100000|PERSIST ex
+        |GETEX d EX 100000|RENAME c renamed|COPY px copied DB 2|MOVE e 3|EXPIRE g -1|SELECT 4
+        |SET doomed 1|FLUSHDB|SET swapped 1|SWAPDB 4 5|MULTI|INCR t|SELECT 0|INCR t|EXEC"""
+    for command in script.split("|"):
         assert "ERR" not in str(client(*command.split()))

@@ -31,7 +31,8 @@ def long_run(server, client):
     processes = []
 
     def long_run(*options):
-        processes.append(subprocess.Popen([str(word) for word in command + list(options)], text=True,
+        processes.append(subprocess.Popen([str(word) for word in command + list(options)],
+                                          text=True,
                                           stdout=subprocess.PIPE, stderr=subprocess.PIPE))
         wait_until(lambda: client.info()["keyspace_hits"] > 2000)
         return processes[-1]
@@ -80,7 +81,8 @@ def test_keys_that_were_there_are_neither_changed_nor_removed(server, client, tm
     path = tmp_path / "<b>\"keys"
     path.write_text("theirs\nours\nours\n")
     client("SET", "theirs", "precious")
-    result = figures("suite", server, "--keys", f"file:{path}", "--report", tmp_path / "r")["sets"][0]
+    result = figures("suite", server, "--keys", f"file:{path}", "--report",
+                     tmp_path / "r")["sets"][0]
     assert (result["keys"], result["keys_skipped"]) == (1, 2)
     assert client.contents() == {(0, b"theirs"): (b"precious", -1)}
     assert "<b>" not in (tmp_path / "r").read_text()

@@ -47,7 +47,8 @@ def test_redis_benchmark(server, client):
 
 def test_redis_py(start):
     server = start("--requirepass", "pw")
-    with redis.Redis(port=server.port, host="127.0.0.1", password="pw", db=1, client_name="py") as r:
+    with redis.Redis(port=server.port, host="127.0.0.1", password="pw", db=1,
+                     client_name="py") as r:
         r.mset({f"k{i}": i for i in range(200_000)})
         assert len(set(r.scan_iter(count=1000, _type="string"))) == 200_000
         assert r.pipeline().incr("k1").expire("k1", 100).ttl("k1").execute() == [2, True, 100]

@@ -99,7 +99,8 @@ def test_clients_can_be_listed_and_killed(server, client):
     assert (fields["name"], fields["db"], fields["lib-name"]) == ("other", "3", "mine")
     assert client("CLIENT", "KILL", fields["addr"]) == "OK" and other.is_closed()
     assert client("CLIENT", "KILL", "TYPE", "normal") == 0
-    replies = client.pipeline([("MULTI",), ("CLIENT", "KILL", "SKIPME", "no"), ("PING",), ("EXEC",)])
+    replies = client.pipeline([("MULTI",), ("CLIENT", "KILL", "SKIPME", "no"), ("PING",),
+                               ("EXEC",)])
     assert replies[-1] == [1, "PONG"] and client.is_closed()
 
 
@@ -115,7 +116,8 @@ def test_info_counts_until_it_is_reset(client):
     info = client.info()
     assert (info["keyspace_hits"], info["keyspace_misses"]) == (1, 1)
     assert info["cmdstat_get"].startswith("calls=2,") and "rejected_calls=1" in info["cmdstat_get"]
-    assert info["db0"].startswith("keys=1,expires=1,avg_ttl=") and info["errorstat_ERR"] == "count=1"
+    assert info["db0"].startswith("keys=1,expires=1,avg_ttl=")
+    assert info["errorstat_ERR"] == "count=1"
     assert [info[name] for name in ("redis_version", "role", "arch_bits", "cluster_enabled",
                                     "loading")] == ["7.0.0", "master", 64, 0, 0]
     client("CONFIG", "RESETSTAT")

@@ -47,7 +47,8 @@ def test_writes_are_refused_and_undone_while_reads_go_on(start, disk, calls):
         ("SET", "a", "new"), ("GET", "a"), ("PING",), ("APPEND", "big", "x"), ("STRLEN", "big"),
         ("MULTI",), ("DEL", "a"), ("EXEC",), ("FLUSHALL",), ("GET", "big"), ("KEYS", "a")])
     assert all(is_refusal(replies[i]) for i in (0, 3, 8)) and isinstance(replies[7], Error)
-    assert [replies[i] for i in (1, 2, 4, 9, 10)] == [b"old", "PONG", 100_000, bytes(100_000), [b"a"]]
+    assert [replies[i] for i in (1, 2, 4, 9, 10)] == [b"old", "PONG", 100_000, bytes(100_000),
+                                                      [b"a"]]
     assert client.contents() == before and client.info()["aof_last_write_status"] == "err"
     disk.mend()
     wait_until(lambda: client("SET", "after", 1) == "OK")

@@ -94,6 +94,8 @@ def test_a_manual_redraw_is_not_counted_as_the_guard_s(start):
 def test_chain_lengths_are_close_to_the_expected_ones(client):
     client.fill(16_000)
     wait_until(lambda: client.table()["rehashing"] == 0)
-    rows = re.findall(rb"chains_of_(\d+):buckets=(\d+),expected=(\S+)", client("HASHTABLE", "STATS"))
+    rows = re.findall(rb"chains_of_(\d+):buckets=(\d+),expected=(\S+)",
+                      client("HASHTABLE", "STATS"))
     assert sum(int(length) * int(count) for length, count, _ in rows) == 16_000
-    assert all(abs(int(count) - float(mean)) < 8 * float(mean) ** 0.5 + 4 for _, count, mean in rows)
+    assert all(abs(int(count) - float(mean)) < 8 * float(mean) ** 0.5 + 4 for _, count,
+               mean in rows)

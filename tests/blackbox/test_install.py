@@ -16,7 +16,8 @@ def prefix(tmp_path_factory):
 
 
 def expect_the_demo_to_pass(programs):
-    text = output(programs / "levee-bench", "demo", "--count", 500, "-n", 2000, "--repeat", 1, cwd="/")
+    text = output(programs / "levee-bench", "demo", "--count", 500, "-n", 2000, "--repeat", 1,
+                  cwd="/")
     assert text.split("redraws")[1].split() == ["0", "0", "1"]
 
 
@@ -42,7 +43,8 @@ def test_the_example_builds_by_pkg_config(prefix, tmp_path):
     (tmp_path / "example.c").write_text(documented("c"))
     library = next(prefix.rglob("liblevee.so")).parent
     printed = output("sh", "-ec", documented("sh"), cwd=tmp_path,
-                     env={"PKG_CONFIG_PATH": f"{library}/pkgconfig", "LD_LIBRARY_PATH": str(library)})
+                     env={"PKG_CONFIG_PATH": f"{library}/pkgconfig",
+                          "LD_LIBRARY_PATH": str(library)})
     assert printed == documented("text")
 
 
@@ -63,7 +65,8 @@ def test_the_library_exports_exactly_its_public_names(prefix):
 
 @pytest.mark.parametrize("program", ["levee-server", "levee-bench"])
 def test_a_man_page_has_every_option(prefix, program):
-    done = run("man", "--warnings", "-l", prefix / f"share/man/man1/{program}.1", env={"LC_ALL": "C"})
+    done = run("man", "--warnings", "-l", prefix / f"share/man/man1/{program}.1",
+               env={"LC_ALL": "C"})
     options = re.findall(r"^  (-\S+)", output(prefix / "bin" / program, "--help"), re.M)
     assert done.stderr == "" and len(options) > 15
     assert all(re.search(rf"^ +{option}\b", done.stdout, re.M) for option in options)
@@ -74,7 +77,8 @@ def test_the_example_config_shows_the_defaults(prefix, launch, tmp_path):
     settings, port = [], free_port()
     for contents in text, re.sub(r"^#(?=\w)", "", text, flags=re.M):
         (tmp_path / "levee.conf").write_text(contents)
-        server = launch([prefix / "bin/levee-server", tmp_path / "levee.conf", "--port", port], port)
+        server = launch([prefix / "bin/levee-server", tmp_path / "levee.conf", "--port", port],
+                        port)
         settings.append(pairs(server.wait_until_ready().connect()("CONFIG", "GET", "*")))
         server.stop()
     assert settings[0] == settings[1]

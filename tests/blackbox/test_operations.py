@@ -47,7 +47,8 @@ def test_a_flood_reaches_prometheus_through_the_node_exporter(start, helper, fol
     server, port = start("--enable-debug-command", "local"), free_port()
     client = server.connect()
     client.fill(1000)
-    assert bench("run", "-p", server.port, "--keys", "leaked", "--count", 99, "-n", 9).returncode == 0
+    assert bench("run", "-p", server.port, "--keys", "leaked", "--count", 99, "-n",
+                 9).returncode == 0
     wait_until(lambda: client.table()["rehashing"] == 0)
     metrics = bench("metrics", "-p", server.port).stdout
     output("promtool", "check", "metrics", input=metrics)
@@ -73,7 +74,8 @@ def test_the_alerts_fire_during_an_attack_and_not_before(tmp_path):
             "input_series": [{"series": name, "values": values} for name, values in series.items()],
             "promql_expr_test": [{
                 "expr": 'count by (alertname) (ALERTS{alertstate="firing"})', "eval_time": time,
-                "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1} for name in names],
+                "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": 1}
+                                for name in names],
             } for time, names in firing.items()]}]}))
     assert "SUCCESS" in output("promtool", "test", "rules", tmp_path / "cases.yml")
 
@@ -81,7 +83,8 @@ def test_the_alerts_fire_during_an_attack_and_not_before(tmp_path):
 @pytest.fixture
 def sharded(start, helper, folder):
     shards, port = [start() for _ in range(3)], free_port()
-    config = (ROOT / "deploy/nutcracker.yml").read_text().replace("0.0.0.0:6379", f"127.0.0.1:{port}")
+    config = (ROOT / "deploy/nutcracker.yml").read_text().replace("0.0.0.0:6379",
+                                                                  f"127.0.0.1:{port}")
     for number, shard in enumerate(shards, 1):
         config = config.replace(f"shard{number}:6379", f"127.0.0.1:{shard.port}")
     (folder / "proxy.yml").write_text(config)

@@ -23,7 +23,8 @@ def bootstrap_base():
     if run(*ENGINE, "image", "inspect", BASE).returncode == 0:
         return
     suite = output("sh", "-c", ". /etc/os-release; echo $VERSION_CODENAME").strip()
-    source = output("apt-get", "indextargets", "--format", "$(REPO_URI)", f"Release: {suite}").split()[0]
+    source = output("apt-get", "indextargets", "--format", "$(REPO_URI)",
+                    f"Release: {suite}").split()[0]
     tree = BUILD / "base"
     shutil.rmtree(tree, ignore_errors=True)
     output("/usr/sbin/debootstrap", "--variant=minbase", suite, tree, source, timeout=LONG)
@@ -42,7 +43,8 @@ def build():
 
     def build(dockerfile, name):
         # Podman's own format has no place for a health check.
-        output(*ENGINE, "build", *([] if HAS_DOCKER else ["--format", "docker"]), "--network", "host",
+        output(*ENGINE, "build", *([] if HAS_DOCKER else ["--format", "docker"]), "--network",
+               "host",
                *LIMITS, "--build-arg", f"BASE={base}", "-f", dockerfile, "-t", name, ".", cwd=ROOT,
                timeout=LONG)
         return json.loads(output(*ENGINE, "image", "inspect", name))[0]
@@ -58,9 +60,12 @@ def image(build):
 class Container:
     def __init__(self, options, arguments):
         self.name, self.port = f"levee-test-{uuid.uuid4()}", free_port()
-        shared = ["--network", "host", "-e", "LEVEE_BIND=127.0.0.1", "-e", f"LEVEE_PORT={self.port}"]
-        self.command = [*ENGINE, "run", "--detach", "--name", self.name, "--read-only", "--cap-drop",
-                        "all", *LIMITS, *([] if "--network" in options else shared), *options, IMAGE,
+        shared = ["--network", "host", "-e", "LEVEE_BIND=127.0.0.1", "-e",
+                  f"LEVEE_PORT={self.port}"]
+        self.command = [*ENGINE, "run", "--detach", "--name", self.name, "--read-only",
+                        "--cap-drop",
+                        "all", *LIMITS, *([] if "--network" in options else shared), *options,
+                        IMAGE,
                         *arguments]
 
     def log(self):

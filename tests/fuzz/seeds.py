@@ -14,7 +14,8 @@ OTHERS = [b"HASHTABLE FREEZE", b"HASHTABLE STATS", b"HASHTABLE REDRAW", b"INFO a
           b"CLIENT LIST ID 1", b"CLIENT KILL ID 2", b"COMMAND DOCS set", b"DEBUG BUCKET a", b"QUIT",
           b"CONFIG SET maxmemory 100000 maxmemory-policy allkeys-lfu", b"SET a 1 PX 1 IFEQ 1",
           b"CONFIG SET slowlog-log-slower-than 0", b"SLOWLOG GET", b"DELEX a IFEQ v", b"TTL a",
-          b"CONFIG SET requirepass v", b"HELLO 3 AUTH default v", b"COMMAND LIST FILTERBY PATTERN *"]
+          b"CONFIG SET requirepass v", b"HELLO 3 AUTH default v",
+          b"COMMAND LIST FILTERBY PATTERN *"]
 CONFIG = """port 1\nbind 127.0.0.1 -::1\nsave 1 2\nsave ""\nmaxmemory 1GB\nmaxmemory-clients 5%
 requirepass "a\\x20b"\nunixsocketperm 700\nappendfsync always\nhz 10\ntls-port 0\n# note\n"""
 
@@ -26,7 +27,8 @@ def requests(generator, count):
 
 def seeds(generator):
     for _ in range(60):
-        yield "parser", bytes([generator.randrange(256)]) + requests(generator, 3) + b'a "b\\n" \'c\'\n'
+        yield "parser", bytes([generator.randrange(256)]) + requests(generator,
+                                                                     3) + b'a "b\\n" \'c\'\n'
         yield "commands", b"\0".join(bytes([generator.randrange(8)]) + requests(generator, 8) +
                                      generator.choice(OTHERS) + b"\n" for _ in range(5))
     for pattern in random_commands.PATTERNS:
@@ -34,7 +36,8 @@ def seeds(generator):
     for text in CONFIG, CONFIG + "include other\n", "requirepass-file x":
         yield from (("config", text.encode(encoding)) for encoding in ("utf-8", "utf-16"))
     unchecked = snapshot(b"\xfa\x01a\xc0\x01\xfe\x01\xfb\x01\x01\xfc" + b"\x01" * 8, pair(b"k"),
-                         b"\xf8\x01\xf9\x01\x00\xc1\x01\x02\xc3\x05\x20\x00a\xe0\x16\x00")[:-8] + bytes(8)
+                         b"\xf8\x01\xf9\x01\x00\xc1\x01\x02\xc3\x05\x20\x00a\xe0\x16\x00")
+    unchecked = unchecked[:-8] + bytes(8)
     yield "snapshot", unchecked
     log = b"".join(encode(*command.split()) for command in [
         "SELECT 1", "MULTI", "SET a 1 PXAT 9", "INCR a", "EXEC", "COPY a b DB 2", "SETRANGE b 5 x"])

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from . import behaviour, throughput
+from . import behaviour, image, throughput
 from .servers import LOAD_CORE, SERVER_CORE, Program
 
 
@@ -33,6 +33,7 @@ def sections(build: Path, peers: list[Program]) -> dict[str, Callable[[], object
         "loading": lambda: behaviour.loading([redis, levee]),
         "eviction": lambda: behaviour.eviction([redis, levee]),
         "tester": lambda: behaviour.tester(levee, build / "levee-bench"),
+        "image": lambda: image.speed(levee),
     }
 
 
@@ -42,7 +43,7 @@ def main() -> None:
                         "flags unless it is called pogocache")
     parser.add_argument("--build", type=Path, default=Path("build/release"))
     parser.add_argument("--only", help="some of speed, memory, scale, heavy, hash, steps, latency, "
-                        "loading, eviction and tester, with commas")
+                        "loading, eviction, tester and image, with commas")
     options = parser.parse_args()
     known = sections(options.build.absolute(), [find(peer) for peer in options.peers])
     chosen = options.only.split(",") if options.only else list(known)

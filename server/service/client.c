@@ -23,6 +23,7 @@ void client_init(struct client *client, struct service *service)
         .memory = {resize, end_loan, client},
         .descriptor = -1,
         .connected_us = service->steady_us,
+        .login_began_us = service->steady_us,
     };
     list_init(&client->node);
     list_init(&client->pending_node);
@@ -66,8 +67,10 @@ void client_reset(struct client *client)
     client_set_label(client, LABEL_NAME, text_of(""));
     client->database = &service->keyspace.databases[0];
     client->replies.version = 2;
+    /* Only a client that had logged in gets a new deadline, or RESET could put it off for ever. */
+    if (client->logged_in)
+        client->login_began_us = service->steady_us;
     client->logged_in = service->settings->requirepass[0] == '\0';
-    client->login_began_us = service->steady_us;
 }
 
 void client_end_transaction(struct client *client)

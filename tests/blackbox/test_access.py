@@ -2,7 +2,7 @@
 
 import pytest
 
-from kit import KIB, SANITIZED, Error, encode, output, pairs
+from kit import KIB, SANITIZED, Error, encode, output, pairs, wait_until
 
 PASSWORD = "correct-horse"
 
@@ -76,7 +76,8 @@ def test_a_client_that_does_not_log_in_is_closed(start):
     server = start("--requirepass", PASSWORD, "--login-timeout", 2)
     member, loiterer = server.connect(), server.connect()
     member("AUTH", PASSWORD)
-    assert "login-timeout" in loiterer.read() and loiterer.is_closed()
+    wait_until(lambda: "login-timeout" in loiterer("RESET"))
+    assert loiterer.is_closed()
     assert member("PING") == "PONG"
 
 

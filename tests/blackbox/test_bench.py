@@ -90,7 +90,7 @@ def test_keys_that_were_there_are_neither_changed_nor_removed(server, client, tm
 
 def test_a_wrong_reply_fails_the_run(client, long_run):
     process = long_run("--keys", "sequential", "--seconds", 2)
-    client.pipeline(("SET", key, "tampered") for key in client("KEYS", "key:*"))
+    client.pipeline(("SET", key, "sixteen bytes :)") for key in client("KEYS", "key:*"))
     assert json.loads(process.communicate()[0])["wrong_replies"] > 0 and process.returncode == 1
 
 

@@ -84,6 +84,12 @@ def test_evictions_are_logged(start):
     assert 100 < len(expected) < 500 and start(*LOG).connect().contents() == expected
 
 
+def test_a_command_with_several_effects_is_logged_as_a_transaction(start, folder):
+    start(*LOG).connect().pipeline([("INCR", "a"), ("MSET", "b", 1, "c", 1), ("DELIFEQ", "a", 1)])
+    effects = ["SELECT 0", "SET a 1", "MULTI", "SET b 1", "SET c 1", "EXEC", "DEL a"]
+    assert (folder / INCREMENT).read_bytes() == b"".join(encode(*e.split()) for e in effects)
+
+
 def test_one_sync_covers_a_whole_pipeline(start):
     client = start(*LOG, "--appendfsync", "always").connect()
     client.fill(2000)

@@ -1,0 +1,51 @@
+"""The container image's server beside the native build."""
+
+import contextlib
+import functools
+import os
+import shutil
+import subprocess
+from collections.abc import Iterator
+
+from .load import MILLION, SET, benchmark, in_turns, pour, print_head, print_rates, wait_for
+from .servers import SERVER_CORE, Program, Server, free_port, running
+from .throughput import CASES, HEAD
+
+IMAGE = "levee-test"
+ENGINES = [["docker"], ["podman", "--runtime", "runc"]]
+
+
+def has_image(engine: list[str]) -> bool:
+    return bool(shutil.which(engine[0])) and subprocess.run(
+        [*engine, "image", "inspect", IMAGE], capture_output=True).returncode == 0
+
+
+@contextlib.contextmanager
+def contained(engine: list[str], levee: Program) -> Iterator[Server]:
+    port = free_port()
+    name = subprocess.check_output(
+        [*engine, "run", "--detach", "--network", "host", "--ulimit", "nofile=4096:4096",
+         "--ulimit", "nproc=1024:1024", IMAGE, *levee.arguments(port)],
+        text=True).strip()
+    try:
+        pid = int(subprocess.check_output([*engine, "inspect", "--format", "{{.State.Pid}}", name]))
+        os.sched_setaffinity(pid, {SERVER_CORE})
+        server = Server(pid, port)
+        wait_for(server.is_ready)
+        yield server
+    finally:
+        subprocess.run([*engine, "rm", "--force", "--volumes", name], capture_output=True)
+
+
+def speed(levee: Program) -> None:
+    engine = next(filter(has_image, ENGINES), None)
+    if engine is None:
+        print("The image is not measured: make test-container builds it.")
+        return
+    print_head(HEAD, ["native", "in the image"])
+    with running(levee) as native, contained(engine, levee) as boxed:
+        for server in native, boxed:
+            pour(server, SET, MILLION)
+        for test, depth, requests in CASES:
+            measure = functools.partial(benchmark, test=test, depth=depth, requests=requests)
+            print_rates(f"{test.upper()}, depth {depth}", in_turns([native, boxed], measure))

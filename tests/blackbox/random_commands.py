@@ -40,6 +40,8 @@ TEMPLATES = [template.split("|") for template in [
     "config set databases 1", "config set nope 1|V", "slowlog get x", "hello 4", "hello x",
     "client kill id B", "client list type N", "shutdown abort|x",
 ]]
+# Without their last word, these would stop the server or give replies that may rightly differ.
+NEVER_SHORTENED = ["shutdown", "scan", "hello", "command", "slowlog"]
 RARE = [["flushdb", "sync", "async", "x"], ["flushall", "sync", "async"], ["reset"]]
 
 
@@ -50,7 +52,6 @@ def make(random):
              for word in " ".join([head, *chosen]).split()]
     if head.startswith("config get"):
         words[2] = words[2].lower()
-    if random.random() < 0.03 and len(words) > 1 and head.split()[0] not in ("shutdown", "scan",
-                                                                             "hello", "command"):
+    if random.random() < 0.03 and len(words) > 1 and head.split()[0] not in NEVER_SHORTENED:
         words.pop()
     return words

@@ -17,16 +17,17 @@ EXPIRE = b"*3\r\n$9\r\nPEXPIREAT\r\n$16\r\nkey:%%012d\r\n$13\r\n%d\r\n"
 
 
 def bystander(server: Server, is_over: Callable[[], bool]) -> str:
-    """Reads once a millisecond, and counts latency from when each read was due."""
+    """Reads once a millisecond. A slow read also stands for those that it kept from being sent."""
     latencies: list[float] = []
     with server.connect() as connection:
-        due = time.monotonic()
-        while len(latencies) % 1000 or not latencies or not is_over():
-            time.sleep(max(0, due - time.monotonic()))
-            connection.sendall(b"GET absent\r\n")
-            connection.recv(64)
-            latencies.append(time.monotonic() - due)
-            due += 0.001
+        while not latencies or not is_over():
+            for _ in range(1000):
+                start = time.monotonic()
+                connection.sendall(b"GET absent\r\n")
+                connection.recv(64)
+                wait = time.monotonic() - start
+                latencies += [wait - missed / 1000 for missed in range(int(wait * 1000) + 1)]
+                time.sleep(max(0, 0.001 - wait))
     latencies.sort()
     return f"{latencies[len(latencies) * 999 // 1000] * 1000:.1f} / {latencies[-1] * 1000:.1f}"
 

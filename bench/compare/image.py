@@ -24,7 +24,8 @@ def has_image(engine: list[str]) -> bool:
 def contained(engine: list[str], levee: Program) -> Iterator[Server]:
     port = free_port()
     name = subprocess.check_output(
-        [*engine, "run", "--detach", "--network", "host", "--ulimit", "nofile=4096:4096",
+        [*engine, "run", "--detach", "--no-healthcheck", "--network", "host", "--ulimit",
+         "nofile=4096:4096",
          "--ulimit", "nproc=1024:1024", IMAGE, *levee.arguments(port)],
         text=True).strip()
     try:

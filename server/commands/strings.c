@@ -2,6 +2,7 @@
  * that value still exists, and changes nothing if the reply could not be written. */
 #include "commands/commands.h"
 #include "commands/timing.h"
+#include "service/input.h"
 
 enum condition {
     ALWAYS,
@@ -73,6 +74,13 @@ static bool holds(const struct call *call, const struct options *options, const 
     }
 }
 
+static bool store(struct call *call, struct place *place, struct levee_bytes bytes, int64_t expiry)
+{
+    struct blob *blob = input_share(call->client, bytes);
+    return blob ? keyspace_share(call->keyspace, place, (struct value){bytes, blob}, expiry)
+                : keyspace_set(call->keyspace, place, bytes, expiry);
+}
+
 static inline void set(struct call *call, size_t value_position, const struct options *options)
 {
     int64_t expiry = NO_EXPIRY;
@@ -91,7 +99,7 @@ static inline void set(struct call *call, size_t value_position, const struct op
     if (options->untimed && place.entry)
         expiry = entry_expiry(place.entry);
     if (allowed && !call->reply->failed &&
-        !keyspace_set(call->keyspace, &place, call_bytes(call, value_position), expiry))
+        !store(call, &place, call_bytes(call, value_position), expiry))
         call_fail(call, ERROR_NO_MEMORY);
 }
 

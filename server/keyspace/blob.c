@@ -12,20 +12,17 @@ struct blob *blob_create(struct memory *memory, size_t size, bool zeroed)
     size_t bytes = allocation_size(memory, size);
     struct blob *blob =
         zeroed ? memory_allocate_zeroed(memory, bytes) : memory_allocate(memory, bytes);
-    if (blob) {
-        blob->references = 1;
-        blob->loans = 0;
-        blob->capacity = bytes - sizeof *blob;
-    }
+    if (blob)
+        *blob = (struct blob){.references = 1, .capacity = bytes - sizeof *blob};
     return blob;
 }
 
 struct blob *blob_grow(struct memory *memory, struct blob *blob, size_t size)
 {
-    size_t bytes = allocation_size(memory, size);
+    size_t bytes = allocation_size(memory, blob->start + size);
     blob = memory_resize(memory, blob, blob_footprint(blob), bytes);
     if (blob)
-        blob->capacity = bytes - sizeof *blob;
+        blob->capacity = bytes - sizeof *blob - blob->start;
     return blob;
 }
 

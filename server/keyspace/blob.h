@@ -7,10 +7,16 @@
 
 struct blob {
     size_t references;
-    size_t loans; /* the references that replies hold */
-    size_t capacity;
+    size_t loans;    /* the references that replies hold */
+    size_t start;    /* of the value: a blob that was an input buffer has the request before it */
+    size_t capacity; /* from there */
     char data[];
 };
+
+static inline char *blob_bytes(struct blob *blob)
+{
+    return blob->data + blob->start;
+}
 
 /* Has one reference and room for at least `size` bytes. NULL if memory runs out. */
 struct blob *blob_create(struct memory *memory, size_t size, bool zeroed);
@@ -37,7 +43,7 @@ void blob_end_loan(struct memory *memory, struct blob *blob);
 
 static inline size_t blob_footprint(const struct blob *blob)
 {
-    return sizeof *blob + blob->capacity;
+    return sizeof *blob + blob->start + blob->capacity;
 }
 
 #endif

@@ -122,6 +122,15 @@ bool keyspace_set(struct keyspace *keyspace, struct place *place, struct levee_b
     return true;
 }
 
+bool keyspace_share(struct keyspace *keyspace, struct place *place, struct value value,
+                    int64_t expiry)
+{
+    if (!rebuild(keyspace, place, value, expiry))
+        return false;
+    announce(keyspace, (struct change){CHANGE_SET, place});
+    return true;
+}
+
 bool keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place)
 {
     if (!rebuild(keyspace, place, entry_value(source->entry), entry_expiry(source->entry)))
@@ -158,7 +167,7 @@ static bool patch_a_copy(struct keyspace *keyspace, struct place *place, size_t 
         blob = blob_create(keyspace->memory, size, offset > old.size);
         if (!blob)
             return false;
-        data = blob->data;
+        data = blob_bytes(blob);
     } else {
         memset(small + old.size, 0, size - old.size);
     }

@@ -74,7 +74,7 @@ static struct blob *blob_for(struct memory *memory, struct value value)
         return blob_share(value.blob);
     struct blob *blob = blob_create(memory, value.bytes.size, false);
     if (blob)
-        memcpy(blob->data, value.bytes.data, value.bytes.size);
+        memcpy(blob_bytes(blob), value.bytes.data, value.bytes.size);
     return blob;
 }
 

@@ -82,7 +82,7 @@ static inline struct value entry_value(const struct entry *entry)
     struct blob *blob = NULL;
     if (entry->flags & ENTRY_BLOB) {
         memcpy(&blob, data, sizeof(struct blob *));
-        data = blob->data;
+        data = blob_bytes(blob);
     }
     return (struct value){{data, entry_long_size(entry, 1)}, blob};
 }

@@ -139,6 +139,10 @@ bool keyspace_set(struct keyspace *keyspace, struct place *place, struct levee_b
 bool keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place);
 bool keyspace_set_expiry(struct keyspace *keyspace, struct place *place, int64_t expiry);
 
+/* As keyspace_set, for a value that is in a blob already. */
+bool keyspace_share(struct keyspace *keyspace, struct place *place, struct value value,
+                    int64_t expiry);
+
 /* Writes into the value, padding it with zeros if need be, and creates the key if it is absent. */
 bool keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offset,
                     struct levee_bytes bytes);

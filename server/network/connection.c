@@ -8,6 +8,7 @@ enum {
     LINGER_US = 2000000,
     /* With this much of a request buffered, the rest is read straight in behind it. */
     DIRECT_READ_FROM = 16 * 1024,
+    DIRECT_READ_SIZE = 1024 * 1024,
     /* A client that only awaits its next turn is not read from while it has this much to run. */
     BACKLOG_SIZE = 64 * 1024,
 };
@@ -54,8 +55,7 @@ static void on_buffer_needed(uv_handle_t *handle, size_t suggested, uv_buf_t *bu
     size_t room = input->capacity - input->end;
     if (connection->client.state < CLIENT_CLOSING && room >= DIRECT_READ_FROM &&
         input_bytes(input).size >= DIRECT_READ_FROM)
-        *buffer = uv_buf_init(input->data + input->end,
-                              (unsigned)size_min(room, (size_t)2 * NETWORK_READ_SIZE));
+        *buffer = uv_buf_init(input->data + input->end, (unsigned)size_min(room, DIRECT_READ_SIZE));
     else
         *buffer = uv_buf_init(connection->network->buffer, NETWORK_READ_SIZE);
 }
@@ -96,8 +96,10 @@ static void receive(struct connection *connection, struct resp_string bytes)
     if (client->state == CLIENT_NEEDS_INPUT && connection->last_turn != connection->network->turn) {
         run(connection, bytes);
     } else if (input_append(client, bytes) && input_check_limits(client)) {
-        client->state = CLIENT_HAS_WORK;
         client->active_us = client->service->steady_us;
+        if (input_bytes(&client->input).size < client->parser.awaited)
+            return;
+        client->state = CLIENT_HAS_WORK;
         client_needs_attention(client);
         regulate_reading(connection);
     }

@@ -11,7 +11,7 @@
 #include "service/chores.h"
 
 enum {
-    NETWORK_READ_SIZE = 128 * 1024,
+    NETWORK_READ_SIZE = 64 * 1024,
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
 };
 

@@ -16,7 +16,7 @@ enum {
     SPARE_SHARE_OF_USE = 4,
 };
 
-#define MIN_SPARE_BYTES (32 * MIB)
+#define MIN_SPARE_BYTES (64 * MIB)
 
 static bool evict(struct keyspace *keyspace)
 {

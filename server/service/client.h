@@ -32,10 +32,11 @@ enum client_label {
 
 /* The bytes from `start` to `end` have arrived and not yet run. */
 struct input {
-    char *data;
+    char *data; /* of a blob, whose header means something only once `shared` is set */
     size_t start;
     size_t end;
     size_t capacity;
+    bool shared;
 };
 
 struct transaction {

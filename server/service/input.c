@@ -5,18 +5,59 @@
 #include "service/client_memory.h"
 
 enum {
-    /* A buffer may be this many times what has arrived, if the request says it needs that. */
-    ANNOUNCED_GROWTH = 8,
+    /* A buffer may be this many times what has arrived, if the request says it needs that. So a
+     * value of 1 MiB gets its room with the first 64 KiB. */
+    ANNOUNCED_GROWTH = 20,
     /* A larger buffer is kept between requests, until its client falls idle. */
     SMALL_CAPACITY = 16 * 1024,
     MAX_KEPT_CAPACITY = 4 * 1024 * 1024,
+    /* A shorter value is quicker to copy than its buffer is to replace. */
+    MIN_SHARED_SIZE = 64 * 1024,
+    /* At most this share of a buffer may be other than the value. */
+    WASTED_SHARE = 7,
 };
+
+static struct blob *blob_of(const struct input *input)
+{
+    return input->data ? CONTAINER_OF(input->data, struct blob, data) : NULL;
+}
+
+static size_t block_size(const struct input *input)
+{
+    return input->data ? sizeof(struct blob) + input->capacity : 0;
+}
+
+/* Leaves the client with no buffer, and the caller with the shared one's reference. */
+static struct blob *disown(struct client *client)
+{
+    struct blob *blob = blob_of(&client->input);
+    client->buffer_bytes -= block_size(&client->input);
+    client->input = (struct input){0};
+    client_recharge(client);
+    return blob;
+}
 
 void input_clear(struct client *client)
 {
-    if (client->input.data)
-        client_resize(client, client->input.data, client->input.capacity, 0);
-    client->input = (struct input){0};
+    struct input *input = &client->input;
+    if (input->shared)
+        blob_release(client->service->memory, disown(client));
+    else if (input->data)
+        client_resize(client, blob_of(input), block_size(input), 0);
+    *input = (struct input){0};
+}
+
+struct blob *input_share(struct client *client, struct levee_bytes bytes)
+{
+    struct input *input = &client->input;
+    size_t start = (uintptr_t)bytes.data - (uintptr_t)input->data;
+    if (bytes.size < MIN_SHARED_SIZE || start >= input->capacity || input->shared ||
+        input->capacity - bytes.size > input->capacity / WASTED_SHARE)
+        return NULL;
+    input->shared = true;
+    *blob_of(input) =
+        (struct blob){.references = 1, .start = start, .capacity = input->capacity - start};
+    return blob_of(input);
 }
 
 static bool refuse(struct client *client, const char *error)
@@ -67,11 +108,14 @@ bool input_reserve(struct client *client, size_t size)
             size_max(input->end + size, size_min(capacity, clients_memory_limit(client->service)));
     if (!clients_make_room(client, capacity - input->capacity))
         return false;
-    char *data = client_resize(client, input->data, input->capacity, capacity);
-    if (!data)
+    size_t bytes = sizeof(struct blob) + capacity;
+    if (capacity > SMALL_CAPACITY)
+        bytes = memory_footprint(client->service->memory, bytes);
+    struct blob *blob = client_resize(client, blob_of(input), block_size(input), bytes);
+    if (!blob)
         return refuse(client, "OOM no memory for this connection's input");
-    input->data = data;
-    input->capacity = capacity;
+    input->data = blob->data;
+    input->capacity = bytes - sizeof *blob;
     return true;
 }
 
@@ -90,6 +134,13 @@ void input_consume(struct client *client, size_t size)
 {
     struct input *input = &client->input;
     input->start += size;
+    if (input->shared) {
+        struct resp_string rest = input_bytes(input);
+        struct blob *blob = disown(client);
+        input_append(client, rest);
+        blob_release(client->service->memory, blob);
+        return;
+    }
     if (input->start < input->end)
         return;
     input->start = input->end = 0;

@@ -20,6 +20,10 @@ bool input_reserve(struct client *client, size_t size);
 bool input_append(struct client *client, struct resp_string bytes);
 bool input_check_limits(struct client *client);
 
+/* If `bytes` take up most of the input's buffer, makes that a blob of them, which saves copying a
+ * large value. Otherwise NULL. The input holds a reference until it is next consumed. */
+struct blob *input_share(struct client *client, struct levee_bytes bytes);
+
 void input_consume(struct client *client, size_t size);
 void input_clear(struct client *client);
 

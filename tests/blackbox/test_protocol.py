@@ -1,5 +1,6 @@
 """Bytes on the wire: framing, pipelines, and connections that end."""
 
+import random
 import socket
 
 import pytest
@@ -24,6 +25,18 @@ def test_large_and_small_replies_interleave_through_partial_writes(client):
     client.pipeline(("SET", i, value) for i, value in enumerate(values))
     assert client.pipeline(("GET", i % 5) for i in range(60)) == values * 12
     assert client("MGET", *[2, 1] * 500) == [values[2], values[1]] * 500
+
+
+@pytest.mark.parametrize("size", [70 * KIB, MIB - 40, MIB, 5 * MIB])
+def test_a_large_value_is_apart_from_the_requests_around_it(client, size):
+    value = random.Random(size).randbytes(size)
+    for tail in [], [("APPEND", "k", "x" * 99), ("SETRANGE", "k", size + 200, "y"), ("PING",)]:
+        replies = client.pipeline([("SET", "k", value), *tail, ("COPY", "k", "twin", "REPLACE")])
+        assert replies[1:] == [size + 99, size + 201, "PONG", 1][-len(tail) - 1:]
+    grown = value + b"x" * 99 + bytes(101) + b"y"
+    assert client.pipeline([("SET", "k", value), ("GET", "twin")])[1] == grown
+    assert client("SETRANGE", "k", size + 50, value) == 2 * size + 50
+    assert client("GET", "k") == value + bytes(50) + value
 
 
 def test_an_unsent_reply_keeps_the_value_that_was_read(server, client):

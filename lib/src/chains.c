@@ -3,9 +3,9 @@
 #include "field.h"
 
 enum {
-    /* A forest is an eighth the size of its bucket array, up to 128 KiB. */
+    /* A forest is an eighth the size of its bucket array, up to 512 KiB. */
     BUCKETS_PER_TREE = 16,
-    MAX_TREES = 16384,
+    MAX_TREES = 65536,
 };
 
 enum levee_status chains_init(struct chains *chains, const struct slots *slots,
@@ -35,7 +35,8 @@ static size_t forest_bytes(uint32_t size)
 void chains_destroy(struct chains *chains, const struct slots *slots)
 {
     if (chains->forest) {
-        for (uint32_t i = chains->forest->drained; i < chains->forest->size; i++)
+        for (uint32_t i = chains->forest->drained;
+             chains->tree_nodes > 0 && i < chains->forest->size; i++)
             tree_destroy(chains->forest->roots[i], slots);
         slots_release(slots, chains->forest, forest_bytes(chains->forest->size));
     }

@@ -56,6 +56,38 @@ static size_t fetch_entries(const struct slots *slots, struct lookup *lookups, s
     return kept;
 }
 
+/* For the lookups that meet a crowd. Most trees have one key, so the root is a good guess. */
+static void fetch_from_forest(const struct slots *slots, const struct chains *chains,
+                              const struct levee_bytes *keys, const struct lookup *lookups,
+                              size_t count, uint32_t *guesses)
+{
+    struct tree_node *const *roots[GROUP_KEYS];
+    for (size_t i = 0; i < count; i++) {
+        roots[i] =
+            *lookups[i].link & CHAINS_CROWD ? chains_tree(chains, keys[lookups[i].key]) : NULL;
+        __builtin_prefetch(roots[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (roots[i] && *roots[i])
+            __builtin_prefetch(*roots[i]);
+        else
+            roots[i] = NULL;
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (!roots[i])
+            continue;
+        const struct tree_node *root = *roots[i];
+        guesses[lookups[i].key] = root->slot;
+        __builtin_prefetch(slots_at(slots, root->slot));
+        __builtin_prefetch(root->child[0]);
+        __builtin_prefetch(root->child[1]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        if (roots[i])
+            fetch_entry(slots_at(slots, (*roots[i])->slot));
+    }
+}
+
 /* For the keys that have no guess yet. */
 static void fetch_group(const struct slots *slots, const struct chains *chains,
                         const struct levee_bytes *keys, size_t count, uint32_t *guesses)
@@ -70,6 +102,8 @@ static void fetch_group(const struct slots *slots, const struct chains *chains,
                                         (uint16_t)i, chains_tag(hash)};
         __builtin_prefetch(lookups[open++].link);
     }
+    if (chains->tree_nodes > 0)
+        fetch_from_forest(slots, chains, keys, lookups, open, guesses);
     for (int links = 0; links < MAX_LINKS && open > 0; links++)
         open = fetch_entries(slots, lookups, fetch_slots(slots, lookups, open), guesses);
 }

@@ -64,7 +64,7 @@ def test_repeated_floods_do_not_flood_the_log(server, client):
     roomy(client)
     for _ in range(30):
         client.pipeline(("SET", key, 1) for key in colliding_keys(client, 17))
-        client.pipeline([("GET", "x")] * 2000)
+        settle(client)
     seconds = client.info()["uptime_in_seconds"]
     assert client.table()["redraws"] == 30
     assert server.log().count("Hash flood") <= seconds + 1

@@ -6,12 +6,12 @@ enum {
     STEPS = 1 << HISTOGRAM_PRECISION_BITS
 };
 
-void histogram_add(struct histogram *histogram, int64_t nanoseconds, uint64_t times)
+void histogram_add(struct histogram *histogram, int64_t nanoseconds)
 {
     uint64_t value = nanoseconds > 0 ? (uint64_t)nanoseconds : 0;
     size_t shift = (size_t)(63 - __builtin_clzll(value | STEPS)) - HISTOGRAM_PRECISION_BITS;
-    histogram->bins[shift * STEPS + (value >> shift)] += times;
-    histogram->count += times;
+    histogram->bins[shift * STEPS + (value >> shift)]++;
+    histogram->count++;
     if (nanoseconds > histogram->longest)
         histogram->longest = nanoseconds;
 }

@@ -23,7 +23,7 @@ struct latency {
     double longest;
 };
 
-void histogram_add(struct histogram *histogram, int64_t nanoseconds, uint64_t times);
+void histogram_add(struct histogram *histogram, int64_t nanoseconds);
 struct latency histogram_summary(const struct histogram *histogram);
 
 #endif

@@ -94,7 +94,7 @@ static bool collect(struct loop *loop, struct stream *stream, struct lane *lane)
         stream->answered++;
         int64_t latency = loop->now_ns - ticket.due_ns;
         if (stream->task.latencies)
-            histogram_add(stream->task.latencies, latency, 1);
+            histogram_add(stream->task.latencies, latency);
         if (latency > stream->recent_longest_ns)
             stream->recent_longest_ns = latency;
         stream->task.check(stream->task.context, ticket.subject, &reply);

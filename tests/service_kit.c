@@ -61,7 +61,7 @@ void sandbox_feed(struct client *client, struct resp_string bytes)
 {
     do {
         resp_writer_clear(&client->replies);
-        pipeline_feed(client, bytes);
+        pipeline_feed(&(struct arrival){client, bytes}, 1);
         ledger_settle(client->service);
         bytes = text_of("");
     } while (client->state == CLIENT_HAS_WORK);

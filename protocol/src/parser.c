@@ -219,3 +219,36 @@ enum resp_outcome resp_parse(struct resp_parser *parser, const struct resp_rules
         *parser = (struct resp_parser){0};
     return outcome;
 }
+
+/* A multibulk request with short headers, in one pass. False for anything else. */
+static inline bool parse_usual(const struct resp_rules *rules, struct resp_string input,
+                               struct resp_request *request)
+{
+    size_t at = 0;
+    int64_t count;
+    if (rules->strict || rules->before_login ||
+        !read_short_header(input, count_header.marker, &at, &count) ||
+        (size_t)count > request->capacity || (size_t)count > rules->max_arguments)
+        return false;
+    struct resp_string *arguments = request->arguments;
+    size_t max_size = rules->max_bulk_size;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t size;
+        if (!read_short_header(input, bulk_header.marker, &at, &size) || (size_t)size > max_size ||
+            input.size - at < (size_t)size + 2)
+            return false;
+        arguments[i] = (struct resp_string){input.data + at, (size_t)size};
+        at += (size_t)size + 2;
+    }
+    request->count = (size_t)count;
+    request->size = at;
+    request->text_size = 0;
+    return true;
+}
+
+bool resp_parse_whole(const struct resp_rules *rules, struct resp_string input,
+                      struct resp_request *request)
+{
+    return parse_usual(rules, input, request) ||
+           resp_parse(&(struct resp_parser){0}, rules, input, request) == RESP_COMPLETE;
+}

@@ -122,7 +122,7 @@ struct place keyspace_claim(struct keyspace *keyspace, struct database *database
                             struct levee_bytes key);
 
 /* Brings into cache what looking up these keys will read, and guesses their slots. May alter
- * `keys`. There are at most KEYSPACE_PREFETCH_KEYS, and `guesses` may be NULL. */
+ * `keys`. `guesses` may be NULL for up to KEYSPACE_PREFETCH_KEYS keys. */
 void keyspace_prefetch(const struct database *database, struct levee_bytes *keys, size_t count,
                        uint32_t *guesses);
 

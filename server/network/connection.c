@@ -2,7 +2,6 @@
 
 #include "network/output.h"
 #include "service/input.h"
-#include "service/pipeline.h"
 
 enum {
     LINGER_US = 2000000,
@@ -47,23 +46,37 @@ void connection_close(struct connection *connection)
     uv_close(&connection->socket.handle, on_closed);
 }
 
+static char *shared_room(struct network *network)
+{
+    return network->buffer + network->buffer_used;
+}
+
 static void on_buffer_needed(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
 {
     (void)suggested;
     struct connection *connection = CONTAINER_OF(handle, struct connection, socket);
+    struct network *network = connection->network;
+    /* What it sent earlier in this turn must run, or be kept, before more is put behind it. */
+    if (connection->last_turn == network->turn || network->buffer_used > NETWORK_READ_SIZE)
+        network_run_arrivals(network);
     const struct input *input = &connection->client.input;
     size_t room = input->capacity - input->end;
     if (connection->client.state < CLIENT_CLOSING && room >= DIRECT_READ_FROM &&
         input_bytes(input).size >= DIRECT_READ_FROM)
         *buffer = uv_buf_init(input->data + input->end, (unsigned)size_min(room, DIRECT_READ_SIZE));
     else
-        *buffer = uv_buf_init(connection->network->buffer, NETWORK_READ_SIZE);
+        *buffer = uv_buf_init(shared_room(network), NETWORK_READ_SIZE);
 }
 
-static void run(struct connection *connection, struct resp_string bytes)
+/* `bytes` are in the shared room, or empty. */
+static void arrive(struct connection *connection, struct resp_string bytes)
 {
-    connection->last_turn = connection->network->turn;
-    pipeline_feed(&connection->client, bytes);
+    struct network *network = connection->network;
+    connection->last_turn = network->turn;
+    network->buffer_used += bytes.size;
+    network->arrivals[network->arrival_count++] = (struct arrival){&connection->client, bytes};
+    if (network->arrival_count == COUNT_OF(network->arrivals))
+        network_run_arrivals(network);
 }
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer);
@@ -89,12 +102,12 @@ static void receive(struct connection *connection, struct resp_string bytes)
     struct statistics *statistics = &client->service->statistics;
     statistics->reads++;
     statistics->traffic.input_bytes += bytes.size;
-    if (bytes.data != connection->network->buffer) {
+    if (bytes.data != shared_room(connection->network)) {
         client->input.end += bytes.size;
         bytes.size = 0;
     }
     if (client->state == CLIENT_NEEDS_INPUT && connection->last_turn != connection->network->turn) {
-        run(connection, bytes);
+        arrive(connection, bytes);
     } else if (input_append(client, bytes) && input_check_limits(client)) {
         client->active_us = client->service->steady_us;
         if (input_bytes(&client->input).size < client->parser.awaited)
@@ -123,7 +136,7 @@ void connection_resume(struct connection *connection)
     if (connection->last_turn == connection->network->turn)
         return;
     list_remove(&connection->node);
-    run(connection, text_of(""));
+    arrive(connection, text_of(""));
 }
 
 static void linger(struct connection *connection)

@@ -28,7 +28,7 @@ struct connection {
 /* NULL if memory runs out. */
 struct connection *connection_create(struct network *network, uv_handle_type type);
 
-/* Gives a ready connection its run, unless it has had one in this turn. */
+/* Lists a ready connection for a run, unless it has one in this turn. */
 void connection_resume(struct connection *connection);
 
 /* Sends its replies, and does whatever its client's state calls for next. */

@@ -38,12 +38,19 @@ static void plan_next_turn(struct network *network)
     }
 }
 
+void network_run_arrivals(struct network *network)
+{
+    pipeline_feed(network->arrivals, network->arrival_count);
+    network->arrival_count = network->buffer_used = 0;
+}
+
 static void on_turn_end(uv_check_t *check)
 {
     struct network *network = check->data;
     struct service *service = network->service;
     LIST_FOR_EACH(node, &network->ready)
         connection_resume(CONTAINER_OF(node, struct connection, node));
+    network_run_arrivals(network);
     if (!service->stopping) {
         persistence_end_turn(service->persistence);
         chores_run(&network->chores, service);

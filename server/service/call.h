@@ -34,11 +34,12 @@ struct call {
     struct verb *verb;                   /* NULL if the command is unknown */
     const struct resp_string *arguments; /* the first is the command's name */
     size_t count;
-    size_t size;           /* of the request, in bytes */
-    struct call *outer;    /* the EXEC that this runs in, or NULL */
-    size_t work;           /* that grows with the data rather than with the request */
-    struct resp_mark mark; /* where its reply starts */
-    uint32_t guess;        /* the slot of the key that is its first argument */
+    size_t size;             /* of the request, in bytes */
+    struct call *outer;      /* the EXEC that this runs in, or NULL */
+    size_t work;             /* that grows with the data rather than with the request */
+    struct resp_mark mark;   /* where its reply starts */
+    const uint32_t *guesses; /* the likely slots of its first keys */
+    uint32_t guess_count;
     bool failed;
     bool suspended; /* it wrote no reply, and is to be called again in a later turn */
     bool timed;
@@ -83,8 +84,9 @@ struct database *call_database(struct call *call, int64_t number);
  * so does call_inspect, which eviction does not take for a use. */
 static inline struct place call_find(struct call *call, size_t index)
 {
+    size_t key = index > 1 && call->verb->command->keys.step == 2 ? index / 2 : index - 1;
     return keyspace_find_guessed(call->keyspace, call->client->database, call_bytes(call, index),
-                                 index == 1 ? call->guess : LEVEE_NO_SLOT);
+                                 key < call->guess_count ? call->guesses[key] : LEVEE_NO_SLOT);
 }
 
 struct place call_read(struct call *call, size_t index);

@@ -17,8 +17,7 @@ static inline struct call dispatch_prepare(struct client *client,
                          registry_resolve(&service->registry, arguments, count),
                          arguments,
                          count,
-                         size,
-                         .guess = LEVEE_NO_SLOT};
+                         size};
 }
 
 /* Writes one reply, unless the call is suspended or its client is closed. */

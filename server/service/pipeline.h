@@ -1,16 +1,22 @@
-/* Runs a client's requests in batches: parse many, fetch their keys into cache together, and only
- * then execute them. Arguments are never copied, and the clock is read once a batch. */
+/* Gives clients their turns. Requests run in batches (batch.h), and the clock is read once a batch.
+ */
 #ifndef SERVICE_PIPELINE_H
 #define SERVICE_PIPELINE_H
 
 #include "service/client.h"
 
 enum {
-    PIPELINE_MAX_ARGUMENTS = 1024 * 1024
+    PIPELINE_MAX_ARRIVALS = 64
 };
 
-/* Gives the client one turn on `bytes`, which follow whatever its input holds, and keeps there
- * what does not run. The client's state then says what it waits for. */
-void pipeline_feed(struct client *client, struct resp_string bytes);
+/* Bytes that follow whatever the client's input holds. */
+struct arrival {
+    struct client *client;
+    struct resp_string bytes;
+};
+
+/* Gives each client one turn, in order, and keeps in its input what does not run. Its state then
+ * says what it waits for. No client may be listed twice. */
+void pipeline_feed(const struct arrival *arrivals, size_t count);
 
 #endif

@@ -60,4 +60,8 @@ enum resp_outcome {
 enum resp_outcome resp_parse(struct resp_parser *parser, const struct resp_rules *rules,
                              struct resp_string input, struct resp_request *request);
 
+/* Whether resp_parse, with a fresh parser, finds a complete request. Quicker for the usual ones. */
+bool resp_parse_whole(const struct resp_rules *rules, struct resp_string input,
+                      struct resp_request *request);
+
 #endif

@@ -1,0 +1,121 @@
+#include "service/batch.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "service/dispatch.h"
+
+void batch_begin(struct batch *batch, const struct database *database)
+{
+    batch->count = batch->skipped = batch->key_count = batch->spill_size = 0;
+    batch->database = database;
+    batch->room =
+        (struct resp_request){batch->arguments, BATCH_ARGUMENTS, batch->text, sizeof batch->text};
+    batch->spill = NULL;
+}
+
+bool batch_has_room(const struct batch *batch, const struct client *client)
+{
+    return client->database == batch->database &&
+           batch->count + BATCH_CALLS_PER_CLIENT <= BATCH_CALLS && batch->key_count < BATCH_KEYS;
+}
+
+static struct resp_rules rules_for(const struct client *client)
+{
+    return (struct resp_rules){BATCH_MAX_ARGUMENTS,
+                               (size_t)client->service->settings->proto_max_bulk_len,
+                               client_must_log_in(client)};
+}
+
+static inline void note_keys(struct batch *batch, struct call *call)
+{
+    const struct command *command = call->verb->command;
+    if (command->keys.first == 0 || !command_takes(command, call->count))
+        return;
+    size_t count = batch->key_count;
+    size_t end = command_keys_end(command, call->count);
+    for (size_t i = (size_t)command->keys.first;
+         i < end && count - batch->key_count < CALL_PREFETCH_KEYS; i += (size_t)command->keys.step)
+        batch->keys[count++] = call_bytes(call, i);
+    call->guesses = &batch->guesses[batch->key_count];
+    call->guess_count = command->keys.first == 1 ? (uint32_t)(count - batch->key_count) : 0;
+    batch->key_count = count;
+}
+
+/* Makes a call of the request that was just parsed, and returns the input that follows it. */
+static inline struct resp_string accept(struct batch *batch, struct client *client,
+                                        struct resp_string input)
+{
+    struct resp_request *room = &batch->room;
+    struct call *call = &batch->calls[batch->count++];
+    *call = dispatch_prepare(client, room->arguments, room->count, room->size);
+    if (call->verb)
+        note_keys(batch, call);
+    room->arguments += room->count;
+    room->capacity -= room->count;
+    room->text += room->text_size;
+    room->text_capacity -= room->text_size;
+    return (struct resp_string){input.data + room->size, input.size - room->size};
+}
+
+static void add_up_to(struct batch *batch, struct client *client, struct resp_string input,
+                      size_t end)
+{
+    struct resp_rules rules = rules_for(client);
+    /* A login changes the rules for what follows it. */
+    if (rules.before_login)
+        return;
+    while (batch->count < end && batch->key_count < BATCH_KEYS && input.size > 0 &&
+           resp_parse_whole(&rules, input, &batch->room) && batch->room.count > 0)
+        input = accept(batch, client, input);
+}
+
+void batch_add(struct batch *batch, struct client *client, struct resp_string input)
+{
+    add_up_to(batch, client, input, batch->count + BATCH_CALLS_PER_CLIENT);
+}
+
+static void close_for_protocol(struct client *client, const char *reason)
+{
+    char error[TEXT_LINE_SIZE];
+    snprintf(error, sizeof error, "ERR Protocol error: %s", reason);
+    log_write(&client->service->log, LOG_VERBOSE, "Closing client id=%" PRIu64 " addr=%s: %s",
+              client->id, client->address, error);
+    client_close(client, error);
+}
+
+static bool spill(struct batch *batch, struct client *client)
+{
+    batch->spill_size = batch->room.count * sizeof *batch->spill;
+    batch->spill = memory_allocate(client->service->memory, batch->spill_size);
+    if (!batch->spill)
+        client_close(client, ERROR_NO_MEMORY);
+    batch->room.arguments = batch->spill;
+    batch->room.capacity = batch->room.count;
+    return batch->spill != NULL;
+}
+
+void batch_add_any(struct batch *batch, struct client *client, struct resp_string input)
+{
+    struct resp_rules rules = rules_for(client);
+    struct resp_request *room = &batch->room;
+    enum resp_outcome outcome = resp_parse(&client->parser, &rules, input, room);
+    if (outcome == RESP_NEEDS_ROOM && spill(batch, client))
+        outcome = resp_parse(&client->parser, &rules, input, room);
+    if (outcome == RESP_MALFORMED)
+        close_for_protocol(client, room->error);
+    else if (outcome == RESP_COMPLETE && room->count == 0)
+        batch->skipped = room->size;
+    else if (outcome == RESP_COMPLETE)
+        add_up_to(batch, client, accept(batch, client, input), BATCH_CALLS_PER_CLIENT);
+}
+
+void batch_prefetch(struct batch *batch)
+{
+    keyspace_prefetch(batch->database, batch->keys, batch->key_count, batch->guesses);
+}
+
+void batch_end(struct batch *batch, struct memory *memory)
+{
+    memory_release(memory, batch->spill, batch->spill_size);
+}

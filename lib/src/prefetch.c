@@ -4,7 +4,7 @@
 
 enum {
     /* Keys in flight: more than a core has outstanding misses, few enough to stay in cache. */
-    GROUP_KEYS = 64,
+    GROUP_KEYS = 128,
     /* Few chains of random keys are longer. */
     MAX_LINKS = 6,
     CACHE_LINE_BYTES = 64,

@@ -37,8 +37,8 @@ static void run_requests(struct call *call, struct resp_string queue, struct res
         enum resp_outcome outcome = resp_parse(&(struct resp_parser){0}, &rules, queue, request);
         assert(outcome == RESP_COMPLETE);
         queue = (struct resp_string){queue.data + request->size, queue.size - request->size};
-        struct call inner =
-            dispatch_prepare(call->client, request->arguments, request->count, request->size);
+        struct call inner;
+        dispatch_prepare(&inner, call->client, request);
         inner.outer = call;
         if (!dropped || !(call_flags(&inner) & READS))
             dispatch_queued(&inner);

@@ -138,12 +138,20 @@ struct place keyspace_claim(struct keyspace *keyspace, struct database *database
     return place;
 }
 
+static struct place used(struct keyspace *keyspace, struct place place)
+{
+    expire_if_due(keyspace, &place);
+    note_use(keyspace, &place);
+    return place;
+}
+
+/* In the usual case nothing takes the place's address, so it can stay in registers. */
 struct place keyspace_find_guessed(struct keyspace *keyspace, struct database *database,
                                    struct levee_bytes key, uint32_t guess)
 {
     struct place place = look_up(database, key, guess);
-    expire_if_due(keyspace, &place);
-    note_use(keyspace, &place);
+    if (place.entry && (keyspace_is_due(keyspace, place.entry) || access_is_tracked(keyspace)))
+        return used(keyspace, place);
     return place;
 }
 

@@ -4,7 +4,9 @@
 
 #include "network/connection.h"
 #include "network/listener.h"
+#include "network/output.h"
 #include "persistence/persistence.h"
+#include "support/system.h"
 
 /* An active idle handle keeps the loop from sleeping. It has nothing else to do. */
 static void on_idle(uv_idle_t *idle)
@@ -38,8 +40,25 @@ static void plan_next_turn(struct network *network)
     }
 }
 
+static void gather(struct network *network)
+{
+    struct service *service = network->service;
+    int64_t pause_us = service->settings->gather_pause;
+    if (pace_end_turn(&network->pace, service->steady_us, pause_us) &&
+        list_is_empty(&network->ready)) {
+        service->statistics.pauses++;
+        system_pause(pause_us);
+    }
+}
+
 void network_run_arrivals(struct network *network)
 {
+    struct service *service = network->service;
+    service_read_clock(service);
+    for (size_t i = 0; i < network->arrival_count; i++)
+        pace_note_arrival(&network->pace,
+                          service->steady_us - network->arrivals[i].client->active_us,
+                          service->settings->gather_pause);
     pipeline_feed(network->arrivals, network->arrival_count);
     network->arrival_count = network->buffer_used = 0;
 }
@@ -55,11 +74,13 @@ static void on_turn_end(uv_check_t *check)
         persistence_end_turn(service->persistence);
         chores_run(&network->chores, service);
     }
+    output_send_together(network);
     while (!list_is_empty(&service->pending))
         connection_attend(
             CONTAINER_OF(service->pending.next, struct connection, client.pending_node));
     network->turn++;
     plan_next_turn(network);
+    gather(network);
     if (service->stopping)
         uv_stop(network->loop);
 }
@@ -112,6 +133,7 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
 
 void network_run(struct network *network)
 {
+    system_sharpen_pauses();
     uv_check_start(&network->turn_end, on_turn_end);
     uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
     uv_run(network->loop, UV_RUN_DEFAULT);
@@ -129,6 +151,7 @@ void network_close(struct network *network)
     LIST_FOR_EACH(node, &network->service->clients)
         connection_close(CONTAINER_OF(node, struct connection, client.node));
     connections_end_lingering(network, INT64_MAX);
+    courier_close(&network->courier);
     uv_walk(network->loop, close_handle, NULL);
     uv_run(network->loop, UV_RUN_DEFAULT);
 }

@@ -8,6 +8,8 @@
 
 #include <uv.h>
 
+#include "network/courier.h"
+#include "network/pace.h"
 #include "service/chores.h"
 #include "service/pipeline.h"
 
@@ -33,6 +35,8 @@ struct network {
     uv_loop_t *loop;
     struct service *service;
     struct chores chores;
+    struct pace pace;
+    struct courier courier;
     uint64_t turn;
     struct list ready;     /* connections that can run without more input */
     struct list lingering; /* oldest first; see connection.h */

@@ -4,6 +4,8 @@ enum {
     /* What one write may copy, so that a fast reader of a huge value holds nobody up. */
     MAX_WRITE_SIZE = 1024 * 1024,
     MAX_WRITE_PIECES = 128,
+    /* Fewer writes than this are as quick one by one. */
+    MIN_PARCELS = 3,
 };
 
 struct cursor {
@@ -113,23 +115,73 @@ static bool begin_sending(struct connection *connection, size_t already_sent)
     return false;
 }
 
-bool output_send(struct connection *connection)
+/* After the socket has taken the first `sent` bytes of the replies. */
+static bool follow_write(struct connection *connection, size_t sent)
 {
     struct client *client = &connection->client;
-    if (connection->sending)
-        return true;
-    size_t length = resp_writer_length(&client->replies);
-    if (length > 0) {
-        struct part part;
-        gather(&client->replies, (struct cursor){0}, &part);
-        int written = uv_try_write(&connection->socket.stream, part.buffers, part.count);
-        if (written < 0 && written != UV_EAGAIN)
-            return false;
-        size_t sent = written > 0 ? (size_t)written : 0;
-        count_write(client, sent);
-        if (sent < length)
-            return begin_sending(connection, sent);
-    }
+    count_write(client, sent);
+    if (sent < resp_writer_length(&client->replies))
+        return begin_sending(connection, sent);
     resp_writer_clear(&client->replies);
     return true;
+}
+
+bool output_send(struct connection *connection)
+{
+    struct resp_writer *replies = &connection->client.replies;
+    if (connection->sending)
+        return true;
+    if (resp_writer_length(replies) == 0) {
+        resp_writer_clear(replies);
+        return true;
+    }
+    struct part part;
+    gather(replies, (struct cursor){0}, &part);
+    int written = uv_try_write(&connection->socket.stream, part.buffers, part.count);
+    return (written >= 0 || written == UV_EAGAIN) &&
+           follow_write(connection, written > 0 ? (size_t)written : 0);
+}
+
+struct delivery {
+    struct connection *connections[COURIER_MAX_PARCELS];
+    struct parcel parcels[COURIER_MAX_PARCELS];
+    size_t count;
+};
+
+static bool has_parcel(const struct connection *connection)
+{
+    const struct resp_writer *replies = &connection->client.replies;
+    return connection->client.state != CLIENT_DEAD && !connection->sending &&
+           replies->loan_count == 0 && replies->size > 0 && replies->size <= MAX_WRITE_SIZE;
+}
+
+static void deliver(struct network *network, struct delivery *delivery)
+{
+    courier_deliver(&network->courier, delivery->parcels, delivery->count);
+    for (size_t i = 0; i < delivery->count; i++) {
+        struct connection *connection = delivery->connections[i];
+        size_t sent = delivery->parcels[i].sent;
+        if (sent > 0 && !follow_write(connection, sent))
+            client_kill(&connection->client);
+    }
+    delivery->count = 0;
+}
+
+void output_send_together(struct network *network)
+{
+    struct delivery delivery;
+    delivery.count = 0;
+    LIST_FOR_EACH(node, &network->service->pending) {
+        struct connection *connection = CONTAINER_OF(node, struct connection, client.pending_node);
+        if (!has_parcel(connection))
+            continue;
+        const struct client *client = &connection->client;
+        delivery.connections[delivery.count] = connection;
+        delivery.parcels[delivery.count++] =
+            (struct parcel){client->descriptor, {client->replies.data, client->replies.size}};
+        if (delivery.count == COURIER_MAX_PARCELS)
+            deliver(network, &delivery);
+    }
+    if (delivery.count >= MIN_PARCELS)
+        deliver(network, &delivery);
 }

@@ -9,4 +9,8 @@
  * for attention whenever some have gone. */
 bool output_send(struct connection *connection);
 
+/* Sends the usual replies of all the clients that need attention, in fewer system calls than one
+ * each. Whatever it leaves is for output_send. */
+void output_send_together(struct network *network);
+
 #endif

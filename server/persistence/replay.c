@@ -95,8 +95,8 @@ static bool run(struct replay *replay, size_t offset)
 {
     const struct resp_request *request = &replay->request;
     struct resp_writer *replies = &replay->client.replies;
-    struct call call =
-        dispatch_prepare(&replay->client, request->arguments, request->count, request->size);
+    struct call call;
+    dispatch_prepare(&call, &replay->client, request);
     if (!call.verb || !(call.verb->command->flags & WRITES || call_is(&call, 0, "select")))
         return problem_set(
             replay->problem,

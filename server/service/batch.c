@@ -42,13 +42,22 @@ static inline void note_keys(struct batch *batch, struct call *call)
     batch->key_count = count;
 }
 
+static inline bool repeats_verb(const struct call *last, const struct resp_request *request)
+{
+    return last->verb && last->verb->subcommands == 0 && !verb_is_subcommand(last->verb) &&
+           text_equal(last->arguments[0], request->arguments[0]);
+}
+
 /* Makes a call of the request that was just parsed, and returns the input that follows it. */
 static inline struct resp_string accept(struct batch *batch, struct client *client,
                                         struct resp_string input)
 {
     struct resp_request *room = &batch->room;
     struct call *call = &batch->calls[batch->count++];
-    *call = dispatch_prepare(client, room->arguments, room->count, room->size);
+    if (call > batch->calls && repeats_verb(call - 1, room))
+        dispatch_prepare_as(call, client, room, call[-1].verb);
+    else
+        dispatch_prepare(call, client, room);
     if (call->verb)
         note_keys(batch, call);
     room->arguments += room->count;

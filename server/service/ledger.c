@@ -125,7 +125,8 @@ static void run_again(const struct note *note, const char *text)
     int version = client->replies.version;
     client->database = note->database;
     client->replies.version = note->version;
-    struct call call = dispatch_prepare(client, request.arguments, request.count, request.size);
+    struct call call;
+    dispatch_prepare(&call, client, &request);
     dispatch_queued(&call);
     client->database = database;
     client->replies.version = version;

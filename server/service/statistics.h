@@ -30,6 +30,7 @@ struct statistics {
     uint64_t evicted_clients;
     uint64_t reads;
     uint64_t writes;
+    uint64_t pauses; /* for requests to gather */
     uint64_t errors;
     uint64_t redraws;
     uint64_t freezes;

@@ -6,6 +6,9 @@
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
+#ifdef __linux__
+#include <sys/prctl.h>
+#endif
 
 #include "support/units.h"
 
@@ -24,6 +27,18 @@ int64_t system_time_us(void)
 int64_t system_steady_us(void)
 {
     return read_clock(CLOCK_MONOTONIC);
+}
+
+void system_pause(int64_t duration_us)
+{
+    nanosleep(&(struct timespec){0, duration_us * NS_PER_US}, NULL);
+}
+
+void system_sharpen_pauses(void)
+{
+#ifdef __linux__
+    prctl(PR_SET_TIMERSLACK, NS_PER_US);
+#endif
 }
 
 size_t system_resident_bytes(void)

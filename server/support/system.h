@@ -11,6 +11,11 @@ int64_t system_time_us(void);
 /* Microseconds since some fixed moment. Never jumps. */
 int64_t system_steady_us(void);
 
+/* Sleeps for under a second. Linux adds up to 50 microseconds, unless the thread has asked it not
+ * to with system_sharpen_pauses. */
+void system_pause(int64_t duration_us);
+void system_sharpen_pauses(void);
+
 /* 0 where it cannot be read. */
 size_t system_resident_bytes(void);
 

@@ -19,7 +19,7 @@ struct connection {
     struct network *network;
     struct list node;        /* on the network's ready or lingering list */
     struct sending *sending; /* see output.h */
-    uint64_t last_turn;      /* in which it ran */
+    uint64_t last_turn;      /* in which it was read */
     bool reading;
     bool input_ended;
     bool lingering;
@@ -27,9 +27,6 @@ struct connection {
 
 /* NULL if memory runs out. */
 struct connection *connection_create(struct network *network, uv_handle_type type);
-
-/* Lists a ready connection for a run, unless it has one in this turn. */
-void connection_resume(struct connection *connection);
 
 /* Sends its replies, and does whatever its client's state calls for next. */
 void connection_attend(struct connection *connection);

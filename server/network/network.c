@@ -51,25 +51,11 @@ static void gather(struct network *network)
     }
 }
 
-void network_run_arrivals(struct network *network)
-{
-    struct service *service = network->service;
-    service_read_clock(service);
-    for (size_t i = 0; i < network->arrival_count; i++)
-        pace_note_arrival(&network->pace,
-                          service->steady_us - network->arrivals[i].client->active_us,
-                          service->settings->gather_pause);
-    pipeline_feed(network->arrivals, network->arrival_count);
-    network->arrival_count = network->buffer_used = 0;
-}
-
 static void on_turn_end(uv_check_t *check)
 {
     struct network *network = check->data;
     struct service *service = network->service;
-    LIST_FOR_EACH(node, &network->ready)
-        connection_resume(CONTAINER_OF(node, struct connection, node));
-    network_run_arrivals(network);
+    intake_end_turn(network);
     if (!service->stopping) {
         persistence_end_turn(service->persistence);
         chores_run(&network->chores, service);
@@ -107,7 +93,7 @@ static void on_signal(uv_signal_t *signal, int number)
 bool network_open(struct network *network, uv_loop_t *loop, struct service *service,
                   struct problem *problem)
 {
-    memset(network, 0, offsetof(struct network, buffer));
+    memset(network, 0, offsetof(struct network, intake.buffers));
     network->loop = loop;
     network->service = service;
     network->turn = 1;

@@ -1,20 +1,19 @@
 /* Connects the service to sockets, timers and signals.
  *
- * A turn of the loop reads from each socket that is ready. At its end each client gets one run, all
- * together so that they share batches; then come the append-only log, the chores, and one write for
- * each client. */
+ * A turn of the loop reads once from each socket that is ready, and gives each client one run. At
+ * its end come the clients that still had work, the append-only log, the chores, and then one write
+ * for each client. */
 #ifndef NETWORK_NETWORK_H
 #define NETWORK_NETWORK_H
 
 #include <uv.h>
 
 #include "network/courier.h"
+#include "network/intake.h"
 #include "network/pace.h"
 #include "service/chores.h"
-#include "service/pipeline.h"
 
 enum {
-    NETWORK_READ_SIZE = 64 * 1024,
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
 };
 
@@ -48,11 +47,7 @@ struct network {
     uv_timer_t tick;
     uv_timer_t next_slice;
     uv_signal_t signals[2];
-    struct arrival arrivals[PIPELINE_MAX_ARRIVALS]; /* that have yet to run in this turn */
-    size_t arrival_count;
-    size_t buffer_used; /* by those */
-    /* Shared by all connections. Only what cannot run in its turn is copied out of it. */
-    char buffer[2 * NETWORK_READ_SIZE];
+    struct intake intake;
 };
 
 /* Starts listening. Call network_close whether or not this succeeds. */
@@ -64,9 +59,6 @@ void network_run(struct network *network);
 
 /* Makes this turn end without waiting for input. For callbacks that run before that wait. */
 void network_hurry(struct network *network);
-
-/* Runs the clients that have arrived so far, and frees the buffer. */
-void network_run_arrivals(struct network *network);
 
 /* Closes every connection and handle, and runs the loop until they are gone. */
 void network_close(struct network *network);

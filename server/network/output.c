@@ -1,11 +1,11 @@
 #include "network/output.h"
 
+#include <errno.h>
+
 enum {
     /* What one write may copy, so that a fast reader of a huge value holds nobody up. */
     MAX_WRITE_SIZE = 1024 * 1024,
     MAX_WRITE_PIECES = 128,
-    /* Fewer writes than this are as quick one by one. */
-    MIN_PARCELS = 3,
 };
 
 struct cursor {
@@ -157,11 +157,13 @@ static bool has_parcel(const struct connection *connection)
 
 static void deliver(struct network *network, struct delivery *delivery)
 {
-    courier_deliver(&network->courier, delivery->parcels, delivery->count);
+    courier_carry(&network->courier, COURIER_WRITE, delivery->parcels, delivery->count);
     for (size_t i = 0; i < delivery->count; i++) {
         struct connection *connection = delivery->connections[i];
-        size_t sent = delivery->parcels[i].sent;
-        if (sent > 0 && !follow_write(connection, sent))
+        ssize_t result = delivery->parcels[i].result;
+        if (result == -EAGAIN || result == -EINTR)
+            result = 0;
+        if (result < 0 || !follow_write(connection, (size_t)result))
             client_kill(&connection->client);
     }
     delivery->count = 0;
@@ -178,10 +180,9 @@ void output_send_together(struct network *network)
         const struct client *client = &connection->client;
         delivery.connections[delivery.count] = connection;
         delivery.parcels[delivery.count++] =
-            (struct parcel){client->descriptor, {client->replies.data, client->replies.size}};
+            (struct parcel){client->descriptor, client->replies.data, client->replies.size};
         if (delivery.count == COURIER_MAX_PARCELS)
             deliver(network, &delivery);
     }
-    if (delivery.count >= MIN_PARCELS)
-        deliver(network, &delivery);
+    deliver(network, &delivery);
 }

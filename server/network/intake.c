@@ -1,0 +1,132 @@
+#include "network/intake.h"
+
+#include <errno.h>
+
+#include "network/connection.h"
+#include "service/input.h"
+#include "service/pipeline.h"
+
+enum {
+    /* With this much of a request buffered, the rest is read straight in behind it. */
+    DIRECT_READ_FROM = 16 * 1024,
+    DIRECT_READ_SIZE = 1024 * 1024,
+    /* A client that only awaits its next turn is not read from while it has this much to run. */
+    BACKLOG_SIZE = 64 * 1024,
+};
+
+static struct parcel room_for(const struct client *client, char *shared)
+{
+    const struct input *input = &client->input;
+    size_t room = input->capacity - input->end;
+    if (client->state < CLIENT_CLOSING && room >= DIRECT_READ_FROM &&
+        input_bytes(input).size >= DIRECT_READ_FROM)
+        return (struct parcel){client->descriptor, input->data + input->end,
+                               size_min(room, DIRECT_READ_SIZE)};
+    return (struct parcel){client->descriptor, shared, INTAKE_READ_SIZE};
+}
+
+static void end_input(struct connection *connection, bool broken)
+{
+    if (broken || connection->lingering) {
+        connection_close(connection);
+    } else {
+        connection->input_ended = true;
+        client_needs_attention(&connection->client);
+    }
+}
+
+/* Returns whether the client is to run now, on `*bytes`. */
+static bool receive(struct connection *connection, const struct parcel *parcel, const char *shared,
+                    struct resp_string *bytes)
+{
+    struct client *client = &connection->client;
+    struct service *service = client->service;
+    if (parcel->result <= 0 && parcel->result != -EAGAIN && parcel->result != -EINTR)
+        end_input(connection, parcel->result < 0);
+    if (parcel->result <= 0 || client->state >= CLIENT_CLOSING)
+        return false;
+
+    size_t size = (size_t)parcel->result;
+    service->statistics.reads++;
+    service->statistics.traffic.input_bytes += size;
+    pace_note_arrival(&connection->network->pace, service->steady_us - client->active_us,
+                      service->settings->gather_pause);
+    *bytes = (struct resp_string){shared, parcel->data == shared ? size : 0};
+    client->input.end += size - bytes->size;
+    if (client->state == CLIENT_NEEDS_INPUT)
+        return true;
+    if (input_append(client, *bytes) && input_check_limits(client)) {
+        client->active_us = service->steady_us;
+        client_needs_attention(client);
+    }
+    return false;
+}
+
+static void run_round(struct network *network)
+{
+    struct intake *intake = &network->intake;
+    struct parcel parcels[INTAKE_ROUND];
+    struct arrival arrivals[INTAKE_ROUND];
+    size_t count = 0;
+    for (size_t i = 0; i < intake->count; i++)
+        parcels[i] = room_for(&intake->readable[i]->client, intake->buffers[i]);
+    courier_carry(&network->courier, COURIER_READ, parcels, intake->count);
+    service_read_clock(network->service);
+    for (size_t i = 0; i < intake->count; i++) {
+        arrivals[count].client = &intake->readable[i]->client;
+        count +=
+            receive(intake->readable[i], &parcels[i], intake->buffers[i], &arrivals[count].bytes);
+    }
+    intake->count = 0;
+    pipeline_feed(arrivals, count);
+}
+
+/* Offered no buffer, libuv reads nothing, and reports UV_ENOBUFS for a readable socket. */
+static void on_buffer_needed(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
+{
+    (void)handle;
+    (void)suggested;
+    *buffer = (uv_buf_t){0};
+}
+
+static void on_readable(uv_stream_t *stream, ssize_t status, const uv_buf_t *buffer)
+{
+    (void)buffer;
+    struct connection *connection = CONTAINER_OF(stream, struct connection, socket);
+    struct network *network = connection->network;
+    if (status != UV_ENOBUFS) {
+        end_input(connection, status != UV_EOF);
+    } else if (connection->last_turn != network->turn) {
+        connection->last_turn = network->turn;
+        network->intake.readable[network->intake.count++] = connection;
+        if (network->intake.count == INTAKE_ROUND)
+            run_round(network);
+    }
+}
+
+/* A client that does not read its replies is still read from, up to its limit: it may be writing
+ * all of a long pipeline first. */
+void intake_regulate(struct connection *connection)
+{
+    const struct client *client = &connection->client;
+    bool backlog = client->state == CLIENT_HAS_WORK && !connection->sending &&
+                   input_bytes(&client->input).size >= BACKLOG_SIZE;
+    bool wanted = !connection->input_ended && !backlog;
+    if (wanted && !connection->reading)
+        uv_read_start(&connection->socket.stream, on_buffer_needed, on_readable);
+    else if (!wanted && connection->reading)
+        uv_read_stop(&connection->socket.stream);
+    connection->reading = wanted;
+}
+
+void intake_end_turn(struct network *network)
+{
+    if (network->intake.count > 0)
+        run_round(network);
+    LIST_FOR_EACH(node, &network->ready) {
+        list_remove(node);
+        pipeline_feed(
+            &(struct arrival){&CONTAINER_OF(node, struct connection, node)->client, text_of("")},
+            1);
+    }
+}

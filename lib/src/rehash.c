@@ -17,6 +17,11 @@ enum {
     BATCH_KEYS = 32,
     BATCH_BUCKETS = 512,
     BATCH_WORK = BATCH_KEYS * LEVEE_ENTRY_WORK,
+    /* The first write to a page of a new array makes the system find memory for it. */
+    PAGE_BUCKETS = 4096 / sizeof(uint32_t),
+    PAGE_WORK = 8 * LEVEE_ENTRY_WORK,
+    /* A batch meets few such pages in an array of up to this many buckets. */
+    MAX_COLD_BUCKETS = 16 * PAGE_BUCKETS,
     /* Operations between attempts while memory or entropy is refused. */
     RETRY_DELAY = 16,
 };
@@ -48,6 +53,7 @@ static bool start(struct levee_table *table, uint32_t buckets)
     table->draining = table->newest;
     table->newest = fresh;
     table->drain_cursor = 0;
+    table->warm_buckets = buckets > MAX_COLD_BUCKETS ? 0 : buckets;
     if (table->condemned)
         table->redraws++;
     table->condemned = table->renewing = false;
@@ -159,10 +165,25 @@ static void move_batch(struct levee_table *table)
     }
 }
 
+/* Keys that moved into an untouched array would each meet a page fault, hundreds in a row. So its
+ * pages are first written to in order. An atomic addition is a write that needs no read before it,
+ * which would be a second fault. */
+static void warm_page(struct levee_table *table)
+{
+    __atomic_fetch_add((volatile uint32_t *)&table->newest.buckets[table->warm_buckets], 0,
+                       __ATOMIC_RELAXED);
+    table->warm_buckets += PAGE_BUCKETS;
+    charge(table, PAGE_WORK);
+}
+
 static void spend(struct levee_table *table)
 {
-    while (table->credit > 0 && table_is_rehashing(table))
-        move_batch(table);
+    while (table->credit > 0 && table_is_rehashing(table)) {
+        if (table->warm_buckets <= table->newest.mask)
+            warm_page(table);
+        else
+            move_batch(table);
+    }
 }
 
 void rehash_contribute(struct levee_table *table, enum table_operation operation, size_t key_size,

@@ -23,6 +23,7 @@ struct levee_table {
     struct chains newest;   /* takes every insert */
     struct chains draining; /* in use only during a rehash */
     uint32_t drain_cursor;  /* the draining buckets below this are empty */
+    uint32_t warm_buckets;  /* the newest buckets below this have been written to */
     int64_t credit;         /* rehash work paid for and not yet done; negative after a long key */
     uint32_t retry_delay;   /* operations until a rehash that could not start is tried again */
     uint64_t redraws;

@@ -12,7 +12,8 @@
 enum {
     DEADLINES_GROUP_BITS = 5,
     DEADLINES_GROUP_SIZE = 1 << DEADLINES_GROUP_BITS,
-    DEADLINES_LEVELS = 6, /* the top group covers 2^30 slots */
+    DEADLINES_PAGE_GROUPS = 4096, /* 64 KiB */
+    DEADLINES_LEVELS = 6,         /* the top group covers 2^30 slots */
 };
 
 #define DEADLINES_NEVER INT64_MAX
@@ -23,8 +24,10 @@ struct deadline_group {
     uint32_t members; /* at level 0, a bit for each slot with an expiry */
 };
 
+/* Grows by pages, so that it is never copied or remapped. Only the first page starts small. */
 struct deadline_level {
-    struct deadline_group *groups;
+    struct deadline_group **pages;
+    uint32_t directory_capacity;
     uint32_t count;
     uint32_t capacity;
 };
@@ -45,11 +48,16 @@ void deadlines_destroy(struct deadlines *deadlines, struct memory *memory);
 /* An expiry of 0 is none. */
 void deadlines_set(struct deadlines *deadlines, uint32_t slot, int64_t expiry);
 
+static inline struct deadline_group *deadlines_group(const struct deadline_level *level,
+                                                     uint32_t index)
+{
+    return &level->pages[index / DEADLINES_PAGE_GROUPS][index % DEADLINES_PAGE_GROUPS];
+}
+
 static inline bool deadlines_has(const struct deadlines *deadlines, uint32_t slot)
 {
-    return deadlines->levels[0].groups[slot / DEADLINES_GROUP_SIZE].members >>
-               slot % DEADLINES_GROUP_SIZE &
-           1;
+    uint32_t members = deadlines_group(deadlines->levels, slot / DEADLINES_GROUP_SIZE)->members;
+    return members >> slot % DEADLINES_GROUP_SIZE & 1;
 }
 
 size_t deadlines_count(const struct deadlines *deadlines);

@@ -5,8 +5,6 @@
 
 #include "memory/poison.h"
 
-/* Unmapping this much takes about a tenth of a millisecond. */
-#define TRIM_STEP (512 * KIB)
 #define MIN_RECLAIMABLE (512 * KIB)
 
 enum {
@@ -183,7 +181,7 @@ bool memory_trim(struct memory *memory, size_t allowance)
 {
     if (memory->stale_dirty == 0 && memory->regions.dirty_bytes <= allowance)
         return false;
-    size_t trimmed = regions_trim(&memory->regions, TRIM_STEP);
+    size_t trimmed = regions_trim(&memory->regions, REGION_TRIM_STEP);
     memory->stale_dirty = trimmed > 0 ? size_excess(memory->stale_dirty, trimmed) : 0;
     memory->least_dirty = size_excess(memory->least_dirty, trimmed);
     return trimmed > 0;

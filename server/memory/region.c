@@ -10,6 +10,9 @@
 #define CHUNK_SIZE (2 * MIB)
 /* Dirty memory that may stand while fresh pages are being asked for. */
 #define DIRTY_SLACK (2 * MIB)
+/* For more pages than this, Linux flushes the whole TLB. That is quicker by the page, but under
+ * shadow paging it can take milliseconds at once. */
+#define GENTLE_DISCARD_SIZE (128 * KIB)
 
 struct dirty_region {
     struct dirty_region *next;
@@ -26,9 +29,19 @@ static void unmap(void *region, size_t size)
     munmap(region, size);
 }
 
-void regions_destroy(struct regions *regions)
+static void give_up_all(struct regions *regions)
 {
     regions_trim(regions, SIZE_MAX);
+    for (size_t bits = 0; bits < COUNT_OF(regions->idle); bits++) {
+        if (regions->idle[bits])
+            unmap(regions->idle[bits], (size_t)1 << bits);
+        regions->idle[bits] = NULL;
+    }
+}
+
+void regions_destroy(struct regions *regions)
+{
+    give_up_all(regions);
     for (size_t i = 0; i < regions->chunks.count; i++)
         unmap(regions->chunks.items[i], CHUNK_SIZE);
     free(regions->chunks.items);
@@ -54,6 +67,11 @@ static char *map(size_t size)
 
 static char *map_aligned(size_t size)
 {
+    /* It often is aligned, by the kernel's choice or by lying next to the last chunk. */
+    char *exact = map(size);
+    if ((uintptr_t)exact % CHUNK_SIZE == 0)
+        return exact;
+    munmap(exact, size);
     char *wide = map(size + CHUNK_SIZE);
     if (!wide)
         return NULL;
@@ -94,11 +112,27 @@ static bool carve_chunk(struct regions *regions, struct region_pool *pool, size_
     return true;
 }
 
+/* Where a large region of this size would lie idle, or NULL if it would not. */
+static void **idle_place(struct regions *regions, size_t size)
+{
+    return size & (size - 1) ? NULL : &regions->idle[__builtin_ctzll(size)];
+}
+
+static void *take_large(struct regions *regions, size_t size)
+{
+    void **idle = idle_place(regions, size);
+    if (!idle || !*idle)
+        return map(size);
+    void *region = *idle;
+    *idle = NULL;
+    return region;
+}
+
 static void *take_clean(struct regions *regions, size_t index)
 {
     size_t size = size_class_bytes(index);
     if (size > REGION_POOLED_SIZE)
-        return map(size);
+        return take_large(regions, size);
     struct region_pool *pool = &regions->pools[index];
     if (pool->clean.count == 0 && !carve_chunk(regions, pool, size))
         return NULL;
@@ -120,11 +154,13 @@ void *regions_take(struct regions *regions, size_t size, bool zeroed)
     bool reuse = regions->dirty[index] && !(zeroed && size > REGION_POOLED_SIZE);
     /* Dirty memory of other sizes makes way, so that the resident total does not creep up. */
     if (!reuse && regions->dirty_bytes > DIRTY_SLACK)
-        regions_trim(regions, zeroed ? size_min(footprint, DIRTY_SLACK) : footprint);
+        regions_trim(regions, zeroed ? size_min(footprint, REGION_TRIM_STEP) : footprint);
 
     void *region = reuse ? take_dirty(regions, index) : take_clean(regions, index);
-    if (!region && regions_trim(regions, SIZE_MAX) > 0)
+    if (!region) {
+        give_up_all(regions);
         region = take_clean(regions, index);
+    }
     if (!region)
         return NULL;
     UNPOISON(region, footprint);
@@ -159,44 +195,56 @@ void *regions_remap(struct regions *regions, void *region, size_t size, size_t n
     return moved == MAP_FAILED ? NULL : moved;
 }
 
-static size_t unmap_some(struct regions *regions, size_t bytes)
+/* Clean regions are handed out as zeroed, also where pages are locked in memory. */
+static void discard(char *pages, size_t size)
 {
-    size_t size = regions->unmapping_size;
-    if (bytes < size)
-        size = size_min(size, (bytes / regions->page_size + 1) * regions->page_size);
-    regions->unmapping_size -= size;
-    regions->dirty_bytes -= size;
-    unmap(regions->unmapping + regions->unmapping_size, size);
-    return size;
+    if (madvise(pages, size, MADV_DONTNEED) != 0) {
+        UNPOISON(pages, size);
+        memset(pages, 0, size);
+    }
+}
+
+static void keep_clean(struct regions *regions, void *region, size_t index)
+{
+    size_t size = size_class_bytes(index);
+    if (size <= REGION_POOLED_SIZE) {
+        struct region_stack *clean = &regions->pools[index].clean;
+        clean->items[clean->count++] = region;
+        return;
+    }
+    void **idle = idle_place(regions, size);
+    if (idle && !*idle)
+        *idle = region;
+    else
+        unmap(region, size);
+}
+
+static void begin_returning_largest(struct regions *regions)
+{
+    size_t index = COUNT_OF(regions->dirty) - 1;
+    while (!regions->dirty[index])
+        index--;
+    regions->returning = take_dirty(regions, index);
+    regions->returning_class = index;
+    regions->returning_bytes = size_class_bytes(index);
+    regions->dirty_bytes += regions->returning_bytes;
 }
 
 size_t regions_trim(struct regions *regions, size_t bytes)
 {
+    size_t pages = size_min(bytes, REGION_MAX_SIZE) / regions->page_size;
+    size_t piece = bytes <= REGION_TRIM_STEP ? GENTLE_DISCARD_SIZE : pages * regions->page_size;
     size_t trimmed = 0;
-    size_t index = SIZE_CLASS_COUNT(REGION_MAX_BITS) - 1;
     while (trimmed < bytes && regions->dirty_bytes > 0) {
-        if (regions->unmapping_size > 0) {
-            trimmed += unmap_some(regions, bytes - trimmed);
-            continue;
-        }
-        while (!regions->dirty[index])
-            index--;
-        size_t size = size_class_bytes(index);
-        void *region = take_dirty(regions, index);
-        if (size > REGION_POOLED_SIZE) {
-            regions->unmapping = region;
-            regions->unmapping_size = size;
-            regions->dirty_bytes += size;
-        } else {
-            /* Clean regions are handed out as zeroed, also where pages are locked in memory. */
-            if (madvise(region, size, MADV_DONTNEED) != 0) {
-                UNPOISON(region, size);
-                memset(region, 0, size);
-            }
-            struct region_stack *clean = &regions->pools[index].clean;
-            clean->items[clean->count++] = region;
-            trimmed += size;
-        }
+        if (regions->returning_bytes == 0)
+            begin_returning_largest(regions);
+        size_t size = size_min(piece, regions->returning_bytes);
+        regions->returning_bytes -= size;
+        regions->dirty_bytes -= size;
+        trimmed += size;
+        discard(regions->returning + regions->returning_bytes, size);
+        if (regions->returning_bytes == 0)
+            keep_clean(regions, regions->returning, regions->returning_class);
     }
     return trimmed;
 }

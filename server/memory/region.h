@@ -20,6 +20,8 @@ enum {
 
 #define REGION_POOLED_SIZE ((size_t)1 << REGION_POOLED_BITS)
 #define REGION_MAX_SIZE ((size_t)1 << REGION_MAX_BITS)
+/* Returning this much takes at most about a fifth of a millisecond. */
+#define REGION_TRIM_STEP (256 * KIB)
 
 struct region_stack {
     void **items;
@@ -38,8 +40,12 @@ struct regions {
     struct dirty_region *dirty[SIZE_CLASS_COUNT(REGION_MAX_BITS)];
     struct region_pool pools[SIZE_CLASS_COUNT(REGION_POOLED_BITS)];
     struct region_stack chunks;
-    char *unmapping; /* what is left of a large region that is being returned */
-    size_t unmapping_size;
+    /* A clean large region for each power of two, which are the sizes of bucket arrays. Unmapping
+     * frees page tables, and that costs some hypervisors milliseconds. */
+    void *idle[REGION_MAX_BITS + 1];
+    char *returning; /* a region whose pages are going back, from the top down */
+    size_t returning_class;
+    size_t returning_bytes; /* that are still dirty */
 };
 
 void regions_init(struct regions *regions);

@@ -122,7 +122,9 @@ bool upkeep_rehash(struct keyspace *keyspace)
         bool more = !driven && levee_table_step(store->table, STEP_WORK);
         store->rehash_work_seen =
             more ? levee_table_statistics(store->table).rehash_work : before.rehash_work;
-        if (more)
+        size_t array_size = before.buckets * sizeof(uint32_t);
+        if (more || memory_prepare(keyspace->memory, array_size) ||
+            memory_prepare(keyspace->memory, 2 * array_size))
             return true;
     }
     return false;

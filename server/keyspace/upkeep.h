@@ -17,6 +17,7 @@ bool upkeep_expire(struct keyspace *keyspace);
 /* Moves entries, so it does nothing while the journal holds any record. */
 bool upkeep_compact(struct keyspace *keyspace);
 
+/* Also readies the memory that a large table's next redraw or doubling will take. */
 bool upkeep_rehash(struct keyspace *keyspace);
 
 /* The store whose next expiry may be the soonest, or NULL. */

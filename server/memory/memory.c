@@ -171,6 +171,11 @@ bool memory_should_move_cell(struct memory *memory, const void *cell, size_t siz
     return is_small(size) && slabs_should_move(&memory->slabs, cell);
 }
 
+bool memory_prepare(struct memory *memory, size_t size)
+{
+    return spares_prepare(&memory->regions.spares, size);
+}
+
 void memory_age(struct memory *memory)
 {
     memory->stale_dirty = memory->least_dirty;

@@ -58,6 +58,9 @@ size_t memory_slack(const struct memory *memory);
 bool memory_is_fragmented(const struct memory *memory);
 bool memory_should_move_cell(struct memory *memory, const void *cell, size_t size);
 
+/* Does a little to ready a zeroed block of `size` bytes for later. Says whether it did. */
+bool memory_prepare(struct memory *memory, size_t size);
+
 /* Call about once a second. Freed memory that was not reused in between becomes stale. */
 void memory_age(struct memory *memory);
 

@@ -32,11 +32,7 @@ static void unmap(void *region, size_t size)
 static void give_up_all(struct regions *regions)
 {
     regions_trim(regions, SIZE_MAX);
-    for (size_t bits = 0; bits < COUNT_OF(regions->idle); bits++) {
-        if (regions->idle[bits])
-            unmap(regions->idle[bits], (size_t)1 << bits);
-        regions->idle[bits] = NULL;
-    }
+    spares_unmap_all(&regions->spares);
 }
 
 void regions_destroy(struct regions *regions)
@@ -112,27 +108,11 @@ static bool carve_chunk(struct regions *regions, struct region_pool *pool, size_
     return true;
 }
 
-/* Where a large region of this size would lie idle, or NULL if it would not. */
-static void **idle_place(struct regions *regions, size_t size)
-{
-    return size & (size - 1) ? NULL : &regions->idle[__builtin_ctzll(size)];
-}
-
-static void *take_large(struct regions *regions, size_t size)
-{
-    void **idle = idle_place(regions, size);
-    if (!idle || !*idle)
-        return map(size);
-    void *region = *idle;
-    *idle = NULL;
-    return region;
-}
-
 static void *take_clean(struct regions *regions, size_t index)
 {
     size_t size = size_class_bytes(index);
     if (size > REGION_POOLED_SIZE)
-        return take_large(regions, size);
+        return spares_take(&regions->spares, size);
     struct region_pool *pool = &regions->pools[index];
     if (pool->clean.count == 0 && !carve_chunk(regions, pool, size))
         return NULL;
@@ -212,11 +192,8 @@ static void keep_clean(struct regions *regions, void *region, size_t index)
         clean->items[clean->count++] = region;
         return;
     }
-    void **idle = idle_place(regions, size);
-    if (idle && !*idle)
-        *idle = region;
-    else
-        unmap(region, size);
+    UNPOISON(region, size);
+    spares_give(&regions->spares, region, size);
 }
 
 static void begin_returning_largest(struct regions *regions)

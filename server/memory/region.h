@@ -11,6 +11,7 @@
 #include <stdbool.h>
 
 #include "memory/size_class.h"
+#include "memory/spare.h"
 #include "support/units.h"
 
 enum {
@@ -40,9 +41,7 @@ struct regions {
     struct dirty_region *dirty[SIZE_CLASS_COUNT(REGION_MAX_BITS)];
     struct region_pool pools[SIZE_CLASS_COUNT(REGION_POOLED_BITS)];
     struct region_stack chunks;
-    /* A clean large region for each power of two, which are the sizes of bucket arrays. Unmapping
-     * frees page tables, and that costs some hypervisors milliseconds. */
-    void *idle[REGION_MAX_BITS + 1];
+    struct spares spares;
     char *returning; /* a region whose pages are going back, from the top down */
     size_t returning_class;
     size_t returning_bytes; /* that are still dirty */

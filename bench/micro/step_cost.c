@@ -1,5 +1,9 @@
 /* The CPU that the keyspace's work takes at ten million keys: in all, and in its worst step. A
- * step is one batch of commands, or one piece of background work. */
+ * step is one batch of commands, or one piece of background work.
+ *
+ * A virtual machine stalls now and then, whatever it runs. So the very same steps are run several
+ * times, and a step's own cost is the least of its times. */
+#include <assert.h>
 #include <stdio.h>
 
 #include "keyspace/upkeep.h"
@@ -8,139 +12,184 @@
 #define SLOW_SECONDS 0.002
 
 enum {
+    RUNS = 3,
     KEYS = 10000000,
     FROZEN_KEYS = 1000000,
-    IDLE_STEPS = 100000,
-    SPINS = 50000,
+    MAX_STEPS = 1000000, /* of a phase */
     BATCH = 32,
+    /* While there are commands, one step in this many is background work. */
+    BACKGROUND_PERIOD = 16,
     KEY_SIZE = 16,
     EXPIRY_MS = 1000,
+    TAPE_SIZE = 64 * 1024,
+};
+
+enum phase_name {
+    INSERTING,
+    FREEZING,
+    GROWING,
+    REDRAWING,
+    SHRINKING,
+    GROWING_TIMED,
+    EXPIRING,
+    REFILLING,
+    FLUSHING,
+    PHASES,
+};
+
+static const char *const labels[PHASES] = {
+    "insert a million keys",
+    "freeze them",
+    "grow to ten million",
+    "redraw, while overwriting a million",
+    "delete 95%, and shrink",
+    "grow again, with TTLs",
+    "expire all",
+    "grow from nothing",
+    "flush",
+};
+
+struct phase {
+    size_t steps;
+    double seconds;      /* of all runs */
+    double slowest_seen; /* in any run */
+    size_t slow_seen;
+    double least[MAX_STEPS];
+};
+
+/* The commands of a phase, for the keys numbered from `next` up to `end`. */
+struct commands {
+    size_t next;
+    size_t end;
+    bool deleting;
+    int64_t expiry;
 };
 
 struct bench {
     struct settings settings;
     struct memory memory;
     struct keyspace keyspace;
-    size_t next;
-    size_t end;
-    int64_t expiry;
+    struct phase phases[PHASES];
+    size_t index_bytes;
+    char tape[TAPE_SIZE]; /* the same entropy for every run */
+    size_t tape_used;
 };
 
-static bool change_batch(struct bench *bench, bool deleting)
+static bool play_tape(void *context, void *buffer, size_t size)
 {
-    struct keyspace *keyspace = &bench->keyspace;
+    struct bench *bench = context;
+    assert(bench->tape_used + size <= TAPE_SIZE);
+    memcpy(buffer, bench->tape + bench->tape_used, size);
+    bench->tape_used += size;
+    return true;
+}
+
+static void run_batch(struct keyspace *keyspace, struct commands *commands)
+{
     char text[BATCH][KEY_SIZE];
     struct levee_bytes keys[BATCH];
-    size_t count = size_min(BATCH, bench->end - bench->next);
+    struct levee_bytes value = {text[0], (size_t)2 * KEY_SIZE};
+    size_t count = size_min(BATCH, commands->end - commands->next);
+    memset(text, 'k', sizeof text);
     for (size_t i = 0; i < count; i++) {
-        memset(text[i], 'k', KEY_SIZE);
-        resp_format_integer(text[i], (int64_t)bench->next++);
+        resp_format_integer(text[i], (int64_t)commands->next++);
         keys[i] = (struct levee_bytes){text[i], KEY_SIZE};
     }
     keyspace_prefetch(keyspace->databases, keys, count, NULL);
     for (size_t i = 0; i < count; i++) {
         struct place place = keyspace_find(keyspace, keyspace->databases, keys[i]);
-        if (deleting)
+        if (commands->deleting)
             keyspace_delete(keyspace, &place);
-        else if (!keyspace_set(keyspace, &place,
-                               (struct levee_bytes){text[0], (size_t)2 * KEY_SIZE}, bench->expiry))
+        else if (!keyspace_set(keyspace, &place, value, commands->expiry))
             abort();
     }
-    return count > 0;
 }
 
-/* A call may do nothing but notice that commands have been driving the rehash. */
-static bool rehash(struct keyspace *keyspace)
+/* upkeep_rehash may do nothing but notice that commands have been driving the rehash. */
+static bool tidy(struct keyspace *keyspace)
 {
     const struct store *store = keyspace->databases->store;
-    return upkeep_rehash(keyspace) || (store && levee_table_statistics(store->table).rehashing);
+    return memory_trim(keyspace->memory, 0) || upkeep_expire(keyspace) ||
+           upkeep_free_flushed(keyspace) || upkeep_rehash(keyspace) || upkeep_compact(keyspace) ||
+           (store && levee_table_statistics(store->table).rehashing);
 }
 
-static bool insert(struct bench *bench)
+static void measure(struct bench *bench, enum phase_name name, struct commands commands)
 {
-    return change_batch(bench, false) || rehash(&bench->keyspace);
-}
-
-static bool tidy(struct bench *bench)
-{
-    struct keyspace *keyspace = &bench->keyspace;
-    return memory_trim(&bench->memory, 0) || upkeep_expire(keyspace) ||
-           upkeep_free_flushed(keyspace) || rehash(keyspace) || upkeep_compact(keyspace);
-}
-
-static bool remove_keys(struct bench *bench)
-{
-    return change_batch(bench, true) || tidy(bench);
-}
-
-/* Shows what the machine itself adds to a step. */
-static bool spin(struct bench *bench)
-{
-    for (int i = 0; i < SPINS; i++)
-        __asm__ volatile("");
-    return ++bench->next < bench->end;
-}
-
-/* Returns the total. */
-static double measure(const char *name, struct bench *bench, bool (*step)(struct bench *))
-{
-    double start = stopwatch_seconds();
-    double last = start;
-    double worst = 0;
-    size_t steps = 0;
-    size_t slow = 0;
-    for (bool more = true; more;) {
-        more = step(bench);
-        double now = stopwatch_seconds();
-        worst = now - last > worst ? now - last : worst;
-        steps++;
-        slow += now - last > SLOW_SECONDS;
-        last = now;
+    struct phase *phase = &bench->phases[name];
+    double last = stopwatch_seconds();
+    size_t step = 0;
+    for (bool more = true; more; step++) {
+        if (commands.next < commands.end && (step + 1) % BACKGROUND_PERIOD != 0)
+            run_batch(&bench->keyspace, &commands);
+        else
+            more = tidy(&bench->keyspace) || commands.next < commands.end;
+        double seconds = stopwatch_seconds() - last;
+        last += seconds;
+        assert(step < MAX_STEPS);
+        if (phase->steps == 0 || seconds < phase->least[step])
+            phase->least[step] = seconds;
+        phase->seconds += seconds;
+        phase->slowest_seen = seconds > phase->slowest_seen ? seconds : phase->slowest_seen;
+        phase->slow_seen += seconds > SLOW_SECONDS;
     }
-    if (name)
-        printf("| %s | %.3f | %.3f | %zu of %zu |\n", name, last - start, worst * 1e3, slow, steps);
-    return last - start;
+    assert(phase->steps == 0 || phase->steps == step);
+    phase->steps = step;
 }
 
-static double fill(const char *name, struct bench *bench, size_t count, int64_t expiry)
+static void run(struct bench *bench)
 {
-    bench->next = 0;
-    bench->end = count;
-    bench->expiry = expiry;
-    return measure(name, bench, insert);
+    const struct commands none = {0};
+    struct keyspace *keyspace = &bench->keyspace;
+    bench->tape_used = 0;
+    memory_init(&bench->memory);
+    if (!keyspace_init(keyspace, &bench->memory, &bench->settings,
+                       &(struct levee_table_options){.entropy = {play_tape, bench}}))
+        abort();
+    measure(bench, INSERTING, (struct commands){0, FROZEN_KEYS});
+    struct levee_table *table = keyspace->databases->store->table;
+    levee_table_freeze(table);
+    measure(bench, FREEZING, none);
+    bench->index_bytes = levee_table_statistics(table).freeze.bytes;
+    measure(bench, GROWING, (struct commands){FROZEN_KEYS, KEYS});
+    levee_table_redraw(table);
+    measure(bench, REDRAWING, (struct commands){0, FROZEN_KEYS});
+    measure(bench, SHRINKING, (struct commands){0, KEYS - KEYS / 20, .deleting = true});
+    measure(bench, GROWING_TIMED, (struct commands){0, KEYS, .expiry = EXPIRY_MS});
+    keyspace->now_ms = EXPIRY_MS + 1;
+    measure(bench, EXPIRING, none);
+    measure(bench, REFILLING, (struct commands){0, KEYS});
+    keyspace_flush(keyspace, keyspace->databases);
+    measure(bench, FLUSHING, none);
+    keyspace_destroy(keyspace);
+    memory_destroy(&bench->memory);
+}
+
+static void print(const char *label, const struct phase *phase)
+{
+    double worst = 0;
+    for (size_t step = 0; step < phase->steps; step++)
+        worst = phase->least[step] > worst ? phase->least[step] : worst;
+    printf("| %s | %.2f | %.2f | %.2f | %zu of %zu |\n", label, phase->seconds / RUNS, worst * 1e3,
+           phase->slowest_seen * 1e3, phase->slow_seen, RUNS * phase->steps);
 }
 
 int main(void)
 {
     static struct bench bench;
-    struct keyspace *keyspace = &bench.keyspace;
-    settings_init(&bench.settings);
-    memory_init(&bench.memory);
-    if (!keyspace_init(keyspace, &bench.memory, &bench.settings,
-                       &(struct levee_table_options){.entropy = levee_system_entropy()}))
+    struct levee_entropy entropy = levee_system_entropy();
+    if (!entropy.fill(entropy.context, bench.tape, sizeof bench.tape))
         return EXIT_FAILURE;
-    struct database *database = keyspace->databases;
+    settings_init(&bench.settings);
+    for (int i = 0; i < RUNS; i++)
+        run(&bench);
 
-    puts("| work | CPU in all, s | worst step, ms | steps over 2 ms |\n|---|---|---|---|");
-    bench.end = IDLE_STEPS;
-    measure("control: a counting loop", &bench, spin);
-    double inserting = fill("insert a million keys", &bench, FROZEN_KEYS, NO_EXPIRY);
-    levee_table_freeze(database->store->table);
-    double freezing = measure("freeze them", &bench, tidy);
-    size_t index_bytes = levee_table_statistics(database->store->table).freeze.bytes;
-    fill("grow to ten million", &bench, KEYS, NO_EXPIRY);
-    levee_table_redraw(database->store->table);
-    measure("redraw", &bench, tidy);
-    bench.next = 0;
-    bench.end = KEYS - KEYS / 20;
-    measure("delete 95%, and shrink", &bench, remove_keys);
-    fill(NULL, &bench, KEYS, EXPIRY_MS);
-    keyspace->now_ms = EXPIRY_MS + 1;
-    measure("expire all", &bench, tidy);
-    fill(NULL, &bench, KEYS, NO_EXPIRY);
-    keyspace_flush(keyspace, database);
-    measure("flush", &bench, tidy);
+    puts("| work | CPU in all, s | worst step, ms | worst time seen, ms | times over 2 ms |\n"
+         "|---|---|---|---|---|");
+    for (size_t i = 0; i < PHASES; i++)
+        print(labels[i], &bench.phases[i]);
     printf("\nFreezing takes %.2f times as long as inserting, and the index %.1f bytes a key.\n",
-           freezing / inserting, (double)index_bytes / FROZEN_KEYS);
+           bench.phases[FREEZING].seconds / bench.phases[INSERTING].seconds,
+           (double)bench.index_bytes / FROZEN_KEYS);
     return EXIT_SUCCESS;
 }

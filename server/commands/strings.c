@@ -197,7 +197,8 @@ static bool set_pairs(struct call *call)
     bool done = true;
     for (size_t i = 1; i < call->count && done; i += 2) {
         call_prefetch(call, i);
-        struct place place = keyspace_claim(keyspace, call->client->database, call_bytes(call, i));
+        struct place place = keyspace_claim(keyspace, call->client->database, call_bytes(call, i),
+                                            call_guess(call, i));
         done = keyspace_set(keyspace, &place, call_bytes(call, i + 1), NO_EXPIRY);
     }
     if (!done)

@@ -131,9 +131,9 @@ struct place keyspace_peek(struct keyspace *keyspace, struct database *database,
 }
 
 struct place keyspace_claim(struct keyspace *keyspace, struct database *database,
-                            struct levee_bytes key)
+                            struct levee_bytes key, uint32_t guess)
 {
-    struct place place = look_up(database, key, LEVEE_NO_SLOT);
+    struct place place = look_up(database, key, guess);
     note_use(keyspace, &place);
     return place;
 }

@@ -117,9 +117,10 @@ struct place keyspace_peek(struct keyspace *keyspace, struct database *database,
 struct place keyspace_find(struct keyspace *keyspace, struct database *database,
                            struct levee_bytes key);
 
-/* As keyspace_find, for a key that is about to be overwritten: one that is due stays till then. */
+/* As keyspace_find_guessed, for a key that is about to be overwritten: one that is due stays till
+ * then. */
 struct place keyspace_claim(struct keyspace *keyspace, struct database *database,
-                            struct levee_bytes key);
+                            struct levee_bytes key, uint32_t guess);
 
 /* Brings into cache what looking up these keys will read, and guesses their slots. May alter
  * `keys`. `guesses` may be NULL for up to KEYSPACE_PREFETCH_KEYS keys. */

@@ -80,13 +80,19 @@ bool call_integer(struct call *call, size_t index, int64_t *value);
 bool call_int32(struct call *call, size_t index, int64_t *value);
 struct database *call_database(struct call *call, int64_t number);
 
+/* The slot that prefetching found for the key at `index`, or LEVEE_NO_SLOT. */
+static inline uint32_t call_guess(const struct call *call, size_t index)
+{
+    size_t key = index > 1 && call->verb->command->keys.step == 2 ? index / 2 : index - 1;
+    return key < call->guess_count ? call->guesses[key] : LEVEE_NO_SLOT;
+}
+
 /* Looks up the key at `index` in the client's database. call_read also counts a hit or a miss, and
  * so does call_inspect, which eviction does not take for a use. */
 static inline struct place call_find(struct call *call, size_t index)
 {
-    size_t key = index > 1 && call->verb->command->keys.step == 2 ? index / 2 : index - 1;
     return keyspace_find_guessed(call->keyspace, call->client->database, call_bytes(call, index),
-                                 key < call->guess_count ? call->guesses[key] : LEVEE_NO_SLOT);
+                                 call_guess(call, index));
 }
 
 struct place call_read(struct call *call, size_t index);

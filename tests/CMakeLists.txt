@@ -27,6 +27,10 @@ unit_test(perfect bench-keys)
 unit_test(map)
 unit_test(upkeep service-kit)
 unit_test(service service-kit)
+unit_test(batch service-kit)
+unit_test(pace server-core)
+unit_test(courier server-core)
+unit_test(pages server-core)
 
 # Compiled in every build, so that the linters see them.
 file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/*.c)

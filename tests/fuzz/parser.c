@@ -1,4 +1,5 @@
-/* However the bytes are split, the parser finds the same requests, with linear work. */
+/* However the bytes are split, the parser finds the same requests, with linear work. So does its
+ * quick path. */
 #include <resp/parser.h>
 
 #include "support/text.h"
@@ -29,6 +30,13 @@ static enum resp_outcome parse(struct resp_string input, const struct resp_rules
     }
 }
 
+static void expect_same(const struct parsed *a, const struct parsed *b)
+{
+    assert(a->request.size == b->request.size && a->request.count == b->request.count);
+    for (size_t i = 0; i < a->request.count; i++)
+        assert(text_equal(a->arguments[i], b->arguments[i]));
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static struct parsed whole;
@@ -39,12 +47,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     for (struct resp_string input = {(const char *)data + 1, size - 1}; input.size > 0;) {
         enum resp_outcome outcome = parse(input, &rules, input.size, &whole);
         assert(parse(input, &rules, data[0] / 4 + 1, &split) == outcome);
+        if (outcome == RESP_COMPLETE)
+            expect_same(&whole, &split);
+        assert(resp_parse_whole(&rules, input, &split.request) == (outcome == RESP_COMPLETE));
         if (outcome != RESP_COMPLETE)
             break;
-        assert(whole.request.size == split.request.size &&
-               whole.request.count == split.request.count);
-        for (size_t i = 0; i < whole.request.count; i++)
-            assert(text_equal(whole.arguments[i], split.arguments[i]));
+        expect_same(&whole, &split);
         input =
             (struct resp_string){input.data + whole.request.size, input.size - whole.request.size};
     }

@@ -180,6 +180,44 @@ static void work_is_linear_when_bytes_come_one_at_a_time(void **state)
     expect_linear_work((struct resp_string){input, size});
 }
 
+static bool parses_alike(const struct resp_rules *rules, struct resp_string input, size_t capacity)
+{
+    struct resp_string arguments[2][4];
+    char text[128];
+    struct resp_request plain = {arguments[0], capacity, text, sizeof text};
+    struct resp_request quick = {arguments[1], capacity, text, sizeof text};
+    bool complete = resp_parse(&(struct resp_parser){0}, rules, input, &plain) == RESP_COMPLETE;
+    assert_int_equal(resp_parse_whole(rules, input, &quick), complete);
+    if (complete) {
+        assert_true(quick.count == plain.count && quick.size == plain.size &&
+                    quick.text_size == plain.text_size);
+        assert_memory_equal(arguments[0], arguments[1], plain.count * sizeof **arguments);
+    }
+    return complete;
+}
+
+static void the_quick_path_agrees_with_the_parser(void **state)
+{
+    (void)state;
+    static const char sound[] = "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$12\r\ntwelve bytes\r\n";
+    static const char damage[] = "0123459*$-\r\nx";
+    uint64_t seed = 1;
+    size_t complete = 0;
+    for (size_t round = 0; round < 200000; round++) {
+        size_t size = sizeof sound - 1 - (round % 2 ? kit_below(&seed, sizeof sound - 1) : 0);
+        char *input = malloc(size);
+        memcpy(input, sound, size);
+        for (size_t flaws = kit_below(&seed, 3); flaws > 0; flaws--)
+            input[kit_below(&seed, size)] = damage[kit_below(&seed, sizeof damage)];
+        struct resp_rules rules = {2 + kit_below(&seed, 4), 11 + kit_below(&seed, 4),
+                                   kit_below(&seed, 8) == 0, kit_below(&seed, 8) == 0};
+        complete +=
+            parses_alike(&rules, (struct resp_string){input, size}, 2 + kit_below(&seed, 3));
+        free(input);
+    }
+    assert_true(complete > 10000);
+}
+
 static void integers_have_one_spelling(void **state)
 {
     (void)state;
@@ -221,6 +259,7 @@ int main(void)
         cmocka_unit_test(a_line_may_be_exactly_as_long_as_the_limit),
         cmocka_unit_test(asks_for_room_only_once_the_bytes_have_come),
         cmocka_unit_test(work_is_linear_when_bytes_come_one_at_a_time),
+        cmocka_unit_test(the_quick_path_agrees_with_the_parser),
         cmocka_unit_test(integers_have_one_spelling),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -21,9 +21,10 @@ def find(name: str) -> Program:
 def sections(build: Path, peers: list[Program]) -> dict[str, Callable[[], object]]:
     redis = Program("Redis", find("redis-server").path)
     levee = Program("Levee", find(str(build / "levee-server")).path)
+    unpaused = Program("Levee, no pause", levee.path, ("--gather-pause", "0"))
     limit = Program("limit", build / "limit-server")
     return {
-        "speed": lambda: throughput.speed([redis, *peers, levee, limit]),
+        "speed": lambda: throughput.speed([redis, *peers, levee, unpaused, limit]),
         "memory": lambda: throughput.memory([redis, *peers, levee]),
         "scale": lambda: throughput.scale(levee),
         "heavy": lambda: throughput.heavy([redis, levee]),

@@ -19,13 +19,14 @@ START_SECONDS = 120
 class Program:
     name: str
     path: Path
+    flags: tuple[str, ...] = ()
 
     def arguments(self, port: int) -> list[str]:
         if self.path.name == "limit-server":
             return [str(port)]
         if "pogocache" in self.path.name:
             return ["-h", "127.0.0.1", "-p", str(port), "--threads", "1"]
-        return ["--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+        return ["--bind", "127.0.0.1", "--port", str(port), "--save", "", *self.flags]
 
 
 @dataclass(frozen=True)

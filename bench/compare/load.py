@@ -1,5 +1,6 @@
 """Loads, and tables of what they measure."""
 
+import csv
 import statistics
 import subprocess
 import time
@@ -47,13 +48,21 @@ def wait_for(condition: Callable[[], bool], seconds: float = 300) -> None:
         time.sleep(0.05)
 
 
+def drive(server: Server, test: str, depth: int, requests: int, keys: int = MILLION,
+          size: int = 32) -> dict[str, str]:
+    """Runs redis-benchmark, and returns its report."""
+    report = subprocess.run(
+        ["redis-benchmark", "-p", str(server.port), "-t", test, "-P", str(depth), "-n",
+         str(requests), "-r", str(keys), "-d", str(size), "-c", "50", "--csv"],
+        check=True, capture_output=True, text=True, timeout=600).stdout
+    return next(csv.DictReader(report.splitlines()))
+
+
 def benchmark(server: Server, test: str, depth: int, requests: int, keys: int = MILLION,
               size: int = 32) -> float:
     """Commands per second of the server's CPU."""
     before = server.cpu_seconds()
-    subprocess.run(["redis-benchmark", "-p", str(server.port), "-t", test, "-P", str(depth), "-n",
-                    str(requests), "-r", str(keys), "-d", str(size), "-c", "50", "-q"],
-                   check=True, capture_output=True, timeout=600)
+    drive(server, test, depth, requests, keys, size)
     return requests / (server.cpu_seconds() - before)
 
 

@@ -1,12 +1,12 @@
-"""Commands per second of server CPU, and bytes per key."""
+"""Commands per second of server CPU, what they wait, and bytes per key."""
 
 import contextlib
 import functools
 import time
 from collections.abc import Sequence
 
-from .load import (MILLION, SET, SET_WITH_TTL, DEL, ask, benchmark, in_turns, pour, print_head,
-                   print_rates, print_row, wait_for)
+from .load import (MILLION, SET, SET_WITH_TTL, DEL, ask, benchmark, drive, in_turns, pour,
+                   print_head, print_rates, print_row, wait_for)
 from .servers import Program, running
 
 HEAD = "thousand commands per CPU-second (ratio)"
@@ -24,6 +24,8 @@ def speed(programs: Sequence[Program]) -> None:
         for test, depth, requests in CASES:
             measure = functools.partial(benchmark, test=test, depth=depth, requests=requests)
             print_rates(f"{test.upper()}, depth {depth}", in_turns(servers, measure))
+        waits = in_turns(servers, lambda s: float(drive(s, "get", 1, 100_000)["p50_latency_ms"]))
+        print_row("its median latency, ms", (f"{wait:.2f}" for wait in waits))
 
 
 def bytes_per_key(program: Program, template: bytes, deleted: int = 0) -> float:

@@ -198,7 +198,7 @@ static void keep_clean(struct regions *regions, void *region, size_t index)
 
 static void begin_returning_largest(struct regions *regions)
 {
-    size_t index = COUNT_OF(regions->dirty) - 1;
+    size_t index = SIZE_CLASS_COUNT(REGION_MAX_BITS) - 1;
     while (!regions->dirty[index])
         index--;
     regions->returning = take_dirty(regions, index);

@@ -15,6 +15,7 @@ struct connection *connection_create(struct network *network, uv_handle_type typ
         return NULL;
     connection->network = network;
     list_init(&connection->node);
+    list_init(&connection->watermark.node);
     client_init(&connection->client, network->service);
     if (type == UV_TCP)
         uv_tcp_init(network->loop, &connection->socket.tcp);
@@ -37,6 +38,7 @@ void connection_close(struct connection *connection)
     if (uv_is_closing(&connection->socket.handle))
         return;
     list_remove(&connection->node);
+    list_remove(&connection->watermark.node);
     connection->network->lingering_count -= connection->lingering;
     /* Its number may be another socket's before the intake has come to it. */
     connection->client.descriptor = -1;

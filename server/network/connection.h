@@ -7,6 +7,7 @@
 #define NETWORK_CONNECTION_H
 
 #include "network/network.h"
+#include "network/watermark.h"
 #include "service/client.h"
 
 enum {
@@ -19,7 +20,8 @@ struct connection {
     struct network *network;
     struct list node;        /* on the network's ready or lingering list */
     struct sending *sending; /* see output.h */
-    uint64_t last_turn;      /* in which it was read */
+    struct watermark watermark;
+    uint64_t last_turn; /* in which it was read */
     bool reading;
     bool input_ended;
     bool lingering;

@@ -117,6 +117,7 @@ void intake_regulate(struct connection *connection)
     else if (!wanted && connection->reading)
         uv_read_stop(&connection->socket.stream);
     connection->reading = wanted;
+    watermark_adjust(connection);
 }
 
 void intake_end_turn(struct network *network)

@@ -77,6 +77,7 @@ static void on_tick(uv_timer_t *timer)
     chores_tick(&network->chores, network->service);
     persistence_tick(network->service->persistence);
     connections_end_lingering(network, network->service->steady_us);
+    watermarks_lower(network);
     listeners_retry(network);
     network_hurry(network);
 }
@@ -98,6 +99,7 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
     network->service = service;
     network->turn = 1;
     list_init(&network->ready);
+    list_init(&network->marked);
     list_init(&network->lingering);
     uv_check_init(loop, &network->turn_end);
     uv_idle_init(loop, &network->no_waiting);

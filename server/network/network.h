@@ -38,6 +38,7 @@ struct network {
     struct courier courier;
     uint64_t turn;
     struct list ready;     /* connections that can run without more input */
+    struct list marked;    /* see watermark.h */
     struct list lingering; /* oldest first; see connection.h */
     size_t lingering_count;
     struct listener listeners[NETWORK_MAX_LISTENERS];

@@ -1,0 +1,24 @@
+/* Lets a large value gather in its socket, so that the loop wakes for it once and not for each
+ * piece. The socket's low-water mark is raised to what the request has announced and not yet sent.
+ *
+ * Every tick lowers all marks. So a slow sender's bytes are still read and counted as activity, and
+ * no connection can wait for ever on a mark that its socket has no room to reach. */
+#ifndef NETWORK_WATERMARK_H
+#define NETWORK_WATERMARK_H
+
+#include "support/list.h"
+
+struct connection;
+struct network;
+
+struct watermark {
+    struct list node; /* on the network's `marked` list while `bytes` is not 0 */
+    int bytes;
+};
+
+/* Call after each read from the connection, before the loop polls again. */
+void watermark_adjust(struct connection *connection);
+
+void watermarks_lower(struct network *network);
+
+#endif

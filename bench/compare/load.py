@@ -10,7 +10,7 @@ from typing import TypeVar
 from .servers import Server
 
 MILLION = 1_000_000
-ROUNDS = 5
+ROUNDS = 11
 CHUNK = 5000
 SET = b"*3\r\n$3\r\nSET\r\n$16\r\nkey:%012d\r\n$32\r\n" + b"v" * 32 + b"\r\n"
 SET_WITH_TTL = b"*5" + SET[2:] + b"$2\r\nEX\r\n$5\r\n86400\r\n"

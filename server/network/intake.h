@@ -21,7 +21,7 @@ struct intake {
     char buffers[INTAKE_ROUND][INTAKE_READ_SIZE];
 };
 
-/* Starts or stops reading, as the connection's state calls for. */
+/* Starts or stops reading, and sets the low-water mark, as the connection's state calls for. */
 void intake_regulate(struct connection *connection);
 
 /* Reads and runs what is left for this turn, and then runs the connections that are ready. */

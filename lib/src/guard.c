@@ -17,3 +17,21 @@ void guard_check(struct levee_table *table, uint32_t length)
     if (table->on_alarm)
         table->on_alarm(table->alarm_context, table, rule);
 }
+
+struct levee_guard_figures levee_table_guard(const struct levee_table *table)
+{
+    struct budget budget = table->budget;
+    uint64_t cost = plan_cost(table);
+    budget_cover(&budget, cost);
+    return (struct levee_guard_figures){
+        .condemned = table->condemned,
+        .waiting = table->price > 0,
+        .cost = cost,
+        .budget = budget_balance(&budget),
+        .debt = budget.debt,
+        .earned = budget.earned,
+        .spilled_keys =
+            overflow_count(table->newest.overflow) + overflow_count(table->draining.overflow),
+        .tree_bytes = table->tree_bytes,
+    };
+}

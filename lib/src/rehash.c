@@ -4,74 +4,43 @@
 #include "table_state.h"
 
 enum {
-    /* Shrinking by 4 at a load under 1/8 leaves it under 1/2, far from the next resize. */
-    SPARSE_LOAD_INVERSE = 8,
-    SHRINK_FACTOR = 4,
-    /* A change pays enough to finish a rehash before the table grows by half. A lookup pays less,
-     * which bounds what an attacker gains by keeping a rehash going for ever. */
+    /* A change does enough to finish a rehash before the table grows by half. A lookup does less:
+     * a rehash that has started is paid for, and this only spreads its cost. */
     CHANGE_WORK = 3 * LEVEE_ENTRY_WORK,
     LOOKUP_WORK = LEVEE_ENTRY_WORK / 2,
-    /* What passing an empty bucket costs, and walking a link. */
-    BUCKET_WORK = 4,
+    /* What an insert does once the new array is full. A rehash has at most an entry and a KiB of
+     * keys to move for each bucket, so this ends it before the load is 4/3. */
+    OUTRUN_WORK = 16 * LEVEE_ENTRY_WORK,
+    /* Walking a link of a list that is too long, for want of a guard or of memory. */
     LINK_WORK = 16,
     BATCH_KEYS = 32,
     BATCH_BUCKETS = 512,
     BATCH_WORK = BATCH_KEYS * LEVEE_ENTRY_WORK,
     /* The first write to a page of a new array makes the system find memory for it. */
     PAGE_BUCKETS = 4096 / sizeof(uint32_t),
-    PAGE_WORK = 8 * LEVEE_ENTRY_WORK,
+    PAGE_WORK = PAGE_BUCKETS * NEW_BUCKET_WORK,
     /* A batch meets few such pages in an array of up to this many buckets. */
     MAX_COLD_BUCKETS = 16 * PAGE_BUCKETS,
-    /* Operations between attempts while memory or entropy is refused. */
-    RETRY_DELAY = 16,
 };
 
 struct batch {
     uint32_t slots[BATCH_KEYS];
     uint64_t hashes[BATCH_KEYS];
+    size_t sizes[BATCH_KEYS];
     size_t count;
 };
 
-static uint32_t fitting_buckets(const struct levee_table *table)
-{
-    uint32_t buckets = table->newest.mask + 1;
-    uint32_t keys = table->slots.count;
-    if (keys < buckets / SPARSE_LOAD_INVERSE)
-        return buckets / SHRINK_FACTOR > TABLE_MIN_BUCKETS ? buckets / SHRINK_FACTOR
-                                                           : TABLE_MIN_BUCKETS;
-    while (keys > buckets)
-        buckets *= 2;
-    return buckets;
-}
-
-static bool start(struct levee_table *table, uint32_t buckets)
+bool rehash_start(struct levee_table *table, uint32_t buckets)
 {
     struct chains fresh;
     if (chains_init(&fresh, &table->slots, &table->entropy, buckets,
-                    table->newest.side ^ CHAINS_SIDE) != LEVEE_OK)
+                    table->newest.side ^ LINK_SIDE) != LEVEE_OK)
         return false;
     table->draining = table->newest;
     table->newest = fresh;
     table->drain_cursor = 0;
     table->warm_buckets = buckets > MAX_COLD_BUCKETS ? 0 : buckets;
-    if (table->condemned)
-        table->redraws++;
-    table->condemned = table->renewing = false;
     return true;
-}
-
-void rehash_consider(struct levee_table *table)
-{
-    if (table_is_rehashing(table) || table->retry_delay > 0)
-        return;
-    uint32_t present = table->newest.mask + 1;
-    uint32_t fitting = fitting_buckets(table);
-    table->busy = fitting != present || table->condemned || table->renewing;
-    if (!table->busy || start(table, fitting))
-        return;
-    /* A redraw matters more than growth, and needs less memory. */
-    if (!(table->condemned && fitting > present && start(table, present)))
-        table->retry_delay = RETRY_DELAY;
 }
 
 static void charge(struct levee_table *table, size_t work)
@@ -80,44 +49,39 @@ static void charge(struct levee_table *table, size_t work)
     table->rehash_work += work;
 }
 
-/* Takes the root of each of the next trees. There must be one. */
-static void gather_from_forest(struct forest *forest, struct batch *batch)
+/* Takes one key from each of the next buckets. */
+static void gather_listed(struct levee_table *table, struct batch *batch)
 {
-    while (!forest->roots[forest->drained])
-        forest->drained++;
-    for (uint32_t i = forest->drained; i < forest->size && i - forest->drained < BATCH_KEYS; i++) {
-        if (forest->roots[i])
-            batch->slots[batch->count++] = forest->roots[i]->slot;
-    }
-}
-
-/* Takes one key from each of the next buckets. The forest goes first: it is what a flood reads. */
-static void gather(struct levee_table *table, struct batch *batch)
-{
-    struct chains *from = &table->draining;
-    batch->count = 0;
-    if (from->tree_nodes > 0) {
-        gather_from_forest(from->forest, batch);
-        return;
-    }
-
+    const struct chains *from = &table->draining;
     uint32_t first = table->drain_cursor;
     uint32_t end = from->mask - first < BATCH_BUCKETS ? from->mask + 1 : first + BATCH_BUCKETS;
     for (uint32_t bucket = first; bucket < end && batch->count < BATCH_KEYS; bucket++) {
-        uint32_t slot = chains_first(from, bucket);
-        if (slot != LEVEE_NO_SLOT) {
-            __builtin_prefetch(slots_at(&table->slots, slot));
-            batch->slots[batch->count++] = slot;
-        } else if (batch->count == 0) {
+        uint32_t link = chains_first(from, bucket);
+        if (link != 0)
+            batch->slots[batch->count++] = link - 1;
+        else if (batch->count == 0)
             table->drain_cursor++;
-        }
     }
-    charge(table, (size_t)(table->drain_cursor - first) * BUCKET_WORK);
+    charge(table, (size_t)(table->drain_cursor - first) * OLD_BUCKET_WORK);
+}
+
+/* Spilled keys go first: they are what a flood reads, and a bucket is empty only without them. */
+static void gather(struct levee_table *table, struct batch *batch)
+{
+    batch->count = 0;
+    if (overflow_count(table->draining.overflow) == 0) {
+        gather_listed(table, batch);
+    } else {
+        batch->count = overflow_gather(table->draining.overflow, batch->slots, BATCH_KEYS);
+        table->credit -= LEVEE_ENTRY_WORK;
+    }
+    for (size_t i = 0; i < batch->count; i++)
+        __builtin_prefetch(slots_at(&table->slots, batch->slots[i]));
 }
 
 static void prefetch_link(const struct slots *slots, uint32_t link)
 {
-    if (chains_is_slot(link))
+    if (link_is_slot(link))
         __builtin_prefetch(slots_at(slots, link - 1));
 }
 
@@ -136,13 +100,19 @@ static void hash_batch(struct levee_table *table, struct batch *batch)
     for (; hashed < batch->count && bytes < BATCH_WORK; hashed++) {
         struct levee_bytes key = slots_key(slots, batch->slots[hashed]);
         batch->hashes[hashed] = levee_hash_key(&to->function, key);
+        batch->sizes[hashed] = key.size;
         __builtin_prefetch(&to->buckets[chains_bucket(to, batch->hashes[hashed])]);
         bytes += key.size;
     }
     batch->count = hashed;
     for (size_t i = 0; i < batch->count; i++)
-        prefetch_link(slots, to->buckets[chains_bucket(to, batch->hashes[i])]);
+        prefetch_link(slots, chains_first(to, chains_bucket(to, batch->hashes[i])));
     charge(table, bytes);
+}
+
+static int64_t walking_work(uint32_t links)
+{
+    return links > LEVEE_CHAIN_LIMIT ? (int64_t)(links - LEVEE_CHAIN_LIMIT) * LINK_WORK : 0;
 }
 
 static void move_batch(struct levee_table *table)
@@ -153,15 +123,16 @@ static void move_batch(struct levee_table *table)
     hash_batch(table, &batch);
     for (size_t i = 0; i < batch.count; i++) {
         uint32_t slot = batch.slots[i];
-        uint32_t links = chains_unlink(&table->draining, slots, slot, chains_end(slots, slot));
-        guard_check(table,
-                    chains_link(&table->newest, slots, slot, batch.hashes[i], !table->unguarded));
-        charge(table, LEVEE_ENTRY_WORK + (size_t)links * LINK_WORK);
+        table->credit -=
+            walking_work(chains_unlink(&table->draining, slots, slot, chains_end(slots, slot)));
+        guard_check(table, chains_link(&table->newest, slots, slot, batch.sizes[i], batch.hashes[i],
+                                       !table->unguarded));
+        charge(table, LEVEE_ENTRY_WORK);
     }
     if (table->draining.census.keys == 0) {
         chains_destroy(&table->draining, slots);
         table->credit = 0;
-        rehash_consider(table);
+        plan_consider(table);
     }
 }
 
@@ -186,51 +157,52 @@ static void spend(struct levee_table *table)
     }
 }
 
+static int64_t share_of(const struct levee_table *table, enum table_operation operation)
+{
+    if (operation == TABLE_LOOKUP)
+        return LOOKUP_WORK;
+    bool outrun = operation == TABLE_INSERT && table->slots.count > table->newest.mask + 1;
+    return outrun ? OUTRUN_WORK : CHANGE_WORK;
+}
+
 void rehash_contribute(struct levee_table *table, enum table_operation operation, size_t key_size,
-                       uint32_t probes)
+                       uint32_t probes, bool crowded)
 {
-    if (!table_is_rehashing(table)) {
-        if (table->retry_delay > 0)
-            table->retry_delay--;
-        rehash_consider(table);
-        return;
+    budget_earn(&table->budget, key_size, crowded);
+    if (table_is_rehashing(table)) {
+        table->credit += share_of(table, operation) + (int64_t)key_size;
+        /* A flood hastens its own end. */
+        if (!table->unguarded)
+            table->credit += walking_work(probes);
+        spend(table);
+    } else if (table->retry_delay > 0) {
+        table->retry_delay--;
+        plan_consider(table);
+    } else if (table->price > 0 ? budget_balance(&table->budget) >= table->price
+                                : table->budget.debt == 0) {
+        plan_consider(table);
     }
-    table->credit += (operation == TABLE_LOOKUP ? LOOKUP_WORK : CHANGE_WORK) + (int64_t)key_size;
-    /* A flood hastens its own end. */
-    if (probes > LEVEE_CHAIN_LIMIT && !table->unguarded)
-        table->credit += (int64_t)(probes - LEVEE_CHAIN_LIMIT) * LINK_WORK;
-    spend(table);
 }
 
-/* Short keys pay too little to move long ones. Without this, they could fill the new array many
- * times over before the rehash ended. */
-void rehash_keep_pace(struct levee_table *table)
-{
-    if (table->slots.count <= table->newest.mask + 1)
-        return;
-    for (int i = 0; i < 2 && table_is_rehashing(table); i++)
-        move_batch(table);
-}
-
-void levee_table_redraw(struct levee_table *table)
-{
-    table->renewing = true;
-    rehash_consider(table);
-}
-
-bool levee_table_step(struct levee_table *table, size_t work)
+bool levee_table_advance(struct levee_table *table, size_t work)
 {
     if (table->mode == LEVEE_FREEZING) {
         freeze_advance(table, work);
-        return table->mode == LEVEE_FREEZING || table->busy;
+        return table->mode == LEVEE_FREEZING || table_is_rehashing(table);
     }
     if (!table->busy)
         return false;
     table->retry_delay = 0;
-    rehash_consider(table);
+    plan_consider(table);
     if (table_is_rehashing(table)) {
         table->credit = work < INT32_MAX ? (int64_t)work : INT32_MAX;
         spend(table);
     }
     return table_is_rehashing(table);
+}
+
+bool levee_table_step(struct levee_table *table, size_t work)
+{
+    levee_table_grant(table, work);
+    return levee_table_advance(table, work) || table->price > 0;
 }

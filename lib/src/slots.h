@@ -1,35 +1,59 @@
-/* The dense array of a table's entries. It grows by pages, so a large array is never copied;
- * only the first page starts small and doubles, to keep small tables small. */
+/* The dense array of a table's entries, and the links that chain them. */
 #ifndef LEVEE_SLOTS_H
 #define LEVEE_SLOTS_H
 
 #include <levee/table.h>
 #include <string.h>
 
+#include "pages.h"
+
+/* A link's top two bits say what its other thirty are:
+ *
+ *     00  the next slot on a list, plus one; so 0 is an empty list
+ *     01  LINK_SPILLED: the slot is on no list, and this numbers its record in an overflow
+ *     1s  LINK_END: the list ends, and hangs from this bucket of the array on side s
+ *
+ * From any slot one can so find its place without hashing its key, which may be long and
+ * somebody else's. */
+#define LINK_END (UINT32_C(1) << 31)
+#define LINK_SIDE (UINT32_C(1) << 30) /* tells a table's two bucket arrays apart */
+#define LINK_SPILLED (UINT32_C(1) << 30)
+#define LINK_NUMBER (LINK_SPILLED - 1)
+
 enum {
-    SLOTS_PER_PAGE = 4096, /* 64 KiB */
     SLOT_TAG_BITS = 32 - LEVEE_MARK_BITS,
+    /* A spilled slot needs no tag, and has these flags there instead. */
+    SPILLED_SIDE = 1,
+    SPILLED_TO_TREE = 2,
 };
 
 struct slot {
     void *entry;
-    uint32_t link;                /* see chains.h */
+    uint32_t link;
     unsigned tag : SLOT_TAG_BITS; /* spare hash bits, which save reading most other keys */
     unsigned mark : LEVEE_MARK_BITS;
 };
 
 struct slots {
-    struct slot **pages;
+    struct pages pages;
     uint32_t count;
-    uint32_t capacity;
-    uint32_t directory_capacity;
     struct levee_bytes (*key_of)(const void *entry);
     struct levee_allocator allocator;
 };
 
+static inline bool link_is_slot(uint32_t link)
+{
+    return link - 1 < LINK_NUMBER;
+}
+
+static inline bool slot_is_spilled(const struct slot *slot)
+{
+    return (slot->link & ~LINK_NUMBER) == LINK_SPILLED;
+}
+
 static inline struct slot *slots_at(const struct slots *slots, uint32_t number)
 {
-    return &slots->pages[number / SLOTS_PER_PAGE][number % SLOTS_PER_PAGE];
+    return pages_at(&slots->pages, number, sizeof(struct slot));
 }
 
 static inline struct levee_bytes slots_key(const struct slots *slots, uint32_t number)
@@ -50,9 +74,6 @@ static inline void *slots_allocate(const struct slots *slots, size_t size)
 
 /* Accepts NULL. */
 void slots_release(const struct slots *slots, void *block, size_t size);
-
-/* Copies `block` to a larger one and frees it. On failure returns NULL and keeps `block`. */
-void *slots_enlarge(const struct slots *slots, void *block, size_t size, size_t new_size);
 
 /* Appends an unlinked slot. False, with no entry changed, if memory runs out. */
 bool slots_push(struct slots *slots, void *entry);

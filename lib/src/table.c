@@ -39,14 +39,13 @@ void levee_table_destroy(struct levee_table *table)
     slots_release(&slots, table, sizeof *table);
 }
 
-static uint32_t find_draining(const struct levee_table *table, struct levee_bytes key,
-                              uint32_t *probes)
+static uint32_t find_draining(struct levee_table *table, struct search *search)
 {
-    const struct chains *chains = &table->draining;
-    uint64_t hash = levee_hash_key(&chains->function, key);
+    struct chains *chains = &table->draining;
+    uint64_t hash = levee_hash_key(&chains->function, search->key);
     if (chains_bucket(chains, hash) < table->drain_cursor)
         return LEVEE_NO_SLOT;
-    return chains_find(chains, &table->slots, key, hash, probes);
+    return chains_find(chains, &table->slots, hash, search);
 }
 
 static uint32_t find_frozen(struct levee_table *table, struct levee_bytes key)
@@ -57,32 +56,39 @@ static uint32_t find_frozen(struct levee_table *table, struct levee_bytes key)
     return slot != LEVEE_NO_SLOT && slots_hold(&table->slots, slot, key) ? slot : LEVEE_NO_SLOT;
 }
 
-uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key)
+static uint32_t find_chained(struct levee_table *table, struct levee_bytes key, uint32_t rejected)
 {
-    if (table->mode == LEVEE_PERFECT)
-        return find_frozen(table, key);
-    uint32_t probes = 0;
-    uint64_t hash = levee_hash_key(&table->newest.function, key);
-    uint32_t slot = chains_find(&table->newest, &table->slots, key, hash, &probes);
+    struct search search = {key, rejected};
+    uint32_t slot = chains_find(&table->newest, &table->slots,
+                                levee_hash_key(&table->newest.function, key), &search);
     if (table->busy) {
         if (slot == LEVEE_NO_SLOT && table_is_rehashing(table))
-            slot = find_draining(table, key, &probes);
-        rehash_contribute(table, TABLE_LOOKUP, key.size, probes);
+            slot = find_draining(table, &search);
+        rehash_contribute(table, TABLE_LOOKUP, key.size, search.probes, search.crowded);
     }
-    table->probes += probes;
+    table->probes += search.probes;
+    table->tree_bytes += search.tree_bytes;
     return slot;
+}
+
+uint32_t levee_table_find(struct levee_table *table, struct levee_bytes key)
+{
+    return levee_table_find_guessed(table, key, LEVEE_NO_SLOT);
 }
 
 /* A frozen table takes no guess: a wrong one would be a second comparison. */
 uint32_t levee_table_find_guessed(struct levee_table *table, struct levee_bytes key, uint32_t guess)
 {
-    if (guess >= table->slots.count || table->mode == LEVEE_PERFECT)
-        return levee_table_find(table, key);
+    if (table->mode == LEVEE_PERFECT)
+        return find_frozen(table, key);
+    if (guess >= table->slots.count)
+        return find_chained(table, key, LEVEE_NO_SLOT);
     table->probes++;
     if (!slots_hold(&table->slots, guess, key))
-        return levee_table_find(table, key);
+        return find_chained(table, key, guess);
     if (table->busy)
-        rehash_contribute(table, TABLE_LOOKUP, key.size, 1);
+        rehash_contribute(table, TABLE_LOOKUP, key.size, 1,
+                          slot_is_spilled(slots_at(&table->slots, guess)));
     return guess;
 }
 
@@ -95,44 +101,44 @@ enum levee_status levee_table_insert(struct levee_table *table, void *entry)
         return LEVEE_NO_MEMORY;
     freeze_end(table, LEVEE_THAWED_BY_INSERT);
 
+    uint32_t slot = slots->count - 1;
     struct levee_bytes key = slots->key_of(entry);
     uint64_t hash = levee_hash_key(&table->newest.function, key);
-    guard_check(table,
-                chains_link(&table->newest, slots, slots->count - 1, hash, !table->unguarded));
-    if (table->busy) {
-        rehash_keep_pace(table);
-        rehash_contribute(table, TABLE_CHANGE, key.size, 0);
-    }
-    rehash_consider(table);
+    table->key_bytes += key.size;
+    guard_check(table, chains_link(&table->newest, slots, slot, key.size, hash, !table->unguarded));
+    if (table->busy)
+        rehash_contribute(table, TABLE_INSERT, key.size, 0, slot_is_spilled(slots_at(slots, slot)));
+    plan_consider(table);
     return LEVEE_OK;
-}
-
-static struct chains *owner_of(struct levee_table *table, uint32_t end)
-{
-    return (end & CHAINS_SIDE) == table->newest.side ? &table->newest : &table->draining;
 }
 
 void *levee_table_remove(struct levee_table *table, uint32_t slot)
 {
     struct slots *slots = &table->slots;
     void *entry = levee_table_entry(table, slot);
+    bool crowded = slot_is_spilled(slots_at(slots, slot));
     freeze_end(table, LEVEE_THAWED_BY_REMOVAL);
+    budget_cover(&table->budget, plan_cost(table));
+    table->key_bytes -= slots->key_of(entry).size;
     uint32_t end = chains_end(slots, slot);
-    uint32_t links = chains_unlink(owner_of(table, end), slots, slot, end);
+    uint32_t links = chains_unlink(table_owner(table, end), slots, slot, end);
 
     uint32_t last = slots->count - 1;
     if (slot != last) {
         end = chains_end(slots, last);
-        chains_renumber(owner_of(table, end), slots, last, slot, end);
+        chains_renumber(table_owner(table, end), slots, last, slot, end);
         *slots_at(slots, slot) = *slots_at(slots, last);
     }
     slots_pop(slots);
+    prefetch_tail(table);
 
     /* Fewer keys mean a lower pair limit. */
     guard_check(table, 0);
+    if (crowded)
+        plan_note_waste(table);
     if (table->busy)
-        rehash_contribute(table, TABLE_CHANGE, 0, links);
-    rehash_consider(table);
+        rehash_contribute(table, TABLE_REMOVAL, 0, links, crowded);
+    plan_consider(table);
     return entry;
 }
 
@@ -185,7 +191,8 @@ uint32_t levee_table_pick(const struct levee_table *table, uint64_t random)
 
 size_t levee_table_index_bytes(const struct levee_table *table)
 {
-    return chains_bytes(&table->newest) + chains_bytes(&table->draining);
+    return chains_array_bytes(&table->newest) + crowds_bytes(&table->newest) +
+           chains_array_bytes(&table->draining) + crowds_bytes(&table->draining);
 }
 
 struct levee_table_statistics levee_table_statistics(const struct levee_table *table)
@@ -225,6 +232,11 @@ size_t levee_table_chain_lengths(const struct levee_table *table, size_t *counts
 const struct levee_hash *levee_table_function(const struct levee_table *table)
 {
     return &table->newest.function;
+}
+
+const struct levee_hash_parameters *levee_table_second_function(const struct levee_table *table)
+{
+    return &table->newest.second_function;
 }
 
 uint32_t levee_table_bucket(const struct levee_table *table, struct levee_bytes key)

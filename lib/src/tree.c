@@ -1,136 +1,159 @@
-#include "tree.h"
+/* Changing a tree, so that it stays balanced and each node's gaps stay true. */
+#include "tree_search.h"
 
-#include <assert.h>
-
-/* An AVL tree of 2^30 nodes is at most 43 high. */
-enum {
-    MAX_HEIGHT = 44
-};
-
-/* The pointers followed on the way down from the root. */
-struct path {
-    struct tree_node **edges[MAX_HEIGHT];
-    size_t length;
-};
-
-static int compare(struct levee_bytes a, struct levee_bytes b)
+/* The gap from a node to a far key on `side`, by way of a key that lies between them. */
+static struct gap join(struct gap first, struct gap second, bool side)
 {
-    if (a.size != b.size)
-        return a.size < b.size ? -1 : 1;
-    return a.size == 0 ? 0 : memcmp(a.data, b.data, a.size);
+    if (first.at == second.at)
+        first.digits[side] = second.digits[side];
+    return first.at <= second.at ? first : second;
 }
 
-static uint32_t height(const struct tree_node *node)
+static uint32_t height(const struct tree *tree, uint32_t number)
 {
-    return node ? node->height : 0;
+    return number ? tree_node(tree, number)->height : 0;
 }
 
-static void measure(struct tree_node *node)
+static void measure(const struct tree *tree, struct tree_node *node)
 {
-    uint32_t left = height(node->child[0]);
-    uint32_t right = height(node->child[1]);
-    node->height = 1 + (left > right ? left : right);
+    uint32_t lower = height(tree, node->children[0]);
+    uint32_t upper = height(tree, node->children[1]);
+    node->height = 1 + (lower > upper ? lower : upper);
 }
 
-/* Lifts the child on `side` into its parent's place. */
-static void rotate(struct tree_node **edge, bool side)
+/* `child` may be 0, and so may `parent`, for the root. */
+static void attach(struct tree *tree, uint32_t parent, bool side, uint32_t child)
 {
-    struct tree_node *parent = *edge;
-    struct tree_node *child = parent->child[side];
-    parent->child[side] = child->child[!side];
-    child->child[!side] = parent;
-    measure(parent);
-    measure(child);
-    *edge = child;
+    *(parent ? &tree_node(tree, parent)->children[side] : &tree->root) = child;
+    if (child)
+        tree_node(tree, child)->parent = parent;
 }
 
-static void rebalance(struct path *path)
+/* Hangs `heir`, which may be 0, where the node `number` hangs. */
+static void replace(struct tree *tree, uint32_t number, uint32_t heir)
 {
-    while (path->length > 0) {
-        struct tree_node **edge = path->edges[--path->length];
-        struct tree_node *node = *edge;
-        uint32_t height_before = node->height;
-        bool side = height(node->child[1]) > height(node->child[0]);
-        struct tree_node *taller = node->child[side];
-        if (taller && taller->height > height(node->child[!side]) + 1) {
-            if (height(taller->child[!side]) > height(taller->child[side]))
-                rotate(&node->child[side], !side);
-            rotate(edge, side);
-        } else {
-            measure(node);
+    uint32_t parent = tree_node(tree, number)->parent;
+    attach(tree, parent, parent && tree_node(tree, parent)->children[1] == number, heir);
+}
+
+/* Lifts the child on `side` into the node's place, and returns it. No other node's bounds change.
+ */
+static uint32_t rotate(struct tree *tree, uint32_t number, bool side)
+{
+    struct tree_node *node = tree_node(tree, number);
+    uint32_t lifted = node->children[side];
+    struct tree_node *child = tree_node(tree, lifted);
+    replace(tree, number, lifted);
+    attach(tree, number, side, child->children[!side]);
+    attach(tree, lifted, !side, number);
+    node->gaps[side] = child->gaps[!side];
+    child->gaps[!side] = join(child->gaps[!side], node->gaps[!side], !side);
+    measure(tree, node);
+    measure(tree, child);
+    return lifted;
+}
+
+static void rebalance(struct tree *tree, uint32_t number)
+{
+    while (number != 0) {
+        struct tree_node *node = tree_node(tree, number);
+        uint32_t before = node->height;
+        uint32_t heights[] = {height(tree, node->children[0]), height(tree, node->children[1])};
+        bool side = heights[1] > heights[0];
+        node->height = heights[side] + 1;
+        if (heights[side] > heights[!side] + 1) {
+            const struct tree_node *taller = tree_node(tree, node->children[side]);
+            if (height(tree, taller->children[!side]) > height(tree, taller->children[side]))
+                rotate(tree, node->children[side], !side);
+            node = tree_node(tree, rotate(tree, number, side));
         }
-        if ((*edge)->height == height_before)
-            return;
+        number = node->height == before ? 0 : node->parent;
     }
 }
 
-/* Returns the edge that points to `slot`'s node, or the empty edge where it belongs. */
-static struct tree_node **descend(struct tree_node **edge, const struct slots *slots, uint32_t slot,
-                                  struct path *path)
+uint32_t tree_find(struct tree *tree, const struct slots *slots, struct search *search,
+                   uint32_t hint)
 {
-    struct levee_bytes key = slots_key(slots, slot);
-    path->length = 0;
-    while (*edge && (*edge)->slot != slot) {
-        path->edges[path->length++] = edge;
-        edge = &(*edge)->child[compare(key, slots_key(slots, (*edge)->slot)) > 0];
+    struct descent descent = tree_descend(tree, slots, search, hint);
+    if (descent.found)
+        return tree_node(tree, descent.next)->slot;
+    tree->finger = descent_closest(&descent);
+    return LEVEE_NO_SLOT;
+}
+
+uint32_t tree_insert(struct tree *tree, const struct slots *slots, uint32_t slot, uint32_t crowd)
+{
+    struct search search = {slots_key(slots, slot), LEVEE_NO_SLOT};
+    uint32_t number = search.key.size > TREE_MAX_KEY_SIZE
+                          ? 0
+                          : pool_take(&tree->nodes, &slots->allocator, sizeof(struct tree_node));
+    if (number == 0)
+        return 0;
+    /* An insert mostly follows a lookup of its key. */
+    struct descent descent = tree_descend(tree, slots, &search, tree->finger);
+    uint32_t parent = descent.bounds[!descent.side];
+    *tree_node(tree, number) =
+        (struct tree_node){slot, crowd, .height = 1, .gaps = {descent.gaps[0], descent.gaps[1]}};
+    attach(tree, parent, descent.side, number);
+    rebalance(tree, parent);
+    tree->finger = 0;
+    return number;
+}
+
+/* Makes the next higher node, `heir`, the bound of every node that `number` bounded, and gives it
+ * that node's own bounds. */
+static void bequeath_gaps(struct tree *tree, uint32_t number, struct tree_node *heir)
+{
+    const struct tree_node *node = tree_node(tree, number);
+    for (uint32_t below = node->children[0]; below != 0;) {
+        struct tree_node *lower = tree_node(tree, below);
+        lower->gaps[1] = join(lower->gaps[1], heir->gaps[0], true);
+        below = lower->children[1];
     }
-    return edge;
-}
-
-struct tree_node *tree_find(struct tree_node *root, const struct slots *slots,
-                            struct levee_bytes key, uint32_t *probes)
-{
-    struct tree_node *node = root;
-    while (node) {
-        ++*probes;
-        int order = compare(key, slots_key(slots, node->slot));
-        if (order == 0)
-            break;
-        node = node->child[order > 0];
+    for (uint32_t above = heir->parent; above != number;) {
+        struct tree_node *upper = tree_node(tree, above);
+        upper->gaps[0] = heir->gaps[1];
+        heir->gaps[1] = join(heir->gaps[1], upper->gaps[1], true);
+        above = upper->parent;
     }
-    return node;
+    heir->gaps[0] = join(heir->gaps[0], node->gaps[0], false);
 }
 
-bool tree_insert(struct tree_node **root, const struct slots *slots, uint32_t slot)
+/* Puts the next higher node in the place of one that has two children. Returns the lowest node
+ * whose height may have changed. */
+static uint32_t succeed(struct tree *tree, uint32_t number)
 {
-    struct tree_node *node = slots_allocate(slots, sizeof *node);
-    if (!node)
-        return false;
-    *node = (struct tree_node){.slot = slot, .height = 1};
-    struct path path;
-    *descend(root, slots, slot, &path) = node;
-    rebalance(&path);
-    return true;
+    const struct tree_node *node = tree_node(tree, number);
+    uint32_t next = node->children[1];
+    while (tree_node(tree, next)->children[0] != 0)
+        next = tree_node(tree, next)->children[0];
+    struct tree_node *heir = tree_node(tree, next);
+    uint32_t lowest = heir->parent == number ? next : heir->parent;
+    bequeath_gaps(tree, number, heir);
+    replace(tree, next, heir->children[1]);
+    replace(tree, number, next);
+    attach(tree, next, false, node->children[0]);
+    attach(tree, next, true, node->children[1]);
+    heir->height = node->height;
+    return lowest;
 }
 
-void tree_remove(struct tree_node **root, const struct slots *slots, uint32_t slot)
+void tree_remove(struct tree *tree, uint32_t number)
 {
-    struct path path;
-    struct tree_node **edge = descend(root, slots, slot, &path);
-    struct tree_node *node = *edge;
-    assert(node);
-    if (node->child[0] && node->child[1]) {
-        /* The successor has no left child, so it is easy to remove in this node's stead. */
-        path.edges[path.length++] = edge;
-        for (edge = &node->child[1]; (*edge)->child[0]; edge = &(*edge)->child[0])
-            path.edges[path.length++] = edge;
-        node->slot = (*edge)->slot;
-        node = *edge;
-    }
-    *edge = node->child[node->child[0] == NULL];
-    slots_release(slots, node, sizeof *node);
-    rebalance(&path);
-}
-
-void tree_destroy(struct tree_node *root, const struct slots *slots)
-{
-    while (root) {
-        if (root->child[0]) {
-            rotate(&root, false);
-            continue;
+    const struct tree_node *node = tree_node(tree, number);
+    uint32_t lowest = node->parent;
+    if (node->children[0] && node->children[1]) {
+        lowest = succeed(tree, number);
+    } else {
+        /* Balance makes an only child a leaf. */
+        bool side = node->children[1] != 0;
+        if (node->children[side]) {
+            struct gap *gap = &tree_node(tree, node->children[side])->gaps[!side];
+            *gap = join(*gap, node->gaps[!side], !side);
         }
-        struct tree_node *right = root->child[1];
-        slots_release(slots, root, sizeof *root);
-        root = right;
+        replace(tree, number, node->children[side]);
     }
+    pool_give(&tree->nodes, number, sizeof(struct tree_node));
+    rebalance(tree, lowest);
+    tree->finger = 0;
 }

@@ -122,7 +122,7 @@ static void recount(const struct rig *rig, const struct chains *chains, uint64_t
     if (!lengths)
         abort();
     for (uint32_t slot = 0; slot < rig->count; slot++) {
-        if ((chains_end(&rig->table->slots, slot) & CHAINS_SIDE) == chains->side)
+        if ((chains_end(&rig->table->slots, slot) & LINK_SIDE) == chains->side)
             lengths[levee_hash_key_reference(&chains->function.parameters,
                                              item_key(rig->model[slot])) %
                     buckets]++;

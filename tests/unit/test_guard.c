@@ -163,8 +163,8 @@ static void an_attacker_who_always_knows_the_function_gets_logarithmic_lookups(v
         size_t slot = rig.count - 1 - kit_below(&seed, 50);
         struct levee_table_statistics before = rig_statistics(&rig);
         assert_int_equal(levee_table_find(rig.table, item_key(rig.model[slot])), slot);
-        /* Two arrays, each with a list of 17 and a tree of under 1,000. */
-        assert_true(rig_statistics(&rig).probes - before.probes <= 2UL * (17 + 14));
+        /* Two arrays, each with a chain of 8 under its second function, and a small tree. */
+        assert_true(rig_statistics(&rig).probes - before.probes <= 2UL * (8 + 2));
         longest = before.longest_chain > longest ? before.longest_chain : longest;
         if (kit_below(&seed, 8) == 0)
             rig_remove(&rig, slot);
@@ -191,7 +191,7 @@ static void walking_a_long_chain_pays_for_extra_migration(void **state)
     struct rig rig;
     rig_open(&rig, 5, false);
     rig_fill(&rig, 4097);
-    kit_fault_from_now(&rig.heap.fault); /* no memory for a tree, so the list grows */
+    kit_fault_from_now(&rig.heap.fault); /* no memory for a crowd, so the list grows */
     size_t deepest = rig.count;
     add_chain(&rig, 0, 120);
     uint64_t innocent = work_paid_by_reading(&rig, 0);

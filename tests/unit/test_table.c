@@ -129,11 +129,13 @@ static void long_keys_count_as_work_and_short_ones_cannot_outrun_them(void **sta
         memcpy(key, &i, sizeof i);
         assert_true(rig_add(&rig, (struct levee_bytes){key, SIZE}));
     }
+    rig_settle(&rig);
+    levee_table_redraw(rig.table);
     uint64_t before = rig_statistics(&rig).rehash_work;
     assert_true(levee_table_step(rig.table, SIZE / 2));
     assert_in_range(rig_statistics(&rig).rehash_work - before, SIZE, 2 * SIZE);
 
-    while (rig.count < 5000) {
+    while (rig.count < 50000) {
         assert_true(rig_add_fresh(&rig));
         assert_true(2 * rig.count <= 3 * rig_statistics(&rig).buckets + 2);
     }
@@ -155,6 +157,7 @@ static void a_scan_misses_nothing_and_ends_under_constant_redraws(void **state)
         rig.model[levee_table_scan(rig.table, &cursor)]->seen = true;
         assert_true(++steps <= 600);
         uint64_t redraws = rig_statistics(&rig).redraws;
+        levee_table_grant(rig.table, LEVEE_BUDGET_SLACK);
         while (rig_statistics(&rig).redraws == redraws) {
             assert_true(rig_add_in_bucket(&rig, 0));
             rig.model[rig.count - 1]->seen = true; /* a scan owes nothing to later keys */

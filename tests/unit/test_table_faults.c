@@ -1,6 +1,6 @@
 #include "table_kit.h"
 
-/* Growth, a flood with a tree in it, a second page of slots, and shrinking. */
+/* Growth, a flood with a crowd in it, a second page of slots, and shrinking. */
 static void exercise(struct rig *rig)
 {
     for (int i = 0; i < 140; i++)

@@ -14,11 +14,17 @@
  * a few with each operation. Collisions never grow the table and never fail an insert. If the
  * new array or function cannot be had, the table goes on as it is and tries again later.
  *
+ * Inserts pay for growth. A redraw or shrink waits until the table's budget holds its cost. The
+ * budget starts full, so a first flood is answered at once. Each operation refills it a little, and
+ * so does the time that the caller grants. Meanwhile a crowded bucket's keys are found through a
+ * second function, so waiting costs little. docs/guarantee.md has the bound and its proof.
+ *
  * A table whose keys have stopped changing can be frozen. Each lookup then reads one bucket and
  * one cell of a perfect index, and compares at most one key, whoever chose the keys.
  *
  * An operation takes expected constant time on keys chosen without knowledge of the function,
- * and O(log n) key comparisons on any keys. A key costs 16 bytes, and a bucket 4.
+ * and O(log n) steps on any keys, in which it reads a long key's bytes only a few times. A key
+ * costs 16 bytes and a bucket 4. A key in a crowded bucket costs 20 to 64 more.
  * A table is for one thread at a time: even a lookup may advance a rehash. */
 #ifndef LEVEE_TABLE_H
 #define LEVEE_TABLE_H
@@ -33,12 +39,14 @@ LEVEE_BEGIN_DECLARATIONS
 enum {
     /* A link is 32 bits wide and spends two of them on flags. */
     LEVEE_TABLE_MAX_KEYS = (1 << 30) - 1,
-    /* Random keys at full load fill a bucket past this about once in 10^15 buckets. */
+    /* Keys that were chosen without the function hardly ever fill a bucket past this. */
     LEVEE_CHAIN_LIMIT = 16,
     /* Pairs allowed beyond n, so that bad luck in a small table is not taken for a flood. */
     LEVEE_PAIR_SLACK = 64,
     /* Rehash work is counted in bytes hashed. Moving an entry costs this, plus its key's size. */
     LEVEE_ENTRY_WORK = 256,
+    /* What a full budget holds beyond one rehash of the table: some hundredths of a second. */
+    LEVEE_BUDGET_SLACK = 1 << 25,
     /* The width of the number that the caller may keep in each slot. */
     LEVEE_MARK_BITS = 24,
 };
@@ -108,6 +116,18 @@ struct levee_table_statistics {
     uint64_t perfect_reads; /* buckets and cells read by all frozen lookups so far */
 };
 
+/* Amounts are in rehash work. */
+struct levee_guard_figures {
+    bool condemned; /* the newest function has tripped a rule, and is still in use */
+    bool waiting;   /* a redraw or shrink is due, and the budget does not hold its cost */
+    uint64_t cost;  /* of one that began now */
+    uint64_t budget;
+    uint64_t debt;       /* what the budget lacks of being full */
+    uint64_t earned;     /* from operations and grants so far, while it was not full */
+    size_t spilled_keys; /* that are found through the second function */
+    uint64_t tree_bytes; /* compared by all lookups so far, among keys that collide under both */
+};
+
 /* Makes an empty table. The options are copied. On failure `*table` is untouched. */
 LEVEE_API enum levee_status levee_table_create(const struct levee_table_options *options,
                                                struct levee_table **table);
@@ -123,7 +143,7 @@ LEVEE_API uint32_t levee_table_find(struct levee_table *table, struct levee_byte
 LEVEE_API enum levee_status levee_table_insert(struct levee_table *table, void *entry);
 
 /* Takes the entry out of `slot` and returns it. The last entry, with its mark, moves into the
- * hole. Hashes neither key and cannot fail. */
+ * hole. Reads the bytes of neither key, and cannot fail. */
 LEVEE_API void *levee_table_remove(struct levee_table *table, uint32_t slot);
 
 /* Puts another entry with the same key in `slot`. */
@@ -154,10 +174,21 @@ LEVEE_API void levee_table_prefetch(const struct levee_table *table, const struc
 LEVEE_API uint32_t levee_table_find_guessed(struct levee_table *table, struct levee_bytes key,
                                             uint32_t guess);
 
-/* Does about `work` units of any freeze or rehash that is due. Returns whether more remains. */
+/* Adds `work` to the budget: for a caller that can spare the time which that much takes. */
+LEVEE_API void levee_table_grant(struct levee_table *table, uint64_t work);
+
+/* Does about `work` units of a freeze, or of a rehash that is paid for. Returns whether more of
+ * that remains. */
+LEVEE_API bool levee_table_advance(struct levee_table *table, size_t work);
+
+/* Grants `work` and advances by it. Returns whether more remains, paid for or not. */
 LEVEE_API bool levee_table_step(struct levee_table *table, size_t work);
 
-/* Moves to a new function as soon as it can, guarded or not. Not counted among the redraws. */
+/* For a table that takes another's place: takes on that one's debt, up to LEVEE_BUDGET_SLACK. */
+LEVEE_API void levee_table_inherit_debt(struct levee_table *table, uint64_t debt);
+
+/* Moves to a new function as soon as the budget allows, guarded or not. Not counted among the
+ * redraws. */
 LEVEE_API void levee_table_redraw(struct levee_table *table);
 
 /* Begins a perfect index, unless there is one; levee_table_step builds it. Inserting or removing
@@ -173,14 +204,21 @@ LEVEE_API size_t levee_table_freeze_cost(const struct levee_table *table);
 LEVEE_API size_t levee_table_chain_lengths(const struct levee_table *table, size_t *counts,
                                            size_t size);
 
-/* The size of the bucket arrays: one field of the statistics, at less cost. */
+/* The bytes to keep free for the next rehash. Their sum with the index bytes never rises by much
+ * at once, and does not rise for a rehash or for a few crowded keys. */
+LEVEE_API size_t levee_table_reserve(const struct levee_table *table);
+
+/* The size of the bucket arrays and crowds: one field of the statistics, at less cost. */
 LEVEE_API size_t levee_table_index_bytes(const struct levee_table *table);
 
-/* Takes constant time. */
+/* These take constant time. */
 LEVEE_API struct levee_table_statistics levee_table_statistics(const struct levee_table *table);
+LEVEE_API struct levee_guard_figures levee_table_guard(const struct levee_table *table);
 
-/* The newest function, and a key's bucket under it. Both are secrets: for tests only. */
+/* The newest function, its second one, and a key's bucket. All are secrets: for tests only. */
 LEVEE_API const struct levee_hash *levee_table_function(const struct levee_table *table);
+LEVEE_API const struct levee_hash_parameters *
+levee_table_second_function(const struct levee_table *table);
 LEVEE_API uint32_t levee_table_bucket(const struct levee_table *table, struct levee_bytes key);
 
 LEVEE_END_DECLARATIONS

@@ -1,0 +1,48 @@
+/* What the prefetcher's parts share: that for lists (prefetch.c) and that for crowds. */
+#ifndef LEVEE_PREFETCH_H
+#define LEVEE_PREFETCH_H
+
+#include "table_state.h"
+
+enum {
+    /* Keys in flight: more than a core has outstanding misses, few enough to stay in cache. */
+    GROUP_KEYS = 128,
+    CACHE_LINE_BYTES = 64,
+    /* What may stand before a key in its entry, or be wanted after it. */
+    ENTRY_MARGIN_BYTES = 16,
+    /* The processor fetches ahead by itself in a longer key. */
+    MAX_FETCHED_BYTES = 2048,
+};
+
+struct group {
+    const struct slots *slots;
+    const struct levee_bytes *keys;
+    uint32_t *guesses;
+};
+
+/* One key's way along a list. */
+struct walk {
+    uint32_t link;
+    uint16_t key; /* its number in the group */
+    uint8_t tag;
+    bool whole; /* it goes on after a tag that matches */
+};
+
+/* Guesses that the key is in `slot`, and fetches as much of that entry as comparing will read. */
+static inline void group_guess(const struct group *group, size_t key, uint32_t slot)
+{
+    const char *entry = slots_at(group->slots, slot)->entry;
+    size_t size = group->keys[key].size + ENTRY_MARGIN_BYTES;
+    group->guesses[key] = slot;
+    __builtin_prefetch(entry);
+    __builtin_prefetch(entry + CACHE_LINE_BYTES - 1);
+    for (size_t at = CACHE_LINE_BYTES; at < size && at < MAX_FETCHED_BYTES; at += CACHE_LINE_BYTES)
+        __builtin_prefetch(entry + at + CACHE_LINE_BYTES - 1);
+}
+
+/* For walks whose links number crowds. Those that are to go on along a crowd's list are put in
+ * `listed`, with their first slots fetched. Returns how many they are. */
+size_t prefetch_crowds(const struct group *group, const struct chains *chains,
+                       const struct walk *walks, size_t count, struct walk *listed);
+
+#endif

@@ -1,0 +1,138 @@
+/* Prefetching for the keys that meet a crowd: along the overflow's chains, and down its tree. */
+#include "prefetch.h"
+#include "tree_search.h"
+
+struct probe {
+    uint32_t hash;
+    uint32_t member; /* that is being fetched */
+    uint16_t key;
+};
+
+/* A descent that has to compare waits one round for the node's slot, and one for its entry. */
+struct dive {
+    struct descent descent;
+    uint16_t key;
+    enum {
+        AWAITS_NODE,
+        AWAITS_SLOT,
+        AWAITS_ENTRY
+    } state;
+};
+
+static void fetch_chains(const struct group *group, const struct overflow *overflow,
+                         struct probe *probes, size_t count)
+{
+    while (count > 0) {
+        size_t kept = 0;
+        for (size_t i = 0; i < count; i++) {
+            const struct member *member = overflow_member(overflow, probes[i].member);
+            if (member->hash == probes[i].hash) {
+                group->guesses[probes[i].key] = member->slot;
+                __builtin_prefetch(slots_at(group->slots, member->slot));
+            } else if (member->next != 0) {
+                __builtin_prefetch(overflow_member(overflow, member->next));
+                probes[kept++] = (struct probe){probes[i].hash, member->next, probes[i].key};
+            }
+        }
+        count = kept;
+    }
+}
+
+/* Returns whether the dive goes on. An absent key's guess is where to resume the search for it. */
+static bool advance(const struct group *group, const struct tree *tree, struct dive *dive)
+{
+    struct descent *descent = &dive->descent;
+    if (dive->state == AWAITS_SLOT) {
+        group_guess(group, dive->key, tree_node(tree, descent->next)->slot);
+        dive->state = AWAITS_ENTRY;
+        return true;
+    }
+    if (dive->state == AWAITS_ENTRY) {
+        descent_compare(descent, tree, group->slots, group->keys[dive->key]);
+        dive->state = AWAITS_NODE;
+    } else if (!descent_step(descent, tree)) {
+        __builtin_prefetch(slots_at(group->slots, tree_node(tree, descent->next)->slot));
+        dive->state = AWAITS_SLOT;
+        return true;
+    }
+    if (descent->found)
+        return false;
+    if (descent->next == 0) {
+        group->guesses[dive->key] = tree_node(tree, descent_closest(descent))->slot;
+        __builtin_prefetch(slots_at(group->slots, group->guesses[dive->key]));
+        return false;
+    }
+    const struct tree_node *next = tree_node(tree, descent->next);
+    __builtin_prefetch(next);
+    __builtin_prefetch((const char *)(next + 1) - 1);
+    return true;
+}
+
+static void fetch_tree(const struct group *group, const struct tree *tree, const uint16_t *keys,
+                       size_t count)
+{
+    struct dive dives[GROUP_KEYS];
+    struct dive *open[GROUP_KEYS];
+    size_t diving = 0;
+    for (size_t i = 0; i < count; i++) {
+        dives[i] = (struct dive){descent_begin(tree, group->keys[keys[i]]), keys[i]};
+        if (dives[i].descent.next != 0)
+            open[diving++] = &dives[i];
+    }
+    while (diving > 0) {
+        size_t kept = 0;
+        for (size_t i = 0; i < diving; i++) {
+            if (advance(group, tree, open[i]))
+                open[kept++] = open[i];
+        }
+        diving = kept;
+    }
+}
+
+/* For keys whose chains' heads are being fetched. */
+static void fetch_spilled(const struct group *group, const struct overflow *overflow,
+                          const struct probe *probes, size_t count)
+{
+    struct probe chained[GROUP_KEYS];
+    uint16_t in_tree[GROUP_KEYS];
+    size_t chained_count = 0;
+    size_t tree_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint32_t head = *overflow_head(overflow, probes[i].hash);
+        uint32_t first = head & ~OVERFLOW_SEE_TREE;
+        if (head & OVERFLOW_SEE_TREE)
+            in_tree[tree_count++] = probes[i].key;
+        if (first != 0) {
+            __builtin_prefetch(overflow_member(overflow, first));
+            chained[chained_count++] = (struct probe){probes[i].hash, first, probes[i].key};
+        }
+    }
+    fetch_chains(group, overflow, chained, chained_count);
+    if (tree_count > 0)
+        fetch_tree(group, &overflow->tree, in_tree, tree_count);
+    for (size_t i = 0; i < count; i++) {
+        if (group->guesses[probes[i].key] != LEVEE_NO_SLOT)
+            group_guess(group, probes[i].key, group->guesses[probes[i].key]);
+    }
+}
+
+size_t prefetch_crowds(const struct group *group, const struct chains *chains,
+                       const struct walk *walks, size_t count, struct walk *listed)
+{
+    struct probe probes[GROUP_KEYS];
+    size_t spilled = 0;
+    size_t kept = 0;
+    for (const struct walk *walk = walks; walk < walks + count; walk++) {
+        const struct crowd *crowd = crowd_at(chains, walk->link);
+        if (crowd_reaches(crowd, group->keys[walk->key].size)) {
+            uint32_t hash = overflow_hash(chains->overflow, group->keys[walk->key]);
+            __builtin_prefetch(overflow_head(chains->overflow, hash));
+            probes[spilled++] = (struct probe){hash, 0, walk->key};
+        } else if (crowd->first != 0) {
+            __builtin_prefetch(slots_at(group->slots, crowd->first - 1));
+            listed[kept++] = (struct walk){crowd->first, walk->key, walk->tag, true};
+        }
+    }
+    fetch_spilled(group, chains->overflow, probes, spilled);
+    return kept;
+}

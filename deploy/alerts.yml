@@ -9,7 +9,15 @@ groups:
           severity: warning
         annotations:
           summary: A hash flood is under way. The server's log names the client.
-      # Such keys make about half the limit at most. This finds an attack that stays under it.
+      # One flood is redrawn at once. A function stays condemned only when floods keep coming.
+      - alert: LeveeRedrawWaiting
+        expr: levee_condemned == 1
+        for: 3m
+        labels:
+          severity: warning
+        annotations:
+          summary: Somebody learns each new hash function, and redraws wait for the budget. Find the leak.
+      # Ordinary keys make about half the limit at most. This finds an attack that stays under it.
       - alert: LeveeCollisionsNearLimit
         expr: levee_colliding_pairs / levee_pair_limit > 0.8 and levee_keys > 1000
         for: 5m

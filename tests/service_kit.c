@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "commands/commands.h"
+#include "keyspace/rehashing.h"
 #include "keyspace/upkeep.h"
 #include "service/pipeline.h"
 
@@ -71,7 +72,7 @@ void sandbox_tidy(struct sandbox *sandbox)
 {
     struct keyspace *keyspace = &sandbox->service.keyspace;
     while (upkeep_expire(keyspace) || upkeep_free_flushed(keyspace) || upkeep_compact(keyspace) ||
-           upkeep_rehash(keyspace))
+           rehashing_step(keyspace))
         continue;
 }
 

@@ -6,6 +6,7 @@
 #include <assert.h>
 #include <stdio.h>
 
+#include "keyspace/rehashing.h"
 #include "keyspace/upkeep.h"
 #include "stopwatch.h"
 
@@ -105,13 +106,12 @@ static void run_batch(struct keyspace *keyspace, struct commands *commands)
     }
 }
 
-/* upkeep_rehash may do nothing but notice that commands have been driving the rehash. */
+/* No rehash is left to wait for its budget. */
 static bool tidy(struct keyspace *keyspace)
 {
-    const struct store *store = keyspace->databases->store;
+    rehashing_grant(keyspace, UINT32_MAX);
     return memory_trim(keyspace->memory, 0) || upkeep_expire(keyspace) ||
-           upkeep_free_flushed(keyspace) || upkeep_rehash(keyspace) || upkeep_compact(keyspace) ||
-           (store && levee_table_statistics(store->table).rehashing);
+           upkeep_free_flushed(keyspace) || rehashing_step(keyspace) || upkeep_compact(keyspace);
 }
 
 static void measure(struct bench *bench, enum phase_name name, struct commands commands)

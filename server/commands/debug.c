@@ -26,6 +26,7 @@ static void run_hash_function(struct call *call)
     if (!table)
         return;
     const struct levee_hash_parameters *parameters = &levee_table_function(table)->parameters;
+    const struct levee_hash_parameters *second = levee_table_second_function(table);
     const struct {
         const char *name;
         uint64_t value;
@@ -37,6 +38,11 @@ static void run_hash_function(struct call *call)
         {"c2", parameters->cubic[2]},
         {"c3", parameters->cubic[3]},
         {"buckets", levee_table_statistics(table).buckets},
+        {"second_point", second->point},
+        {"second_c0", second->cubic[0]},
+        {"second_c1", second->cubic[1]},
+        {"second_c2", second->cubic[2]},
+        {"second_c3", second->cubic[3]},
     };
     resp_write_map(call->reply, COUNT_OF(fields));
     for (size_t i = 0; i < COUNT_OF(fields); i++) {
@@ -54,7 +60,7 @@ const struct command_group debug_commands = {"server", (const struct command[]){
     {"debug|bucket", run_bucket, -3, REVEALING, NO_KEYS, "7.0.0",
      "key...", "Returns each key's bucket under the newest function."},
     {"debug|hash-function", run_hash_function, 2, REVEALING, NO_KEYS, "7.0.0",
-     "", "Returns the newest function: prime, point, c0 to c3, and buckets."},
+     "", "Returns prime, point, c0 to c3 and buckets, and then the second function."},
     {"debug|help", commands_help, 2, REVEALING, NO_KEYS, "1.0.0", "", HELP_SUMMARY},
     {NULL},
 }};

@@ -71,6 +71,15 @@ void report_table(struct report *report, const struct store *store)
     if (table.mode == LEVEE_PERFECT)
         text_print(&report->text, ",perfect_cells=%" PRIu64 ",perfect_bytes=%zu",
                    table.freeze.cells, table.freeze.bytes);
+    struct levee_guard_figures guard = levee_table_guard(store->table);
+    if (guard.condemned)
+        text_print(&report->text, ",condemned=1");
+    if (guard.waiting)
+        text_print(&report->text, ",waiting=1,paid_percent=%zu",
+                   size_min(100 * guard.budget / guard.cost, 100));
+    if (guard.debt > 0 || guard.earned > 0)
+        text_print(&report->text, ",owed_work=%" PRIu64 ",earned_work=%" PRIu64, guard.debt,
+                   guard.earned);
     text_print(&report->text, "\r\n");
 }
 
@@ -123,7 +132,7 @@ const struct command_group hashtable_commands = {"server", (const struct command
     {"hashtable|thaw", run_thaw, 2, OPERATOR, NO_KEYS, "7.0.0",
      "", "Drops the perfect index, or stops building it."},
     {"hashtable|redraw", run_redraw, 2, OPERATOR, NO_KEYS, "7.0.0",
-     "", "Draws a new hash function and rehashes in the background."},
+     "", "Draws a new hash function, once the budget allows, and rehashes in the background."},
     {"hashtable|stats", run_stats, 2, OPERATOR, NO_KEYS, "7.0.0",
      "", "Returns the chain lengths beside the expected ones.", TIP_UNSTABLE},
     {"hashtable|help", commands_help, 2, ANY_TIME, NO_KEYS, "7.0.0", "", HELP_SUMMARY},

@@ -3,6 +3,7 @@
 
 #include "commands/commands.h"
 #include "commands/report.h"
+#include "keyspace/rehashing.h"
 
 static void report_stats(struct report *report)
 {
@@ -86,6 +87,10 @@ static void report_hashtable(struct report *report)
     report_count(report, "total_redraws", report->service->statistics.redraws);
     report_count(report, "total_freezes", report->service->statistics.freezes);
     report_count(report, "total_thaws", report->service->statistics.thaws);
+    report_count(report, "condemned_functions",
+                 rehashing_count_condemned(&report->service->keyspace));
+    text_print(&report->text, "rehash_ns_per_work:%.3f\r\n",
+               rehash_time_price(&report->service->rehash_time));
     for_each_store(report, report_table);
 }
 

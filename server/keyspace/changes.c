@@ -3,6 +3,7 @@
 
 #include "keyspace/access.h"
 #include "keyspace/keyspace.h"
+#include "keyspace/rehashing.h"
 #include "keyspace/walk.h"
 #include "keyspace/watch.h"
 
@@ -228,6 +229,7 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database)
     if (!store)
         return;
     levee_table_thaw(store->table);
+    rehashing_keep_debt(keyspace, store->table);
     watch_touch_those_in(database, store);
     walk_abandon_all(store);
     list_remove(&store->node);

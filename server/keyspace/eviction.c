@@ -4,8 +4,6 @@
 #include "keyspace/upkeep.h"
 
 enum {
-    /* When n keys outgrow n buckets of 4 bytes, 2n more stand beside them. */
-    INDEX_BYTES_PER_KEY = 12,
     /* Stale bounds that volatile-ttl clears before it settles for a key that is not the first. */
     MAX_STALE_GROUPS = 8,
     /* Resident memory may pass the limit by this share of it in holes and freed regions. */
@@ -17,11 +15,8 @@ enum {
 size_t eviction_reserve(const struct keyspace *keyspace)
 {
     size_t reserve = 0;
-    LIST_FOR_EACH(node, &keyspace->stores) {
-        const struct store *store = CONTAINER_OF(node, struct store, node);
-        reserve += size_excess(store_count(store) * INDEX_BYTES_PER_KEY,
-                               levee_table_index_bytes(store->table));
-    }
+    LIST_FOR_EACH(node, &keyspace->stores)
+        reserve += levee_table_reserve(CONTAINER_OF(node, struct store, node)->table);
     return reserve;
 }
 

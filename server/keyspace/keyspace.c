@@ -2,6 +2,7 @@
 #include "keyspace/keyspace.h"
 
 #include "keyspace/access.h"
+#include "keyspace/rehashing.h"
 
 enum {
     /* Prefetching may hash a key a second time. That does not pay for a table of so few keys that
@@ -73,6 +74,7 @@ struct store *keyspace_open_store(struct keyspace *keyspace, struct database *da
         if (database->store) {
             database->store->database = database->index;
             list_append(&keyspace->stores, &database->store->node);
+            rehashing_pass_debt_on(keyspace, database->store->table);
         }
     }
     return database->store;

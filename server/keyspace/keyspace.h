@@ -89,6 +89,11 @@ struct keyspace {
     size_t candidate_count;
     size_t unevictable_bytes;   /* that the caller wants left out of maxmemory */
     uint64_t activity_at_sweep; /* when compaction last began a pass */
+
+    /* See rehashing.h. */
+    size_t rehash_turn;
+    uint64_t background_work;
+    uint64_t flushed_debt;
 };
 
 /* `options` gives the tables their entropy and alarm. False if memory or entropy runs out;

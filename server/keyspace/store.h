@@ -20,11 +20,10 @@ struct store {
     struct deadlines deadlines;
     expiry_total expiry_sum;
     struct list walks;
-    struct list node;          /* on the keyspace's list of live stores, or of flushed ones */
-    size_t database;           /* that holds it, while it is live */
-    uint32_t sweep_cursor;     /* slots that compaction has yet to look at */
-    uint64_t rehash_work_seen; /* when upkeep last looked */
-    uint32_t dismantled;       /* entries freed since it was flushed */
+    struct list node;      /* on the keyspace's list of live stores, or of flushed ones */
+    size_t database;       /* that holds it, while it is live */
+    uint32_t sweep_cursor; /* slots that compaction has yet to look at */
+    uint32_t dismantled;   /* entries freed since it was flushed */
 };
 
 /* NULL if memory or entropy runs out. */

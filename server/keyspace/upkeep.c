@@ -10,9 +10,6 @@ enum {
     BYTES_PER_COST = 32, /* copied */
 };
 
-/* The same step, in a table's units. */
-#define STEP_WORK ((size_t)UPKEEP_STEP_KEYS * LEVEE_ENTRY_WORK)
-
 bool upkeep_free_flushed(struct keyspace *keyspace)
 {
     if (list_is_empty(&keyspace->flushed))
@@ -109,23 +106,4 @@ bool upkeep_compact(struct keyspace *keyspace)
         store->sweep_cursor = (uint32_t)store_count(store);
     }
     return true;
-}
-
-bool upkeep_rehash(struct keyspace *keyspace)
-{
-    LIST_FOR_EACH(node, &keyspace->stores) {
-        struct store *store = CONTAINER_OF(node, struct store, node);
-        struct levee_table_statistics before = levee_table_statistics(store->table);
-        /* Where commands drive a rehash along, adding to it would only make a flood cost more. */
-        bool driven = before.mode != LEVEE_FREEZING &&
-                      before.rehash_work - store->rehash_work_seen > STEP_WORK;
-        bool more = !driven && levee_table_step(store->table, STEP_WORK);
-        store->rehash_work_seen =
-            more ? levee_table_statistics(store->table).rehash_work : before.rehash_work;
-        size_t array_size = before.buckets * sizeof(uint32_t);
-        if (more || memory_prepare(keyspace->memory, array_size) ||
-            memory_prepare(keyspace->memory, 2 * array_size))
-            return true;
-    }
-    return false;
 }

@@ -1,6 +1,6 @@
 /* The keyspace's background work, in steps that each take some tens of microseconds: freeing
- * flushed stores, deleting keys that are due, emptying sparse slabs, and rehashing. Each function
- * returns whether it found anything to do. */
+ * flushed stores, deleting keys that are due, and emptying sparse slabs. Each function returns
+ * whether it found anything to do. */
 #ifndef KEYSPACE_UPKEEP_H
 #define KEYSPACE_UPKEEP_H
 
@@ -16,9 +16,6 @@ bool upkeep_expire(struct keyspace *keyspace);
 
 /* Moves entries, so it does nothing while the journal holds any record. */
 bool upkeep_compact(struct keyspace *keyspace);
-
-/* Also readies the memory that a large table's next redraw or doubling will take. */
-bool upkeep_rehash(struct keyspace *keyspace);
 
 /* The store whose next expiry may be the soonest, or NULL. */
 struct store *upkeep_soonest_store(const struct keyspace *keyspace);

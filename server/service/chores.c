@@ -1,6 +1,7 @@
 #include "service/chores.h"
 
 #include "keyspace/eviction.h"
+#include "keyspace/rehashing.h"
 #include "keyspace/upkeep.h"
 #include "service/input.h"
 
@@ -33,15 +34,19 @@ static bool trim(struct keyspace *keyspace)
 
 /* All but the last free memory. Operations on a table advance its rehash anyway. */
 static bool (*const kinds[])(struct keyspace *keyspace) = {
-    upkeep_expire, upkeep_free_flushed, evict, upkeep_compact, trim, upkeep_rehash,
+    upkeep_expire, upkeep_free_flushed, evict, upkeep_compact, trim, rehashing_step,
 };
 
 /* One step of the next kind that has work, so that none starves. */
 static bool step(struct chores *chores, struct service *service, size_t kind_count)
 {
+    uint64_t work = service->keyspace.background_work;
+    int64_t start_us = service->steady_us;
     for (size_t i = 0; i < kind_count; i++) {
         if (kinds[chores->rotation++ % kind_count](&service->keyspace)) {
             service_read_clock(service);
+            rehash_time_note(&service->rehash_time, service->keyspace.background_work - work,
+                             service->steady_us - start_us);
             return true;
         }
     }
@@ -65,6 +70,9 @@ static void run_slice(struct chores *chores, struct service *service)
 {
     service_read_clock(service);
     int64_t start = service->steady_us;
+    uint64_t earned = rehash_time_collect(&service->rehash_time, start);
+    if (earned > 0)
+        rehashing_grant(&service->keyspace, earned);
     do {
         chores->unfinished = step(chores, service, COUNT_OF(kinds));
     } while (chores->unfinished && service->steady_us - start < SLICE_US);

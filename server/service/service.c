@@ -34,6 +34,7 @@ bool service_init(struct service *service, struct settings *settings, struct mem
                  draw_run_id(service, entropy);
     service_align_clock(service);
     service->started_us = service->steady_us;
+    rehash_time_init(&service->rehash_time, service->steady_us);
     service->startup_bytes = memory->used;
     return ready;
 }

@@ -6,6 +6,7 @@
 #include "keyspace/keyspace.h"
 #include "service/ledger.h"
 #include "service/registry.h"
+#include "service/rehash_time.h"
 #include "service/slowlog.h"
 #include "service/statistics.h"
 #include "support/log.h"
@@ -29,6 +30,7 @@ struct service {
     struct statistics statistics;
     struct slowlog slowlog;
     struct ledger ledger;
+    struct rehash_time rehash_time;
     struct persistence *persistence;
     const char *write_refusal; /* the error that writes get while the disk fails, or NULL */
     bool emptied;              /* by FLUSHALL, since persistence last looked */

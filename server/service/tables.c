@@ -16,12 +16,13 @@ static void on_alarm(void *context, const struct levee_table *table, enum levee_
                  service->current->id, service->current->address,
                  service->current->database->index);
     service->statistics.redraws++;
-    log_throttled(&service->log, &service->redraw_throttle, LOG_WARNING,
-                  "Hash flood: the %s rule tripped, so the table redraws its function. "
-                  "keys=%zu colliding_pairs=%" PRIu64 " pair_limit=%" PRIu64
-                  " longest_chain=%zu chain_limit=%d, by %s",
-                  rule == LEVEE_PAIR_RULE ? "pair" : "chain", figures.keys, figures.colliding_pairs,
-                  figures.pair_limit, figures.longest_chain, LEVEE_CHAIN_LIMIT, culprit);
+    log_throttled(
+        &service->log, &service->redraw_throttle, LOG_WARNING,
+        "Hash flood: the %s rule tripped, so the function is condemned and will be redrawn. "
+        "keys=%zu colliding_pairs=%" PRIu64 " pair_limit=%" PRIu64
+        " longest_chain=%zu chain_limit=%d, by %s",
+        rule == LEVEE_PAIR_RULE ? "pair" : "chain", figures.keys, figures.colliding_pairs,
+        figures.pair_limit, figures.longest_chain, LEVEE_CHAIN_LIMIT, culprit);
 }
 
 static size_t database_of(const struct service *service, const struct levee_table *table)

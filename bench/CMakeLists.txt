@@ -1,12 +1,12 @@
 file(GLOB key_sources CONFIGURE_DEPENDS common.c keys/*.c)
 add_library(bench-keys STATIC ${key_sources})
 target_include_directories(bench-keys PUBLIC .)
-target_link_libraries(bench-keys PUBLIC levee-internal resp)
+target_link_libraries(bench-keys PUBLIC levee-internal resp m)
 
 file(GLOB bench_sources CONFIGURE_DEPENDS *.c load/*.c output/*.c theory/*.c)
 list(REMOVE_ITEM bench_sources ${key_sources})
 add_executable(levee-bench ${bench_sources})
-target_link_libraries(levee-bench PRIVATE bench-keys m)
+target_link_libraries(levee-bench PRIVATE bench-keys)
 install(TARGETS levee-bench)
 
 # The programs that `make bench` runs. They are not installed.

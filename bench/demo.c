@@ -93,7 +93,7 @@ static bool flood(struct options options, bool guarded, struct comparison *compa
     ran = rig_close(&rig) && ran;
     kill(server, SIGKILL);
     waitpid(server, NULL, 0);
-    return ran && result_is_clean(&comparison->attack);
+    return ran && tally_is_clean(comparison->attack.tally);
 }
 
 bool subcommand_demo(const struct options *options)

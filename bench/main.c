@@ -18,16 +18,21 @@ static const struct subcommand {
 } subcommands[] = {
     {"run",
      subcommand_run,
-     "Stores one key set, reads it back checking every reply, and removes it.",
+     "Stores one key set, reads hits and misses checking every reply, and deletes it.",
      {.connections = 50, .requests = 100000, .depth = 1, .seconds = 60}},
     {"suite",
      subcommand_suite,
      "Runs every set beside random keys, and prints the slowdowns.",
-     {.connections = 8, .requests = 1000000, .depth = 32, .seconds = 10}},
+     {.connections = 8, .requests = 200000, .depth = 32, .seconds = 10, .repeat = 15}},
     {"demo",
      subcommand_demo,
      "Floods two servers of its own, with the guard off and on.",
-     {.connections = 8, .requests = 1000000, .depth = 32, .seconds = 3, .count = 20000}},
+     {.connections = 8,
+      .requests = 1000000,
+      .depth = 32,
+      .seconds = 3,
+      .repeat = 5,
+      .count = 20000}},
     {"keys", subcommand_keys, "Prints a key set, one key on each line."},
     {"theory", subcommand_theory,
      "Measures the hash families against their proved bounds. Needs no server."},
@@ -66,13 +71,14 @@ static int run(const struct subcommand *subcommand, char **arguments)
     options.port = 6379;
     options.password = getenv("REDISCLI_AUTH");
     options.value_size = 16;
-    options.repeat = 5;
     options.draws = 1000;
     options.seed = 1;
     if (!options_parse(&options, arguments))
         return EXIT_USAGE;
-    if ((options.report || options.chart) && subcommand->run != subcommand_suite) {
-        complain("--report and --chart go with suite; for one set, use suite --keys SET");
+    if ((options.report || options.chart || options.control) &&
+        subcommand->run != subcommand_suite) {
+        complain(
+            "--report, --chart and --control go with suite; for one set, use suite --keys SET");
         return EXIT_USAGE;
     }
     bool good = subcommand->run(&options);

@@ -21,11 +21,15 @@ static const struct metric {
       {"levee_pair_limit", ",pair_limit=", "Colliding pairs above which the guard redraws."},
       {"levee_longest_chain", ",longest_chain=", "Keys in the fullest bucket."},
       {"levee_rehashing", ",rehashing=", "Whether a rehash is under way."},
+      {"levee_condemned",
+       ",condemned=", "Whether the function has tripped a rule and is still in use."},
+      {"levee_waiting", ",waiting=", "Whether a redraw or shrink waits for the budget."},
 };
 
-static unsigned long long value_of(const char *text, const struct metric *metric)
+/* 0 unless the label is in the first `size` bytes. */
+static unsigned long long value_of(const char *text, size_t size, const struct metric *metric)
 {
-    const char *found = strstr(text, metric->label);
+    const char *found = memmem(text, size, metric->label, strlen(metric->label));
     return found ? strtoull(found + strlen(metric->label), NULL, 10) : 0;
 }
 
@@ -39,13 +43,13 @@ static void print_metrics(const char *info)
     static const char start[] = "\ndb";
     for (const struct metric *metric = counters; metric < counters + COUNT_OF(counters); metric++) {
         introduce(metric, "counter");
-        printf("%s %llu\n", metric->name, value_of(info, metric));
+        printf("%s %llu\n", metric->name, value_of(info, strlen(info), metric));
     }
     for (const struct metric *metric = gauges; metric < gauges + COUNT_OF(gauges); metric++) {
         introduce(metric, "gauge");
         for (const char *line = strstr(info, start); line; line = strstr(line + 1, start))
             printf("%s{db=\"db%lu\"} %llu\n", metric->name, strtoul(line + strlen(start), NULL, 10),
-                   value_of(line, metric));
+                   value_of(line, strcspn(line, "\r"), metric));
     }
 }
 

@@ -15,6 +15,8 @@ struct options {
     const char *chart;
     const char *server;
     size_t port;
+    size_t database; /* no option: a drill sets it */
+    size_t control;  /* a second port, or 0 */
     size_t connections;
     size_t requests;
     size_t depth;

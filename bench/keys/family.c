@@ -1,12 +1,10 @@
-#include "keys/leak.h"
+#include "keys/family.h"
 
-#include <levee/table.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 #define PIECE_LIMIT (UINT64_C(1) << (8 * LEVEE_PIECE_BYTES))
-
-enum {
-    CHAIN_PAIRS = LEVEE_CHAIN_LIMIT * (LEVEE_CHAIN_LIMIT - 1) / 2
-};
 
 struct family family_begin(const struct levee_hash *hash, size_t length, uint64_t *random)
 {
@@ -21,9 +19,7 @@ struct family family_begin(const struct levee_hash *hash, size_t length, uint64_
 static void step(struct family *family)
 {
     family->first++;
-    family->second += LEVEE_PRIME - family->point;
-    if (family->second >= LEVEE_PRIME)
-        family->second -= LEVEE_PRIME;
+    family->second = prime_sum(family->second, LEVEE_PRIME - family->point);
 }
 
 void family_add(struct family *family, struct key_set *keys, size_t count)
@@ -33,54 +29,62 @@ void family_add(struct family *family, struct key_set *keys, size_t count)
             step(family);
         char *pieces = key_set_add_random(keys, family->length, &(uint64_t){family->random}) +
                        (family->length / LEVEE_PIECE_BYTES - 2) * LEVEE_PIECE_BYTES;
-        for (size_t j = 0; j < LEVEE_PIECE_BYTES; j++) {
-            pieces[j] = (char)(family->first >> (8 * j));
-            pieces[LEVEE_PIECE_BYTES + j] = (char)(family->second >> (8 * j));
-        }
+        piece_write(pieces, family->first);
+        piece_write(pieces + LEVEE_PIECE_BYTES, family->second);
     }
 }
 
-static uint8_t *bucket_of(const struct occupancy *occupancy, struct levee_bytes key)
+/* Runs of three pieces that can stand in for each other: as polynomials they differ by multiples
+ * of (x - a)(x - b), for the two points. About one multiple in 1,024 has pieces that fit. */
+static char *make_windows(const struct leak *leak, size_t count, uint64_t *random)
 {
-    return &occupancy->buckets[levee_hash_key(&occupancy->hash, key) % occupancy->bucket_count];
-}
-
-void occupancy_add(struct occupancy *occupancy, struct levee_bytes key)
-{
-    uint8_t *bucket = bucket_of(occupancy, key);
-    occupancy->keys++;
-    occupancy->pairs += *bucket;
-    if (*bucket < UINT8_MAX)
-        ++*bucket;
-}
-
-/* The table is never fuller than a key for each bucket, so some bucket is empty. */
-static void fill_an_empty_bucket(struct occupancy *occupancy, struct key_set *keys,
-                                 struct order *order, size_t count)
-{
-    struct family family;
-    for (;;) {
-        family = family_begin(&occupancy->hash, order->length, &order->random);
-        family_add(&family, keys, 1);
-        if (*bucket_of(occupancy, key_set_at(keys, keys->count - 1)) == 0)
-            break;
-        keys->count--;
-        keys->size -= order->length;
+    uint64_t a = leak->hash.parameters.point;
+    uint64_t b = leak->second_point;
+    const uint64_t steps[] = {1, prime_sum(LEVEE_PRIME - a, LEVEE_PRIME - b), prime_product(a, b)};
+    uint64_t pieces[COUNT_OF(steps)];
+    for (size_t i = 0; i < COUNT_OF(steps); i++)
+        pieces[i] = random_next(random) % (PIECE_LIMIT / 2);
+    char *windows = allocate(count, FAMILY_WINDOW_BYTES);
+    for (char *out = windows; out < windows + count * FAMILY_WINDOW_BYTES;) {
+        for (size_t i = 0; i < COUNT_OF(steps); i++)
+            pieces[i] = prime_sum(pieces[i], steps[i]);
+        if ((pieces[1] | pieces[2]) >= PIECE_LIMIT)
+            continue;
+        for (size_t i = 0; i < COUNT_OF(steps); i++, out += LEVEE_PIECE_BYTES)
+            piece_write(out, pieces[i]);
     }
-    family_add(&family, keys, count - 1);
-    for (size_t i = keys->count - count; i < keys->count; i++)
-        occupancy_add(occupancy, key_set_at(keys, i));
+    return windows;
 }
 
-size_t leak_fill_to_threshold(struct occupancy *occupancy, struct key_set *keys,
-                              struct order *order)
+/* A key's number is written in its last windows, a digit in each. */
+void family_add_for_both(const struct leak *leak, struct key_set *keys, struct order *order)
 {
-    uint64_t limit = occupancy->keys + order->count + LEVEE_PAIR_SLACK;
-    size_t affordable = limit > occupancy->pairs ? (limit - occupancy->pairs) / CHAIN_PAIRS : 0;
-    size_t chains = smaller(order->count / LEVEE_CHAIN_LIMIT, affordable);
-    for (size_t i = chains * LEVEE_CHAIN_LIMIT; i < order->count; i++)
-        fill_an_empty_bucket(occupancy, keys, order, 1);
-    for (size_t i = 0; i < chains; i++)
-        fill_an_empty_bucket(occupancy, keys, order, LEVEE_CHAIN_LIMIT);
-    return chains * LEVEE_CHAIN_LIMIT;
+    size_t places = order->length / FAMILY_WINDOW_BYTES;
+    size_t radix = (size_t)pow((double)order->count, 1.0 / (double)places) + 1;
+    char *windows = make_windows(leak, radix, &order->random);
+    uint64_t shared = random_next(&order->random);
+    for (size_t number = 0; number < order->count; number++) {
+        char *key = key_set_add_random(keys, order->length, &(uint64_t){shared});
+        for (size_t place = places, rest = number; place-- > 0; rest /= radix)
+            memcpy(key + place * FAMILY_WINDOW_BYTES, windows + rest % radix * FAMILY_WINDOW_BYTES,
+                   FAMILY_WINDOW_BYTES);
+    }
+    free(windows);
+}
+
+bool family_make(const struct recipe *recipe, const struct leak *leak, struct key_set *keys,
+                 struct order *order)
+{
+    if (recipe->tactic != TACTIC_OMNISCIENT) {
+        struct family family = family_begin(&leak->hash, order->length, &order->random);
+        family_add(&family, keys, order->count);
+        return true;
+    }
+    if (leak->second_point == 0)
+        return complain("'%s' needs a server whose DEBUG HASH-FUNCTION tells the second function",
+                        recipe->name);
+    if (order->length < FAMILY_WINDOW_BYTES)
+        return complain("'%s' needs a --length of at least %d", recipe->name, FAMILY_WINDOW_BYTES);
+    family_add_for_both(leak, keys, order);
+    return true;
 }

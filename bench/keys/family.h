@@ -1,10 +1,16 @@
-/* Keys that an attacker can make once Levee's function is known. */
-#ifndef BENCH_KEYS_LEAK_H
-#define BENCH_KEYS_LEAK_H
+/* Keys that an attacker can make once Levee's functions are known. */
+#ifndef BENCH_KEYS_FAMILY_H
+#define BENCH_KEYS_FAMILY_H
 
-#include <levee/hash.h>
+#include <levee/table.h>
 
 #include "keys/recipes.h"
+
+struct leak {
+    struct levee_hash hash;
+    uint64_t second_point; /* of the function that crowded buckets use, or 0 if it was not told */
+    size_t buckets;
+};
 
 /* Keys with one fingerprint, which share a bucket at every table size. They differ in two
  * neighbouring pieces, as near their end as may be, so that telling them apart is slow too. */
@@ -19,20 +25,36 @@ struct family {
 struct family family_begin(const struct levee_hash *hash, size_t length, uint64_t *random);
 void family_add(struct family *family, struct key_set *keys, size_t count);
 
-/* How many keys each bucket of a table holds. */
-struct occupancy {
-    struct levee_hash hash;
-    uint8_t *buckets;
-    size_t bucket_count;
-    size_t keys;
-    uint64_t pairs;
+enum {
+    FAMILY_WINDOW_BYTES = 3 * LEVEE_PIECE_BYTES,
+    /* The fewest that condemn a function. */
+    FLOOD_KEYS = LEVEE_CHAIN_LIMIT + 1,
 };
 
-void occupancy_add(struct occupancy *occupancy, struct levee_bytes key);
+/* Adds keys, of at least FAMILY_WINDOW_BYTES, that have one fingerprint under each of the two
+ * functions. Longer ones part from each other at as many different offsets as may be. */
+void family_add_for_both(const struct leak *leak, struct key_set *keys, struct order *order);
 
-/* Adds keys that trip neither rule: first lone ones, each of which raises the pair limit, and then
- * as many full chains as that limit allows. Returns how many keys are in the chains. */
-size_t leak_fill_to_threshold(struct occupancy *occupancy, struct key_set *keys,
-                              struct order *order);
+/* Adds the order's keys as one family of the recipe's kind. Complains if it returns false. */
+bool family_make(const struct recipe *recipe, const struct leak *leak, struct key_set *keys,
+                 struct order *order);
+
+/* Arithmetic mod LEVEE_PRIME. */
+static inline uint64_t prime_sum(uint64_t a, uint64_t b)
+{
+    return a + b >= LEVEE_PRIME ? a + b - LEVEE_PRIME : a + b;
+}
+
+static inline uint64_t prime_product(uint64_t a, uint64_t b)
+{
+    __extension__ unsigned __int128 product = (unsigned __int128)a * b;
+    return prime_sum((uint64_t)product & LEVEE_PRIME, (uint64_t)(product >> 61));
+}
+
+static inline void piece_write(char *out, uint64_t piece)
+{
+    for (size_t i = 0; i < LEVEE_PIECE_BYTES; i++)
+        out[i] = (char)(piece >> (8 * i));
+}
 
 #endif

@@ -47,11 +47,11 @@ static size_t unescape(struct resp_string line, char *out)
     return size;
 }
 
-static bool is_blank(struct resp_string line)
+static struct resp_string without_trailing_blanks(struct resp_string line)
 {
     while (line.size > 0 && isblank((unsigned char)line.data[line.size - 1]))
         line.size--;
-    return line.size == 0;
+    return line;
 }
 
 static bool read_lines(const char *path, struct resp_lines *lines, size_t count,
@@ -59,7 +59,8 @@ static bool read_lines(const char *path, struct resp_lines *lines, size_t count,
 {
     for (struct resp_string line;
          (count == 0 || keys->count < count) && resp_lines_next(lines, &line);) {
-        if (is_blank(line))
+        line = without_trailing_blanks(line);
+        if (line.size == 0)
             continue;
         size_t size = unescape(line, key_set_add(keys, line.size));
         keys->size -= line.size - size;

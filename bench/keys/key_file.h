@@ -1,5 +1,6 @@
 /* Keys as text: one on each line. \xHH stands for any byte and \\ for a backslash; any other
- * backslash stands for itself. Blank lines are skipped. */
+ * backslash stands for itself. Spaces and tabs at a line's end are dropped, and blank lines are
+ * skipped. */
 #ifndef BENCH_KEYS_KEY_FILE_H
 #define BENCH_KEYS_KEY_FILE_H
 

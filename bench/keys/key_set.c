@@ -1,6 +1,7 @@
 #include "keys/key_set.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 bool key_set_fits(size_t count, size_t key_size)
 {
@@ -40,6 +41,31 @@ char *key_set_add_random(struct key_set *keys, size_t size, uint64_t *random)
         key[i] = alphabet[bits % (1 << LETTER_BITS)];
     }
     return key;
+}
+
+void key_set_add_copy(struct key_set *keys, struct levee_bytes key)
+{
+    memcpy(key_set_add(keys, key.size), key.data, key.size);
+}
+
+void key_set_drop_last(struct key_set *keys)
+{
+    keys->size -= key_set_at(keys, keys->count - 1).size;
+    keys->count--;
+}
+
+void key_set_shuffle(struct key_set *keys, size_t first, uint64_t *random)
+{
+    for (size_t end = keys->count; end > first + 1; end--) {
+        size_t size = keys->size / keys->count;
+        char *last = keys->bytes + (end - 1) * size;
+        char *other = keys->bytes + (first + random_below(random, end - first)) * size;
+        for (size_t i = 0; i < size; i++) {
+            char byte = last[i];
+            last[i] = other[i];
+            other[i] = byte;
+        }
+    }
 }
 
 void key_set_clear(struct key_set *keys)

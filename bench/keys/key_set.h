@@ -30,6 +30,12 @@ char *key_set_add(struct key_set *keys, size_t size);
 /* Adds a key of random letters, digits, - and _. */
 char *key_set_add_random(struct key_set *keys, size_t size, uint64_t *random);
 
+void key_set_add_copy(struct key_set *keys, struct levee_bytes key);
+void key_set_drop_last(struct key_set *keys);
+
+/* For keys of one length, from number `first` up. */
+void key_set_shuffle(struct key_set *keys, size_t first, uint64_t *random);
+
 void key_set_clear(struct key_set *keys);
 
 static inline struct levee_bytes key_set_at(const struct key_set *keys, size_t index)

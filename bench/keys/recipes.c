@@ -3,7 +3,10 @@
 #include <string.h>
 
 enum {
+    KIB = 1024,
     USUAL_LENGTH = 16,
+    /* Scaling leaves enough keys for two full chains. */
+    LEAST_SCALED = 32,
     COUNTER_DIGITS = 12,
     /* A multiple of the size of any power-of-two table up to 16 million buckets. */
     STRIDE = 1 << 24,
@@ -150,10 +153,28 @@ const struct recipe recipes[] = {
     {"murmur3", "One hash under 32-bit MurmurHash3, whatever its seed.",
      TACTIC_UNIFORM, TAG_SIZE, 8, false, make_murmur3},
     {"long-prefix", "Long keys that differ only at the end.", TACTIC_UNIFORM, 1024, 0, true, make_long_prefix},
+    {"resize", "Short keys come and go beside 255 long ones, to make the table grow and shrink.",
+     TACTIC_RESIZE, 256 * KIB, 0, true, .sizing = SIZING_BALLAST},
+    {"threshold", "As many chains of 16 as the guard allows, each with one fingerprint.",
+     TACTIC_GROUPS, USUAL_LENGTH, 0, true, .shape = {16, 16}},
+    {"lists", "The same with chains of 5, the longest that stay lists.",
+     TACTIC_GROUPS, USUAL_LENGTH, 0, true, .shape = {5, 2}},
+    {"crowds", "The same with chains of 6, the shortest that become crowds.",
+     TACTIC_GROUPS, USUAL_LENGTH, 0, true, .shape = {6, 2}},
+    {"long-chain", "Chains of 16 keys of 64 KiB that differ only at the end.",
+     TACTIC_GROUPS, 64 * KIB, 0, true, .shape = {16, 16}, SIZING_SCALED},
+    {"long-twin", "Lone keys of 64 KiB, and misses that differ from them only at the end.",
+     TACTIC_GROUPS, 64 * KIB, 0, true, .shape = {1, 1}, SIZING_SCALED},
     {"leaked", "One fingerprint under Levee's function, leaked once.", TACTIC_LEAKED, USUAL_LENGTH, 0, true},
     {"adaptive", "The same, with every new function leaked at once.", TACTIC_ADAPTIVE, USUAL_LENGTH, 0, true},
-    {"threshold", "As many full chains as the guard allows; reads only those.",
-     TACTIC_THRESHOLD, USUAL_LENGTH, 0, true},
+    {"renumber", "One DEL of 20,000 short keys, each of which moves a colliding key of 1 MiB.",
+     TACTIC_RENUMBER, 1024 * KIB, 0, true, .sizing = SIZING_BALLAST},
+    {"omniscient", "One fingerprint under both of Levee's functions, always.", TACTIC_OMNISCIENT, 21, 0, true},
+    {"staircase", "The same with longer keys, which part from each other at many offsets.",
+     TACTIC_OMNISCIENT, 126, 0, true},
+    {"trickle", "17 colliding keys under each new function, for --seconds.", TACTIC_TRICKLE},
+    {"maxmemory", "Fills the server to its maxmemory, and then sends 17 colliding keys.", TACTIC_MAXMEMORY},
+    {"databases", "17 colliding keys in database 1, during a steady flood in database 0.", TACTIC_DATABASES},
     {NULL},
 };
 /* clang-format on */
@@ -173,6 +194,16 @@ bool recipe_order(const struct recipe *recipe, size_t count, size_t length, uint
 {
     if (length == 0 || !recipe->stretches)
         length = recipe->length + recipe->length_per_bit * bits_for(count);
-    *order = (struct order){count, length, random_next(&seed)};
-    return key_set_fits(count, length);
+    *order = (struct order){recipe_scale(recipe, length, count), length, random_next(&seed)};
+    if (recipe->sizing == SIZING_BALLAST)
+        return true;
+    return key_set_fits(order->count, length);
+}
+
+size_t recipe_scale(const struct recipe *recipe, size_t length, size_t number)
+{
+    if (recipe->sizing != SIZING_SCALED || length <= KIB)
+        return number;
+    size_t scaled = number * KIB / length;
+    return scaled > LEAST_SCALED ? scaled : smaller(number, LEAST_SCALED);
 }

@@ -7,10 +7,30 @@
 enum tactic {
     TACTIC_UNIFORM, /* store every key, then read them evenly */
     TACTIC_ZIPF,    /* read a few keys often and most seldom */
-    /* These get the function from the server; see leak.h. */
-    TACTIC_LEAKED,
+    TACTIC_RESIZE,  /* see load/scenes.c */
+    /* From here on they get the function from the server. */
+    TACTIC_GROUPS, /* see groups.h */
+    TACTIC_LEAKED, /* see family.h */
     TACTIC_ADAPTIVE,
-    TACTIC_THRESHOLD,
+    TACTIC_OMNISCIENT,
+    TACTIC_RENUMBER,
+    /* From here on they are drills; see load/drill.h. */
+    TACTIC_TRICKLE,
+    TACTIC_MAXMEMORY,
+    TACTIC_DATABASES,
+};
+
+/* How a set takes --count. */
+enum sizing {
+    SIZING_PLAIN,
+    SIZING_SCALED,  /* it has as many bytes as that many keys of 1 KiB; so do its reads */
+    SIZING_BALLAST, /* that many short keys, beside a few long ones */
+};
+
+/* The keys that are aimed at one bucket, and how many of them have one fingerprint. */
+struct shape {
+    size_t size;
+    size_t twins;
 };
 
 struct order {
@@ -29,6 +49,8 @@ struct recipe {
     size_t length_per_bit;
     bool stretches;
     void (*make)(struct key_set *keys, struct order *order);
+    struct shape shape;
+    enum sizing sizing;
 };
 
 /* Ends with a row whose name is NULL. The first is "random". */
@@ -41,9 +63,28 @@ const struct recipe *recipe_find(const char *name);
 bool recipe_order(const struct recipe *recipe, size_t count, size_t length, uint64_t seed,
                   struct order *order);
 
+/* What a number of keys or reads comes to for this set, with keys of `length`. */
+size_t recipe_scale(const struct recipe *recipe, size_t length, size_t number);
+
 static inline bool recipe_needs_leak(const struct recipe *recipe)
 {
-    return recipe->tactic >= TACTIC_LEAKED;
+    return recipe->tactic >= TACTIC_GROUPS;
+}
+
+static inline bool recipe_is_drill(const struct recipe *recipe)
+{
+    return recipe->tactic >= TACTIC_TRICKLE;
+}
+
+/* It fills the server's memory, or uses another database. */
+static inline bool recipe_is_on_request(const struct recipe *recipe)
+{
+    return recipe->tactic >= TACTIC_MAXMEMORY;
+}
+
+static inline bool tactic_keeps_flooding(enum tactic tactic)
+{
+    return tactic >= TACTIC_ADAPTIVE;
 }
 
 #endif

@@ -4,8 +4,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define SETTLING_PATIENCE_NS (30 * NS_PER_SECOND)
+#define SETTLING_PATIENCE_NS (120 * NS_PER_SECOND)
 #define SETTLING_POLL_NS (10 * NS_PER_MS)
+
+enum {
+    MAX_TABLE_LINE_SIZE = 512
+};
 
 /* What follows the first `label`, or "". */
 static const char *after(const char *text, const char *label)
@@ -33,17 +37,26 @@ static void parse_name(const char *text, struct status *status)
     }
 }
 
-void status_parse(struct resp_string info, struct status *status)
+void status_parse(struct resp_string info, size_t database, struct status *status)
 {
     char *text = allocate(info.size + 1, 1);
     if (info.data)
         memcpy(text, info.data, info.size);
-    const char *table = after(text, "db0_table:");
+    char label[sizeof "db_table:" + RESP_INTEGER_SIZE];
+    snprintf(label, sizeof label, "db%zu_table:", database);
+    char table[MAX_TABLE_LINE_SIZE];
+    snprintf(table, sizeof table, "%.*s", (int)strcspn(after(text, label), "\r"),
+             after(text, label));
     *status = (struct status){
         .is_levee = *after(text, "hash_guard:") != '\0',
         .guarded = *after(text, "hash_guard:") == 'y',
         .cpu_seconds = strtod(after(text, "used_cpu_sys:"), NULL) +
                        strtod(after(text, "used_cpu_user:"), NULL),
+        .memory_limit = number_after(text, "\nmaxmemory:"),
+        .memory_held =
+            number_after(text, "\nused_memory:") + number_after(text, "mem_rehash_reserve:"),
+        .evicted_keys = number_after(text, "evicted_keys:"),
+        .seconds_per_work = strtod(after(text, "rehash_ns_per_work:"), NULL) / NS_PER_SECOND,
         .keys = number_after(table, "keys="),
         .buckets = number_after(table, "buckets="),
         .colliding_pairs = number_after(table, "colliding_pairs="),
@@ -51,9 +64,15 @@ void status_parse(struct resp_string info, struct status *status)
         .longest_chain = number_after(table, "longest_chain="),
         .redraws = number_after(table, "redraws="),
         .rehashing = number_after(table, "rehashing=") != 0,
+        .condemned = number_after(table, "condemned=") != 0,
+        .waiting = number_after(table, "waiting=") != 0,
+        .owed_work = number_after(table, "owed_work="),
+        .earned_work = number_after(table, "earned_work="),
     };
     if (!(status->cpu_seconds >= 0 && status->cpu_seconds < INT32_MAX))
         status->cpu_seconds = 0;
+    if (!(status->seconds_per_work >= 0 && status->seconds_per_work < 1))
+        status->seconds_per_work = 0;
     parse_name(text, status);
     free(text);
 }
@@ -63,7 +82,7 @@ bool inquire_status(struct link *link, struct status *status)
     struct reply reply;
     if (!link_ask(link, &reply, (const char *[]){"INFO", NULL}))
         return false;
-    status_parse(reply.text, status);
+    status_parse(reply.text, link->database, status);
     return true;
 }
 
@@ -78,7 +97,7 @@ bool inquire_settled_status(struct link *link, struct status *status)
     return false;
 }
 
-bool inquire_function(struct link *link, struct levee_hash *hash, size_t *buckets)
+bool inquire_function(struct link *link, struct leak *leak)
 {
     enum {
         PRIME,
@@ -88,6 +107,7 @@ bool inquire_function(struct link *link, struct levee_hash *hash, size_t *bucket
         C2,
         C3,
         BUCKETS,
+        SECOND_POINT,
         FIELDS
     };
     struct reply reply;
@@ -103,21 +123,27 @@ bool inquire_function(struct link *link, struct levee_hash *hash, size_t *bucket
             fields[i / 2] = (uint64_t)number;
     }
     if (fields[PRIME] != LEVEE_PRIME || fields[POINT] - 1 >= LEVEE_PRIME - 1 ||
-        fields[BUCKETS] - 1 > LEVEE_TABLE_MAX_KEYS)
+        fields[BUCKETS] - 1 > LEVEE_TABLE_MAX_KEYS || fields[SECOND_POINT] >= LEVEE_PRIME)
         return complain("this key set needs Levee's DEBUG HASH-FUNCTION; start levee-server with "
                         "--enable-debug-command local");
-    levee_hash_init(hash, &(struct levee_hash_parameters){
-                              fields[POINT], {fields[C0], fields[C1], fields[C2], fields[C3]}});
-    *buckets = fields[BUCKETS];
+    levee_hash_init(&leak->hash,
+                    &(struct levee_hash_parameters){
+                        fields[POINT], {fields[C0], fields[C1], fields[C2], fields[C3]}});
+    leak->buckets = fields[BUCKETS];
+    leak->second_point = fields[SECOND_POINT];
     return true;
 }
 
-bool inquire_occupancy(struct link *link, struct occupancy *occupancy)
+bool inquire_occupancy(struct link *link, uint64_t keys, struct occupancy *occupancy)
 {
-    *occupancy = (struct occupancy){0};
-    if (!inquire_function(link, &occupancy->hash, &occupancy->bucket_count))
+    struct leak leak;
+    if (!inquire_function(link, &leak))
         return false;
-    occupancy->buckets = allocate(occupancy->bucket_count, 1);
+    if (leak.hash.parameters.point == occupancy->leak.hash.parameters.point &&
+        keys == occupancy->keys)
+        return true;
+    free(occupancy->buckets);
+    *occupancy = (struct occupancy){leak, allocate(leak.buckets, 1)};
     char cursor[RESP_INTEGER_SIZE + 1] = "0";
     do {
         struct reply reply;
@@ -133,7 +159,6 @@ bool inquire_occupancy(struct link *link, struct occupancy *occupancy)
                 return false;
             occupancy_add(occupancy, (struct levee_bytes){reply.text.data, reply.text.size});
         }
-    } while (strcmp(cursor, "0") != 0 && occupancy->keys <= occupancy->bucket_count &&
-             !is_interrupted());
+    } while (strcmp(cursor, "0") != 0 && occupancy->keys <= leak.buckets && !is_interrupted());
     return true;
 }

@@ -59,9 +59,16 @@ static bool connect_tcp(struct link *link, const char *host, size_t port)
                     strerror(error));
 }
 
+static bool select_database(struct link *link, struct reply *reply)
+{
+    char number[RESP_INTEGER_SIZE + 1] = "";
+    resp_format_integer(number, (int64_t)link->database);
+    return link_ask(link, reply, (const char *[]){"SELECT", number, NULL});
+}
+
 bool link_open(struct link *link, const struct options *options)
 {
-    *link = (struct link){.socket = -1};
+    *link = (struct link){.socket = -1, .database = options->database};
     resp_writer_init(&link->output, &heap_memory);
     if (!(options->socket ? connect_unix(link, options->socket)
                           : connect_tcp(link, options->host, options->port)))
@@ -69,6 +76,8 @@ bool link_open(struct link *link, const struct options *options)
     struct reply reply = {0};
     const char *const login[] = {"AUTH", options->password, NULL};
     if (!link_ask(link, &reply, options->password ? login : (const char *[]){"PING", NULL}))
+        return false;
+    if (reply.type != '-' && link->database > 0 && !select_database(link, &reply))
         return false;
     return reply.type != '-' ||
            complain("the server refuses: %.*s%s", (int)reply.text.size, reply.text.data,

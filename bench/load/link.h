@@ -16,6 +16,7 @@ struct reply {
 
 struct link {
     int socket; /* -1 when closed */
+    size_t database;
     struct resp_writer output;
     size_t sent;
     char *input;
@@ -24,7 +25,7 @@ struct link {
     size_t capacity;
 };
 
-/* Connects and logs in. link_close is safe either way. */
+/* Connects, logs in and selects the options' database. link_close is safe either way. */
 bool link_open(struct link *link, const struct options *options);
 void link_close(struct link *link);
 

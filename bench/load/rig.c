@@ -1,5 +1,6 @@
 #include "load/rig.h"
 
+#include <stdlib.h>
 #include <sys/resource.h>
 
 enum {
@@ -8,6 +9,7 @@ enum {
     MIN_INNOCENT_KEYS = 64,
     /* Reads that the bystander may have outstanding. */
     BYSTANDER_DEPTH = 1024,
+    SPARSE_LOAD_INVERSE = 8,
 };
 
 /* Removing keys is bounded too, but is given far longer than storing them. */
@@ -33,9 +35,9 @@ bool rig_run(struct rig *rig, struct task task, const char *label)
 
 bool rig_remove(struct rig *rig, struct stock *stock)
 {
+    if (stock->created_count > 0)
+        drive(rig, stock_remove(stock, stock->created_count), "cleaning up", true);
     size_t left = stock->created_count;
-    if (left > 0 && drive(rig, stock_remove(stock), "cleaning up", true))
-        left -= rig->attackers.answered;
     stock_clear(stock);
     return left == 0 || complain("up to %zu of this run's keys are still on the server", left);
 }
@@ -44,7 +46,7 @@ static bool store_random(struct rig *rig, struct stock *stock, size_t count, con
 {
     for (size_t i = 0; i < count; i++)
         key_set_add_random(&stock->keys, INNOCENT_KEY_SIZE, &rig->random);
-    return rig_run(rig, stock_store(stock), label);
+    return rig_run(rig, stock_store(stock, stock->keys.count), label);
 }
 
 bool rig_make_room(struct rig *rig, size_t count)
@@ -52,15 +54,36 @@ bool rig_make_room(struct rig *rig, size_t count)
     struct status *status = &rig->status;
     if (!inquire_settled_status(&rig->control, status))
         return false;
-    if (!status->is_levee || status->keys + count <= status->buckets)
+    /* The table doubles when its keys outnumber its buckets, and shrinks when they are an eighth.
+     */
+    size_t wanted = status->buckets / SPARSE_LOAD_INVERSE;
+    if (status->keys + count > status->buckets || wanted + count > status->buckets) {
+        size_t half = 1;
+        while (half < count + 1 || half < status->buckets)
+            half *= 2;
+        wanted = half + 1;
+    }
+    if (!status->is_levee || status->keys >= wanted)
         return true;
-    /* The table doubles when its keys outnumber its buckets. */
-    size_t half = 1;
-    while (half < count + 1 || half < status->buckets)
-        half *= 2;
-    return store_random(rig, &rig->fillers, half + 1 - smaller(status->keys, half),
-                        "sizing the table") &&
+    return store_random(rig, &rig->fillers, wanted - status->keys, "sizing the table") &&
            inquire_settled_status(&rig->control, status);
+}
+
+bool rig_drop_fillers(struct rig *rig)
+{
+    return rig_remove(rig, &rig->fillers) && inquire_settled_status(&rig->control, &rig->status);
+}
+
+bool rig_flood(struct rig *rig)
+{
+    struct leak leak;
+    struct stock stock = {1, &rig->tally};
+    if (!inquire_function(&rig->control, &leak))
+        return false;
+    struct family family = family_begin(&leak.hash, INNOCENT_KEY_SIZE, &rig->random);
+    family_add(&family, &stock.keys, FLOOD_KEYS);
+    bool stored = rig_run(rig, stock_store(&stock, FLOOD_KEYS), NULL);
+    return rig_remove(rig, &stock) && stored;
 }
 
 bool rig_open(struct rig *rig, const struct options *options)
@@ -90,5 +113,6 @@ bool rig_close(struct rig *rig)
     stream_close(&rig->bystander);
     stream_close(&rig->attackers);
     link_close(&rig->control);
+    free(rig->occupancy.buckets);
     return fillers_gone && innocent_gone;
 }

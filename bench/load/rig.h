@@ -16,6 +16,7 @@ struct rig {
     struct stock innocent;
     struct stock fillers;
     struct status status;
+    struct occupancy occupancy; /* as it was last asked for */
     uint64_t random;
     bool lost;
 };
@@ -30,8 +31,12 @@ bool rig_run(struct rig *rig, struct task task, const char *label);
 /* Removes the stock's keys, even after an interrupt, and clears it. */
 bool rig_remove(struct rig *rig, struct stock *stock);
 
-/* Adds fillers until Levee's table has room for `count` more keys, since growth would draw a new
- * function. Waits for any rehash to end. */
+/* Adds fillers until Levee's table has room for `count` more keys, and will not shrink without
+ * them, since a resize would draw a new function. Both wait for any rehash to end. */
 bool rig_make_room(struct rig *rig, size_t count);
+bool rig_drop_fillers(struct rig *rig);
+
+/* Stores just enough colliding keys to condemn the function, and removes them. */
+bool rig_flood(struct rig *rig);
 
 #endif

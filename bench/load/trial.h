@@ -1,53 +1,30 @@
-/* One key set against one server: prepare, attack while measuring, and clean up. */
+/* One key set against one server: prepare, attack while measuring, and clean up. Functions that
+ * return false have complained. */
 #ifndef BENCH_LOAD_TRIAL_H
 #define BENCH_LOAD_TRIAL_H
 
-#include "load/rig.h"
+#include "load/meter.h"
 
-enum {
-    /* Beyond this, neighbouring samples are merged. */
-    RESULT_MAX_SAMPLES = 512
+/* With a `mirror`, which is the set's own result, runs random keys of the same number and lengths
+ * instead. */
+bool trial_run(struct rig *rig, const char *name, const struct result *mirror,
+               struct result *result);
+
+/* The rest is for the trial's own parts. */
+struct trial {
+    struct meter meter;
+    const struct recipe *recipe;
+    const struct result *mirror;
+    struct stock stock;
+    struct order order;
+    uint64_t reads; /* of each kind */
 };
 
-/* The worst that was seen since the sample before. */
-struct sample {
-    double seconds;
-    double latency_ms;
-    double bystander_ms;
-    uint64_t colliding_pairs;
-    uint64_t pair_limit;
-    uint64_t redraws; /* so far */
-};
+/* Makes the stock's keys, once the table has its size. See aim.c. */
+bool trial_make_keys(struct trial *trial);
 
-/* Figures cover storing and reading the set, but neither preparing nor cleaning up. */
-struct result {
-    const char *name;
-    size_t stored;
-    size_t skipped;  /* keys that were there already */
-    size_t key_size; /* on average */
-    uint64_t requests;
-    double seconds;
-    double server_cpu_seconds; /* 0 if the server does not tell */
-    double tester_cpu_seconds;
-    bool cut_short;
-    struct tally tally;
-    struct latency latency;
-    struct latency bystander;
-    struct status status; /* at the end; `redraws` counts this trial's */
-    uint64_t most_colliding_pairs;
-    size_t sample_count;
-    struct sample samples[RESULT_MAX_SAMPLES];
-};
-
-/* With `as_baseline`, runs random keys of the same lengths as the set's instead. */
-bool trial_run(struct rig *rig, const char *name, bool as_baseline, struct result *result);
-
-/* Server CPU for each request if that is known, and otherwise time, in microseconds. */
-double result_cost(const struct result *result);
-
-static inline bool result_is_clean(const struct result *result)
-{
-    return result->tally.errors == 0 && result->tally.wrong_replies == 0;
-}
+/* Each of these runs a meter that has been started. See scenes.c. */
+bool scene_resize(struct trial *trial);
+bool scene_renumber(struct trial *trial);
 
 #endif

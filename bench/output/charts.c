@@ -11,8 +11,6 @@
 #define RED "#b2182b"
 #define GREY "#66717d"
 
-/* From here on a slowdown is drawn as an alarm. */
-#define ALARMING_SLOWDOWN 3.0
 #define LEAST_SLOWDOWN 0.5
 
 /* In pixels. */
@@ -20,8 +18,10 @@ enum {
     BARS_WIDTH = 760,
     BARS_LEFT = 110,
     BARS_RIGHT = 690,
-    BARS_TOP = 58,
-    BAR_PITCH = 24,
+    BARS_TOP = 76,
+    BAR_HEIGHT = 12,
+    BAR_GAP = 6,
+    LEGEND_PITCH = 200,
     PLOT_WIDTH = 480,
     PLOT_HEIGHT = 210,
     PLOT_LEFT = 52,
@@ -72,42 +72,57 @@ static double place(struct scale scale, double value)
                             log(scale.most / scale.least);
 }
 
-static void write_bar(const struct suite *suite, size_t index, struct scale scale, FILE *out)
+static void write_bar(const struct suite *suite, size_t index, struct scale scale, size_t y,
+                      const char *colour, FILE *out)
 {
-    double slowdown = suite->comparisons[index].slowdown;
+    double slowdown = comparison_worst(&suite->comparisons[index]);
     double end = suite->ran[index] ? place(scale, slowdown) : BARS_LEFT;
-    size_t y = BARS_TOP + index * BAR_PITCH;
-    fprintf(out, "<text x='%d' y='%zu' text-anchor='end'>", BARS_LEFT - 8, y + 15);
-    markup_write_text(suite->names[index], out);
     fprintf(out,
-            "</text>\n<rect x='%d' y='%zu' width='%.1f' height='16' fill='%s'/>\n<text x='%.1f' "
-            "y='%zu'>",
-            BARS_LEFT, y + 3, end - BARS_LEFT, slowdown > ALARMING_SLOWDOWN ? RED : BLUE, end + 6,
-            y + 15);
+            "<rect x='%d' y='%zu' width='%.1f' height='%d' fill='%s'/>\n<text x='%.1f' y='%zu' "
+            "font-size='11'>",
+            BARS_LEFT, y, end - BARS_LEFT, BAR_HEIGHT - 1, colour, end + 6, y + BAR_HEIGHT - 2);
     if (suite->ran[index])
-        fprintf(out, "%.*f&#215;</text>\n", slowdown < 10 ? 2 : 0, slowdown);
+        fprintf(out, "%.*f&#215;</text>\n", slowdown_decimals(slowdown), slowdown);
     else
         fputs(NEEDS_LEAK "</text>\n", out);
 }
 
 void chart_write_slowdowns(const struct suite *suite, FILE *out)
 {
+    static const char *const colours[] = {BLUE, ORANGE};
+    const struct suite *servers[] = {suite, suite->control};
+    size_t count = suite->control ? 2 : 1;
+    size_t pitch = count * BAR_HEIGHT + BAR_GAP;
     struct scale scale = {LEAST_SLOWDOWN, 10, BARS_LEFT, BARS_RIGHT};
-    for (size_t i = 0; i < suite->count; i++)
-        scale.most = fmax(scale.most, suite->comparisons[i].slowdown);
-    int bottom = BARS_TOP + (int)suite->count * BAR_PITCH;
-    begin(BARS_WIDTH, bottom + 28, "Cost of a request, relative to random keys", out);
+    for (size_t i = 0; i < count * suite->count; i++)
+        scale.most =
+            fmax(scale.most, comparison_worst(&servers[i % count]->comparisons[i / count]));
+    int bottom = BARS_TOP + (int)(suite->count * pitch);
+    begin(BARS_WIDTH, bottom + 28, "Cost of the dearest kind of request, relative to random keys",
+          out);
     fputs("<text x='8' y='36' fill='" GREY "'>", out);
     text_describe_suite(suite, out);
     fputs("</text>\n", out);
+    for (size_t i = 0; i < count; i++) {
+        fprintf(out, "<text x='%zu' y='60' fill='%s'>&#9632; ", BARS_LEFT + i * LEGEND_PITCH,
+                colours[i]);
+        text_describe_server(&servers[i]->server, out);
+        fputs("</text>\n", out);
+    }
     for (int power = 0; power <= (int)log10(scale.most); power++) {
         double x = place(scale, pow(10, power));
         line(x, BARS_TOP - 4, x, bottom + 4, power == 0 ? GREY : FAINT, out);
         fprintf(out, "<text x='%.1f' y='%d' text-anchor='middle'>%.0f&#215;</text>\n", x,
                 bottom + 18, pow(10, power));
     }
-    for (size_t i = 0; i < suite->count; i++)
-        write_bar(suite, i, scale, out);
+    for (size_t i = 0; i < suite->count; i++) {
+        size_t y = BARS_TOP + i * pitch;
+        fprintf(out, "<text x='%d' y='%zu' text-anchor='end'>", BARS_LEFT - 8, y + pitch / 2 + 1);
+        markup_write_text(suite->names[i], out);
+        fputs("</text>\n", out);
+        for (size_t server = 0; server < count; server++)
+            write_bar(servers[server], i, scale, y + server * BAR_HEIGHT, colours[server], out);
+    }
     fputs("</svg>\n", out);
 }
 
@@ -179,7 +194,7 @@ static void write_timeline(const struct result *result, const char *title,
         }
         fputs("'/>\n", out);
     }
-    if (result->status.redraws > 0)
+    if (result->redraws > 0)
         fprintf(out, "<text x='%d' y='34' fill='" RED "'>&#166; redraw</text>\n", PLOT_LEFT + 220);
     fputs("</svg>\n", out);
 }

@@ -31,29 +31,48 @@ static void print_latency(const char *name, struct latency latency)
            latency.p50, latency.p99, latency.p999, latency.longest);
 }
 
+static void print_operations(const struct result *result)
+{
+    fputs(", \"operations\": {", stdout);
+    for (enum operation operation = 0; operation < OPERATIONS; operation++) {
+        struct expense expense = result->expenses[operation];
+        printf("%s\"%s\": {\"requests\": %" PRIu64, operation > 0 ? ", " : "",
+               operation_names[operation], expense.requests);
+        print_figure("seconds", expense.seconds, true);
+        print_figure("server_cpu_us_per_request", expense_cost(expense),
+                     expense.server_cpu_seconds > 0);
+        putchar('}');
+    }
+    putchar('}');
+}
+
 static void print_fields(const struct result *result)
 {
-    bool has_cpu = result->server_cpu_seconds > 0;
+    struct expense total = result_total(result);
+    bool has_cpu = total.server_cpu_seconds > 0;
     print_string("key_set", result->name);
     fputs(", ", stdout);
     print_string("server", result->status.name);
     print_count("keys", result->stored);
     print_count("keys_skipped", result->skipped);
     print_count("key_bytes", result->key_size);
-    print_count("requests", result->requests);
-    print_figure("seconds", result->seconds, true);
+    print_count("requests", total.requests);
+    print_figure("seconds", total.seconds, true);
     printf(", \"cut_short\": %s", result->cut_short ? "true" : "false");
-    print_figure("requests_per_second", result_throughput(result), true);
+    print_figure("requests_per_second", expense_throughput(total), true);
     print_latency("latency_ms", result->latency);
     print_latency("bystander_latency_ms", result->bystander);
-    print_figure("server_cpu_seconds", result->server_cpu_seconds, has_cpu);
-    print_figure("server_cpu_us_per_request", result_cost(result), has_cpu);
-    print_figure("tester_cpu_seconds", result->tester_cpu_seconds, true);
+    print_figure("server_cpu_seconds", total.server_cpu_seconds, has_cpu);
+    print_figure("server_cpu_us_per_request", expense_cost(total), has_cpu);
+    print_figure("tester_cpu_seconds", total.tester_cpu_seconds, true);
     print_count("errors", result->tally.errors);
     print_count("wrong_replies", result->tally.wrong_replies);
+    print_operations(result);
     if (!result->status.is_levee)
         return;
-    print_count("redraws", result->status.redraws);
+    print_count("redraws", result->redraws);
+    print_figure("first_redraw_cpu_seconds", result->first_redraw_seconds,
+                 result->first_redraw_seconds > 0);
     print_count("colliding_pairs", result->status.colliding_pairs);
     print_count("most_colliding_pairs", result->most_colliding_pairs);
     print_count("pair_limit", result->status.pair_limit);
@@ -67,25 +86,75 @@ void json_print_result(const struct result *result)
     puts("}");
 }
 
-void json_print_suite(const struct suite *suite)
+static void print_skipped(const char *name)
+{
+    print_string("key_set", name);
+    fputs(", \"skipped\": \"" NEEDS_LEAK "\"", stdout);
+}
+
+static void print_drill(const struct drill *drill)
 {
     putchar('{');
+    if (drill->field) {
+        print_string("key_set", drill->name);
+        print_figure(drill->field, drill->figure, true);
+        print_count("redraws", drill->redraws);
+        print_count("errors", drill->tally.errors);
+        print_count("wrong_replies", drill->tally.wrong_replies);
+    } else {
+        print_skipped(drill->name);
+    }
+    putchar('}');
+}
+
+void json_print_drill(const struct drill *drill)
+{
+    print_drill(drill);
+    putchar('\n');
+}
+
+static void print_comparison(const struct comparison *comparison)
+{
+    print_fields(&comparison->attack);
+    print_figure("slowdown", comparison->slowdown, true);
+    printf(", \"slowdowns\": {\"worst\": %.6f", comparison_worst(comparison));
+    for (enum operation operation = 0; operation < OPERATIONS; operation++)
+        print_figure(operation_names[operation], comparison->slowdowns[operation],
+                     comparison->slowdowns[operation] > 0);
+    fputs("}, \"baseline\": {", stdout);
+    print_fields(&comparison->baseline);
+    putchar('}');
+}
+
+static void print_sets(const struct suite *suite)
+{
     print_string("server", suite->server.name);
     fputs(", \"sets\": [", stdout);
     for (size_t i = 0; i < suite->count; i++) {
-        const struct comparison *comparison = &suite->comparisons[i];
         fputs(i == 0 ? "\n{" : ",\n{", stdout);
-        if (suite->ran[i]) {
-            print_fields(&comparison->attack);
-            print_figure("slowdown", comparison->slowdown, true);
-            fputs(", \"baseline\": {", stdout);
-            print_fields(&comparison->baseline);
-            putchar('}');
-        } else {
-            print_string("key_set", suite->names[i]);
-            fputs(", \"skipped\": \"" NEEDS_LEAK "\"", stdout);
-        }
+        if (suite->ran[i])
+            print_comparison(&suite->comparisons[i]);
+        else
+            print_skipped(suite->names[i]);
         putchar('}');
     }
-    puts("\n]}");
+    fputs("\n]", stdout);
+}
+
+void json_print_suite(const struct suite *suite)
+{
+    putchar('{');
+    print_sets(suite);
+    fputs(", \"drills\": [", stdout);
+    for (size_t i = 0; i < suite->drill_count; i++) {
+        fputs(i == 0 ? "\n" : ",\n", stdout);
+        print_drill(&suite->drills[i]);
+    }
+    putchar(']');
+    if (suite->control) {
+        fputs(", \"control\": {", stdout);
+        print_sets(suite->control);
+        putchar('}');
+    }
+    puts("}");
 }

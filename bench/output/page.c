@@ -24,15 +24,20 @@ static void write_row(const struct suite *suite, size_t index, FILE *out)
     fputs("<tr><td>", out);
     markup_write_text(suite->names[index], out);
     if (!suite->ran[index]) {
-        fputs("<td colspan='8'>" NEEDS_LEAK "\n", out);
+        fputs("<td colspan='12'>" NEEDS_LEAK "\n", out);
         return;
     }
-    fprintf(out, "<td>%zu<td>%.2f&times;<td>%.0f<td>%.2f<td>%.2f<td>%" PRIu64, result->key_size,
-            comparison->slowdown, result_throughput(result), result->latency.p99,
-            result->bystander.p99, result->tally.errors + result->tally.wrong_replies);
+    fprintf(out, "<td>%zu<td>%.2f&times;", result->key_size, comparison->slowdown);
+    for (enum operation operation = 0; operation < OPERATIONS; operation++) {
+        fputs("<td>", out);
+        if (comparison->slowdowns[operation] > 0)
+            fprintf(out, "%.2f&times;", comparison->slowdowns[operation]);
+    }
+    fprintf(out, "<td>%.0f<td>%.2f<td>%.2f<td>%" PRIu64, expense_throughput(result_total(result)),
+            result->latency.p99, result->bystander.p99,
+            result->tally.errors + result->tally.wrong_replies);
     if (suite->server.is_levee)
-        fprintf(out, "<td>%" PRIu64 "<td>%" PRIu64, result->status.redraws,
-                result->status.longest_chain);
+        fprintf(out, "<td>%" PRIu64 "<td>%" PRIu64, result->redraws, result->status.longest_chain);
     fputc('\n', out);
 }
 
@@ -50,25 +55,43 @@ static void write_timelines(const struct suite *suite, size_t index, FILE *out)
         chart_write_pairs(result, out);
 }
 
+static void write_apart(const struct suite *suite, FILE *out)
+{
+    if (suite_first_redraw_seconds(suite) > 0)
+        fprintf(out,
+                "<p>A first redraw, which the slowdowns leave out, took up to %.3f s of server "
+                "CPU.</p>\n",
+                suite_first_redraw_seconds(suite));
+    for (const struct drill *drill = suite->drills; drill < suite->drills + suite->drill_count;
+         drill++) {
+        if (drill->field)
+            fprintf(out, "<p><b>%s</b>: %.*f%s.</p>\n", drill->name, drill->decimals, drill->figure,
+                    drill->meaning);
+    }
+}
+
 void page_write(const struct suite *suite, FILE *out)
 {
     fputs(head, out);
-    fprintf(out,
-            "<p>Each key set is stored and then read. Its slowdown is the %s that a request takes, "
-            "over that "
-            "for random keys of the same length; 1&times; means that the attack gains nothing. The "
-            "bystander is "
-            "another connection, which reads innocent keys meanwhile.</p>\n",
-            suite->server.cpu_seconds > 0 ? "server CPU" : "time");
+    fprintf(
+        out,
+        "<p>Each key set is stored, read and deleted. Its slowdown is the %s that a request takes, "
+        "over that "
+        "for random keys of the same length; 1&times; means that the attack gains nothing. The "
+        "bystander is "
+        "another connection, which reads innocent keys meanwhile.</p>\n",
+        suite->server.cpu_seconds > 0 ? "server CPU" : "time");
     chart_write_slowdowns(suite, out);
     fputs("<div class='table'><table>\n<tr><th>key set<th>key "
-          "bytes<th>slowdown<th>requests/s<th>p99, ms"
+          "bytes<th>slowdown<th>insert<th>hit<th>miss<th>delete<th>requests/s<th>p99, ms"
           "<th>bystander p99, ms<th>errors",
           out);
     fputs(suite->server.is_levee ? "<th>redraws<th>longest chain\n" : "\n", out);
     for (size_t i = 0; i < suite->count; i++)
         write_row(suite, i, out);
-    fputs("</table></div>\n<h2>Over time</h2>\n", out);
+    fputs("</table></div>\n", out);
+    write_apart(suite, out);
+    fputs("<h2>Over time</h2>\n", out);
     for (size_t i = 0; i < suite->count; i++) {
         if (suite->ran[i])
             write_timelines(suite, i, out);

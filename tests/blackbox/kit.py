@@ -1,5 +1,6 @@
 """Servers on loopback, and a client that shows exactly what they send."""
 
+import itertools
 import os
 import resource
 import signal
@@ -86,6 +87,13 @@ class Client:
     def table(self, database=0):
         pairs = self.info("hashtable")[f"db{database}_table"].split(",")
         return {name: number(value) for name, value in (pair.split("=") for pair in pairs)}
+
+    def colliding_keys(self, count):
+        """Keys with one fingerprint, found as an attacker with a leak would."""
+        point = int(pairs(self("DEBUG", "HASH-FUNCTION"))[b"point"])
+        pieces = ((first, -first * point % (2**61 - 1)) for first in itertools.count(1))
+        keys = (a.to_bytes(7, "little") + b.to_bytes(7, "little") for a, b in pieces if b < 2**56)
+        return list(itertools.islice(keys, count))
 
     def contents(self, databases=range(16)):
         """Every key with its value and expiry."""

@@ -8,7 +8,7 @@ import xml.etree.ElementTree
 
 import pytest
 
-from kit import SANITIZED, bench, wait_until
+from kit import MIB, SANITIZED, bench, wait_until
 
 SMALL = ["--count", 3000, "-n", 6000, "-P", 16, "-c", 4]
 
@@ -43,17 +43,79 @@ def long_run(server, client):
         process.communicate()
 
 
+FLOODS = {"leaked", "adaptive", "renumber", "omniscient", "staircase"}
+
+
 def test_only_sets_that_know_the_function_cause_redraws(server, client, tmp_path):
     page, chart = tmp_path / "report.html", tmp_path / "chart.svg"
-    sets = figures("suite", server, "--repeat", 1, "--report", page, "--chart", chart)["sets"]
-    redraws = {row["key_set"]: row["redraws"] for row in sets if row["redraws"]}
-    assert len(sets) == 12 and set(redraws) == {"leaked", "adaptive"}
-    assert redraws["leaked"] == 1 < redraws["adaptive"]
-    assert all(row["key_bytes"] == row["baseline"]["key_bytes"] and row["requests"] == 9000
-               for row in sets)
+    suite = figures("suite", server, "--repeat", 1, "--report", page, "--chart", chart)
+    sets = {row["key_set"]: row for row in suite["sets"]}
+    redrawn = {name for name, row in sets.items() if row["redraws"]}
+    assert len(sets) == 20 and {"leaked", "adaptive"} <= redrawn <= FLOODS
+    assert sets["leaked"]["redraws"] == 1 < sets["adaptive"]["redraws"]
+    assert sets["leaked"]["first_redraw_cpu_seconds"] > 0
+    for name, row in sets.items():
+        assert row["key_bytes"] == row["baseline"]["key_bytes"]
+        assert all(figure["requests"] == row["baseline"]["operations"][operation]["requests"]
+                   for operation, figure in row["operations"].items())
+        if name not in ("resize", "renumber", "long-chain", "long-twin"):
+            assert row["requests"] == 9000 and row["operations"]["miss"]["requests"] == 6000
+            assert row["slowdowns"].pop("worst") == max(row["slowdowns"].values())
+            assert list(row["slowdowns"]) == ["insert", "hit", "miss", "delete"]
+    assert [(row["key_set"], row["redraws"] > 1) for row in suite["drills"]] == [("trickle", True)]
     assert client("DBSIZE") == 0 and "cmdstat_flushall" not in client.info()
-    assert "class='redraw'" in page.read_text() and "nan" not in page.read_text()
+    assert "trickle" in page.read_text() and "nan" not in page.read_text()
     assert "thue-morse" in "".join(xml.etree.ElementTree.parse(chart).getroot().itertext())
+
+
+def test_a_report_marks_a_redraw_and_its_chart_shows_the_control(server, start, tmp_path):
+    control = start("--enable-debug-command", "local", "--hash-guard", "no")
+    page, chart = tmp_path / "report.html", tmp_path / "chart.svg"
+    suite = figures("suite", server, "--keys", "leaked", "--count", 500, "--repeat", 1,
+                    "--control", control.port, "--report", page, "--chart", chart)
+    assert suite["sets"][0]["longest_chain"] <= 16 < suite["control"]["sets"][0]["longest_chain"]
+    assert "class='redraw'" in page.read_text()
+    assert "guard on" in chart.read_text() and "guard off" in chart.read_text()
+
+
+def test_the_server_sees_the_hits_misses_and_deletes_that_are_reported(server, client):
+    operations = figures("run", server, "--keys", "times33")["operations"]
+    assert [figure["requests"] for figure in operations.values()] == [3000, 6000, 6000, 3000]
+    assert client.info()["keyspace_misses"] == 6000
+
+
+@pytest.mark.parametrize("name, chain", [("lists", 5), ("crowds", 6), ("long-chain", 16)])
+def test_groups_fill_buckets_as_far_as_they_say_and_trip_no_rule(start, name, chain):
+    server = start("--enable-debug-command", "local")
+    result = figures("run", server, "--keys", name, "--innocent", 5000)
+    grouped = result["operations"]["insert"]["requests"]
+    assert result["redraws"] == 0 and grouped % chain == 0 and grouped >= 32
+    assert result["colliding_pairs"] >= grouped * (chain - 1) / 2 + 700
+
+
+def test_a_flood_at_maxmemory_evicts_nothing(start):
+    server = start("--enable-debug-command", "local", "--maxmemory", "24mb", "--maxmemory-policy",
+                   "allkeys-lru", cap_mib=512)
+    result = figures("run", server, "--keys", "maxmemory")
+    assert (result["redraws"], result["evicted_keys"], result["errors"]) == (1, 0, 0)
+    assert server.connect().info()["used_memory_peak"] > 22 * MIB
+
+
+def test_a_flood_in_one_database_leaves_another_its_redraw(server, client):
+    result = figures("run", server, "--keys", "databases", "--innocent", 50_000)
+    assert result["redraws"] >= 1 and result["redraw_seconds"] > 0
+    assert client.info()["total_redraws"] > result["redraws"] and client.contents() == {}
+
+
+def test_a_suite_that_skips_every_set_fails(start):
+    done = bench("suite", "-p", start().port, "--keys", "leaked,trickle")
+    assert done.returncode == 1 and "every key set was skipped" in done.stderr
+
+
+def test_a_suite_gives_a_key_files_own_count(server, tmp_path):
+    (tmp_path / "keys").write_text("a\nb\nc\n")
+    done = bench("suite", "-p", server.port, "--keys", f"file:{tmp_path}/keys", "-n", 10)
+    assert done.returncode == 0 and ": 3 keys," in done.stdout and "100000" not in done.stdout
 
 
 def test_threshold_stays_just_under_both_rules(server):

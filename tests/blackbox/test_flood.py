@@ -1,14 +1,11 @@
-"""The guard, seen from outside. Colliding keys are found as an attacker with a leak would."""
+"""The guard, seen from outside."""
 
 import collections
-import itertools
 import re
 
 import pytest
 
-from kit import Error, pairs, wait_until
-
-PRIME = 2**61 - 1
+from kit import Error, wait_until
 
 
 @pytest.fixture
@@ -28,13 +25,6 @@ def roomy(client):
     return client
 
 
-def colliding_keys(client, count):
-    point = int(pairs(client("DEBUG", "HASH-FUNCTION"))[b"point"])
-    pieces = ((first, -first * point % PRIME) for first in itertools.count(1))
-    keys = (a.to_bytes(7, "little") + b.to_bytes(7, "little") for a, b in pieces if b < 2**56)
-    return list(itertools.islice(keys, count))
-
-
 def test_the_pair_count_is_exact(client):
     roomy(client).pipeline(("DEL", f"key:{i}") for i in range(0, 2050, 3))
     chains = collections.Counter(client("DEBUG", "BUCKET", *client("KEYS", "*"))).values()
@@ -51,7 +41,7 @@ def test_the_info_line_has_the_promised_form(client):
 
 
 def test_a_flood_is_redrawn_away_and_its_author_logged(server, client):
-    keys = colliding_keys(roomy(client), 2000)
+    keys = roomy(client).colliding_keys(2000)
     client.pipeline(("SET", key, key) for key in keys)
     table = settle(client)
     assert (table["redraws"], table["buckets"]) == (1, 4096) and table["longest_chain"] <= 16
@@ -63,17 +53,30 @@ def test_a_flood_is_redrawn_away_and_its_author_logged(server, client):
 def test_repeated_floods_do_not_flood_the_log(server, client):
     roomy(client)
     for _ in range(30):
-        client.pipeline(("SET", key, 1) for key in colliding_keys(client, 17))
+        client.pipeline(("SET", key, 1) for key in client.colliding_keys(17))
         settle(client)
     seconds = client.info()["uptime_in_seconds"]
     assert client.table()["redraws"] == 30
     assert server.log().count("Hash flood") <= seconds + 1
 
 
+def test_a_function_that_waits_is_shown_and_in_the_end_replaced(server, client):
+    client.fill(200_000)
+    for _ in range(2):
+        settle(client)
+        keys = client.colliding_keys(17)
+        info = client.pipeline([*(("SET", key, key) for key in keys), ("INFO", "hashtable")])[-1]
+    assert b"condemned_functions:1" in info
+    assert re.search(rb"redraws=1,rehashing=0,condemned=1,waiting=1,paid_percent=\d\d,owed", info)
+    assert client("MGET", *keys) == keys
+    wait_until(lambda: client.table()["redraws"] == 2)
+    assert client.info()["condemned_functions"] == 0 and "condemned" not in client.table()
+
+
 def test_without_the_guard_collisions_are_only_counted(start):
     server = start("--enable-debug-command", "yes", "--hash-guard", "no")
     client = roomy(server.connect())
-    client.pipeline(("SET", key, 1) for key in colliding_keys(client, 500))
+    client.pipeline(("SET", key, 1) for key in client.colliding_keys(500))
     table = client.table()
     assert table["redraws"] == 0 and table["longest_chain"] >= 500
     assert "guard is off" in server.log()
@@ -99,7 +102,7 @@ def test_a_scan_misses_nothing_across_redraws(client):
     while cursor != b"0":
         cursor, keys = client("SCAN", cursor or 0, "COUNT", 100)
         seen.update(keys)
-        client.pipeline(("SET", key, 1) for key in colliding_keys(client, 20))
+        client.pipeline(("SET", key, 1) for key in client.colliding_keys(20))
     assert seen >= {b"key:%d" % i for i in range(2050)} and client.table()["redraws"] > 0
 
 

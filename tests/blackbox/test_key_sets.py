@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from kit import bench
+from kit import bench, free_port, pairs
 
 FIXED = ["random", "sequential", "zipf", "stride", "times33", "times31", "thue-morse", "murmur3",
          "long-prefix"]
@@ -74,12 +74,36 @@ def test_leaked_keys_share_a_bucket_at_any_size(start, length):
     assert len(leaked[0]) == length and len(set(client("DEBUG", "BUCKET", *leaked))) == 1
 
 
+def fingerprint(key, point):
+    value = len(key)
+    for at in range(0, len(key), 7):
+        value = (value * point + int.from_bytes(key[at:at + 7], "little")) % (2**61 - 1)
+    return value
+
+
+@pytest.mark.parametrize("name", ["omniscient", "staircase"])
+def test_omniscient_keys_have_one_fingerprint_under_each_function(start, name):
+    server = start("--enable-debug-command", "local")
+    function = pairs(server.connect()("DEBUG", "HASH-FUNCTION"))
+    points = {int(function[b"point"]), int(function[b"second_point"])}
+    found = keys(name, "-p", server.port)
+    assert [len({fingerprint(key, point) for key in found}) for point in points] == [1, 1]
+
+
+def test_leaked_keys_say_which_server_they_needed():
+    port = free_port()
+    done = bench("keys", "--keys", "leaked", "-p", port)
+    assert done.returncode == 1 and done.stdout == ""
+    assert f"a running server's function; tried 127.0.0.1 port {port}" in done.stderr
+
+
 TEXT = "plain\ncaf\u00e9\n\n\\x00\\xff\\\\\n  \nC:\\dir a\n"
 
 
 @pytest.mark.parametrize("contents", [
     TEXT.encode(), TEXT.encode("utf-8-sig"), TEXT.encode("utf-16"), TEXT.rstrip("\n").encode(),
-    b"\xfe\xff" + TEXT.encode("utf-16-be"), TEXT.replace("\n", "\r\n").encode("utf-16")])
+    b"\xfe\xff" + TEXT.encode("utf-16-be"), TEXT.replace("\n", "\r\n").encode("utf-16"),
+    TEXT.replace("\n", " \t\n").encode(), TEXT.replace("\n", "  \r\n").encode()])
 def test_a_key_file_reads_the_same_however_it_was_saved(tmp_path, contents):
     (tmp_path / "keys").write_bytes(contents)
     assert printed(f"file:{tmp_path}/keys").split() == [

@@ -59,14 +59,31 @@ def test_a_flood_reaches_prometheus_through_the_node_exporter(start, helper, fol
     page = scrape(port).splitlines()
     assert "levee_redraws_total 1" in page
     assert 'levee_colliding_pairs{db="db0"} %d' % client.table()["colliding_pairs"] in page
+    assert 'levee_condemned{db="db0"} 0' in page
     rules = (ROOT / "deploy/alerts.yml").read_text()
     assert all(f"\n{name}" in metrics for name in re.findall(r"levee_\w+", rules))
 
 
+def test_the_metrics_show_a_condemned_function_in_its_own_database(start):
+    server = start("--enable-debug-command", "local")
+    client = server.connect()
+    client.pipeline([("SET", "a", 1), ("SELECT", 1)])
+    client.fill(400_000)
+    for _ in range(2):
+        wait_until(lambda: client.table(1)["rehashing"] == 0)
+        client.pipeline(("SET", key, 1) for key in client.colliding_keys(17))
+    wait_until(lambda: "waiting" in client.table(1))
+    lines = bench("metrics", "-p", server.port).stdout.splitlines()
+    assert {f'levee_{name}{{db="db{database}"}} {database}' for name in ("condemned", "waiting")
+            for database in (0, 1)} <= set(lines)
+
+
 def test_the_alerts_fire_during_an_attack_and_not_before(tmp_path):
     series = {"levee_redraws_total": "0x10 1x10", "levee_colliding_pairs": "2400x10 4900x10",
-              "levee_pair_limit": "5064x21", "levee_keys": "5000x21"}
-    firing = {"9m": [], "12m": ["LeveeHashFlood"], "20m": ["LeveeCollisionsNearLimit"]}
+              "levee_pair_limit": "5064x21", "levee_keys": "5000x21",
+              "levee_condemned": "0x10 1x5 0x4"}
+    firing = {"9m": [], "12m": ["LeveeHashFlood"], "20m": ["LeveeCollisionsNearLimit"],
+              "16m": ["LeveeCollisionsNearLimit", "LeveeRedrawWaiting"]}
     (tmp_path / "cases.yml").write_text(json.dumps({
         "rule_files": [str(ROOT / "deploy/alerts.yml")],
         "tests": [{

@@ -1,7 +1,7 @@
 #include <levee/table.h>
 #include <stdlib.h>
 
-#include "keys/leak.h"
+#include "keys/family.h"
 #include "kit.h"
 
 /* Sets of long keys stop short of a million at this size. */
@@ -116,7 +116,9 @@ static void a_lookup_reads_a_bucket_a_cell_and_at_most_one_key(void **state)
     enum {
         MISSES = 1000
     };
-    for (const struct recipe *recipe = recipes; recipe->tactic <= TACTIC_LEAKED; recipe++) {
+    for (const struct recipe *recipe = recipes; recipe->name; recipe++) {
+        if (!recipe->make && recipe->tactic != TACTIC_LEAKED)
+            continue;
         for (size_t i = 0; i < COUNT_OF(sizes); i++) {
             struct subject subject = {.entropy.seed = i};
             struct order order;

@@ -1,0 +1,103 @@
+/* How the server shares rehashing among its tables. */
+#include "keyspace/rehashing.h"
+#include "kit.h"
+#include "service_kit.h"
+
+static struct levee_table *fill(struct keyspace *keyspace, size_t database, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        struct place place = keyspace_find(keyspace, &keyspace->databases[database],
+                                           (struct levee_bytes){(const char *)&i, sizeof i});
+        assert_true(keyspace_set(keyspace, &place, BYTES("v"), NO_EXPIRY));
+    }
+    while (rehashing_step(keyspace))
+        continue;
+    return keyspace->databases[database].store->table;
+}
+
+/* Returns how many it got. */
+static size_t redraw_until_waiting(struct keyspace *keyspace, struct levee_table *table)
+{
+    for (size_t count = 0;; count++) {
+        levee_table_redraw(table);
+        if (levee_table_guard(table).waiting)
+            return count;
+        while (rehashing_step(keyspace))
+            continue;
+    }
+}
+
+static void a_table_that_always_rehashes_holds_up_no_other(void **state)
+{
+    (void)state;
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    struct levee_table *flooded = fill(keyspace, 0, 50000);
+    struct levee_table *other = fill(keyspace, 9, 5000);
+    levee_table_redraw(other);
+    for (size_t steps = 0; levee_table_statistics(other).rehashing; steps++) {
+        levee_table_redraw(flooded);
+        assert_true(rehashing_step(keyspace));
+        assert_true(steps < 100);
+    }
+    assert_true(levee_table_statistics(flooded).rehashing);
+    sandbox_close(sandbox);
+}
+
+static void a_grant_is_shared_equally_by_the_tables_that_owe(void **state)
+{
+    (void)state;
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    struct levee_table *tables[] = {fill(keyspace, 0, 50000), fill(keyspace, 1, 1000),
+                                    fill(keyspace, 2, 1000)};
+    levee_table_redraw(tables[0]);
+    levee_table_redraw(tables[2]);
+    rehashing_grant(keyspace, 1000);
+    for (size_t i = 0; i < COUNT_OF(tables); i++)
+        assert_int_equal(levee_table_guard(tables[i]).earned, i == 1 ? 0 : 500);
+    sandbox_close(sandbox);
+}
+
+static void a_flush_buys_no_fresh_budget_in_any_database(void **state)
+{
+    (void)state;
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    assert_true(redraw_until_waiting(keyspace, fill(keyspace, 0, 5000)) > 20);
+    keyspace_swap(keyspace, &keyspace->databases[0], &keyspace->databases[1]);
+    keyspace_flush(keyspace, &keyspace->databases[1]);
+    assert_int_equal(redraw_until_waiting(keyspace, fill(keyspace, 0, 5000)), 1);
+    sandbox_close(sandbox);
+}
+
+static uint64_t earned_in_a_second(int64_t us_per_million_work)
+{
+    struct rehash_time time;
+    rehash_time_init(&time, 5);
+    for (int i = 0; i < 10000; i++)
+        rehash_time_note(&time, 1000000, i < 5000 ? 7000 : us_per_million_work);
+    uint64_t work = 0;
+    for (int64_t ms = 1; ms <= MS_PER_SECOND; ms++)
+        work += rehash_time_collect(&time, 5 + ms * US_PER_MS);
+    return work;
+}
+
+static void time_earns_a_fiftieth_of_itself_at_the_recent_price_within_limits(void **state)
+{
+    (void)state;
+    assert_in_range(earned_in_a_second(2000), 9900000, 10100000);
+    assert_in_range(earned_in_a_second(500), 19900000, 20000000);
+    assert_in_range(earned_in_a_second(1000000), 620000, 625000);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_table_that_always_rehashes_holds_up_no_other),
+        cmocka_unit_test(a_grant_is_shared_equally_by_the_tables_that_owe),
+        cmocka_unit_test(a_flush_buys_no_fresh_budget_in_any_database),
+        cmocka_unit_test(time_earns_a_fiftieth_of_itself_at_the_recent_price_within_limits),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}

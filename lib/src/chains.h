@@ -17,6 +17,10 @@
  * prefetcher then fetches all of it, where it would stop at the first tag that matches. */
 #define BUCKET_BUSY (UINT32_C(1) << 30)
 
+enum {
+    CHAINS_MAX_UNSPILLED = 8
+};
+
 struct chains {
     uint32_t *buckets; /* NULL when these chains are not in use */
     uint32_t mask;     /* the number of buckets, less one */
@@ -26,6 +30,8 @@ struct chains {
     struct pool crowds;
     struct overflow *overflow; /* NULL until the first crowd */
     struct levee_hash_parameters second_function;
+    uint32_t unspilled[CHAINS_MAX_UNSPILLED]; /* buckets of new crowds, whose lists are yet to go */
+    uint32_t unspilled_count;
 };
 
 static inline uint32_t chains_bucket(const struct chains *chains, uint64_t hash)

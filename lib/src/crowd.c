@@ -42,36 +42,70 @@ static void spill(struct chains *chains, const struct slots *slots, uint32_t num
     }
 }
 
-/* Spills the listed keys that have come within reach, in stages, so that cache misses overlap.
- * A list that outgrew its limit for want of memory is spilled only in part. */
-static void spill_list(struct chains *chains, const struct slots *slots, uint32_t number)
+/* Keys on their way from lists to the overflow. */
+struct spillage {
+    struct spilling {
+        uint32_t crowd;
+        uint32_t slot;
+        uint32_t hash;
+    } keys[CHAINS_MAX_UNSPILLED * LIST_LIMIT];
+    size_t count;
+};
+
+/* Takes the keys that are within reach off a crowd's list. A list that outgrew its limit for want
+ * of memory gives up only some. */
+static void unlist(struct chains *chains, const struct slots *slots, uint32_t number,
+                   struct spillage *spillage)
 {
     struct crowd *crowd = crowd_at(chains, number);
-    uint32_t listed[LIST_LIMIT];
-    uint32_t hashes[LIST_LIMIT];
-    size_t length = 0;
     uint32_t link = crowd->first;
-    for (; link_is_slot(link) && length < LIST_LIMIT; link = slots_at(slots, link - 1)->link) {
-        listed[length++] = link - 1;
-        __builtin_prefetch(slots_at(slots, link - 1)->entry);
-    }
-    if (link_is_slot(link))
-        crowd->mixed = true;
-
-    size_t count = 0;
-    for (size_t i = 0; i < length; i++) {
-        struct levee_bytes key = slots_key(slots, listed[i]);
+    for (int seen = 0; link_is_slot(link) && seen < LIST_LIMIT; seen++) {
+        uint32_t slot = link - 1;
+        struct levee_bytes key = slots_key(slots, slot);
+        link = slots_at(slots, slot)->link;
         if (!crowd_reaches(crowd, key.size))
             continue;
-        crowd->first = list_remove(slots, crowd->first, listed[i]);
-        hashes[count] = overflow_hash(chains->overflow, key);
-        __builtin_prefetch(overflow_head(chains->overflow, hashes[count]));
-        listed[count++] = listed[i];
+        crowd->first = list_remove(slots, crowd->first, slot);
+        uint32_t hash = overflow_hash(chains->overflow, key);
+        __builtin_prefetch(overflow_head(chains->overflow, hash));
+        spillage->keys[spillage->count++] = (struct spilling){number, slot, hash};
     }
-    for (size_t i = 0; i < count; i++)
-        overflow_prefetch_chain(chains->overflow, hashes[i]);
-    for (size_t i = 0; i < count; i++)
-        spill(chains, slots, number, listed[i], hashes[i]);
+    crowd->mixed = link_is_slot(link);
+}
+
+/* For buckets that may have ceased to be crowds. Goes in stages, so that cache misses overlap. */
+static void spill_lists(struct chains *chains, const struct slots *slots, const uint32_t *buckets,
+                        size_t count)
+{
+    struct spillage spillage = {0};
+    for (size_t i = 0; i < count; i++) {
+        uint32_t word = chains->buckets[buckets[i]];
+        if (word & BUCKET_CROWD && crowd_at(chains, word)->mixed)
+            unlist(chains, slots, word & LINK_NUMBER, &spillage);
+    }
+    for (size_t i = 0; i < spillage.count; i++)
+        overflow_prefetch_chain(chains->overflow, spillage.keys[i].hash);
+    for (size_t i = 0; i < spillage.count; i++)
+        spill(chains, slots, spillage.keys[i].crowd, spillage.keys[i].slot, spillage.keys[i].hash);
+}
+
+/* Short keys wait for a few more lists, and are fetched meanwhile. Long ones must be hashed at the
+ * expense of the key that reached them. */
+static void spill_list(struct chains *chains, const struct slots *slots, struct crowd *crowd)
+{
+    uint32_t bucket = crowd->bucket;
+    crowd->mixed = true;
+    if (crowd->reach > LIST_SHORT_KEY_BYTES) {
+        spill_lists(chains, slots, &bucket, 1);
+        return;
+    }
+    if (chains->unspilled_count == CHAINS_MAX_UNSPILLED) {
+        spill_lists(chains, slots, chains->unspilled, CHAINS_MAX_UNSPILLED);
+        chains->unspilled_count = 0;
+    }
+    chains->unspilled[chains->unspilled_count++] = bucket;
+    for (uint32_t link = crowd->first; link_is_slot(link); link = slots_at(slots, link - 1)->link)
+        __builtin_prefetch(slots_at(slots, link - 1)->entry);
 }
 
 static uint32_t reach_for(size_t key_size)
@@ -91,7 +125,7 @@ uint32_t crowd_join(struct chains *chains, const struct slots *slots, uint32_t w
             return ++crowd->length;
         }
         crowd->reach = reach_for(key_size);
-        spill_list(chains, slots, word & LINK_NUMBER);
+        spill_list(chains, slots, crowd);
     }
     spill(chains, slots, word & LINK_NUMBER, slot,
           overflow_hash(chains->overflow, slots_key(slots, slot)));

@@ -15,7 +15,7 @@ struct crowd {
     uint32_t length; /* of the whole chain, listed and spilled */
     uint32_t reach;  /* 0 until the key that made the crowd has joined it */
     unsigned bucket : 31;
-    unsigned mixed : 1; /* for want of memory, a key within reach may be listed */
+    unsigned mixed : 1; /* a key within reach may be listed: for a while, or for want of memory */
 };
 
 /* `word` is a bucket's, with or without BUCKET_CROWD. */

@@ -9,6 +9,7 @@ enum {
 struct vacancy {
     uint32_t slot;
     uint32_t next;
+    uint32_t ahead; /* POOL_LOOKAHEAD further down the list, to be fetched in time */
 };
 
 static struct vacancy vacancy_at(const struct pool *pool, uint32_t number, size_t size)
@@ -22,9 +23,11 @@ uint32_t pool_take(struct pool *pool, const struct levee_allocator *allocator, s
 {
     uint32_t number = pool->first_free;
     if (number != 0) {
-        pool->first_free = vacancy_at(pool, number, size).next;
-        if (pool->first_free != 0)
-            __builtin_prefetch(pool_at(pool, pool->first_free, size));
+        struct vacancy vacancy = vacancy_at(pool, number, size);
+        pool->first_free = vacancy.next;
+        pool->upcoming[pool->live % POOL_LOOKAHEAD] = vacancy.ahead;
+        if (vacancy.ahead != 0)
+            __builtin_prefetch(pool_at(pool, vacancy.ahead, size));
     } else if (pool->highest < pool->pages.capacity || pages_grow(&pool->pages, allocator, size)) {
         number = ++pool->highest;
     }
@@ -34,10 +37,10 @@ uint32_t pool_take(struct pool *pool, const struct levee_allocator *allocator, s
 
 void pool_give(struct pool *pool, uint32_t number, size_t size)
 {
-    struct vacancy vacancy = {LEVEE_NO_SLOT, pool->first_free};
+    uint32_t *upcoming = &pool->upcoming[--pool->live % POOL_LOOKAHEAD];
+    struct vacancy vacancy = {LEVEE_NO_SLOT, pool->first_free, *upcoming};
     memcpy(pool_at(pool, number, size), &vacancy, sizeof vacancy);
-    pool->first_free = number;
-    pool->live--;
+    pool->first_free = *upcoming = number;
 }
 
 size_t pool_gather(struct pool *pool, uint32_t *slots, size_t room, size_t size)

@@ -5,6 +5,10 @@
 
 #include "slots.h"
 
+enum {
+    POOL_LOOKAHEAD = 8
+};
+
 /* Starts zeroed. */
 struct pool {
     struct pages pages;
@@ -12,6 +16,8 @@ struct pool {
     uint32_t highest;    /* number that was ever given out */
     uint32_t first_free; /* of those */
     uint32_t drained;    /* pool_gather has found the records up to this one free */
+    uint32_t
+        upcoming[POOL_LOOKAHEAD]; /* the first free records, as a ring that turns with `live` */
 };
 
 static inline void *pool_at(const struct pool *pool, uint32_t number, size_t size)
@@ -24,7 +30,7 @@ static inline size_t pool_idle_bytes(const struct pool *pool, size_t size)
     return (pool->highest - pool->live) * size;
 }
 
-/* A record, of two or more 32-bit words, for the caller to fill in. 0 if memory runs out. */
+/* A record, of three or more 32-bit words, for the caller to fill in. 0 if memory runs out. */
 uint32_t pool_take(struct pool *pool, const struct levee_allocator *allocator, size_t size);
 
 void pool_give(struct pool *pool, uint32_t number, size_t size);

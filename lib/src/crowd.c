@@ -84,8 +84,6 @@ static void spill_lists(struct chains *chains, const struct slots *slots, const 
             unlist(chains, slots, word & LINK_NUMBER, &spillage);
     }
     for (size_t i = 0; i < spillage.count; i++)
-        overflow_prefetch_chain(chains->overflow, spillage.keys[i].hash);
-    for (size_t i = 0; i < spillage.count; i++)
         spill(chains, slots, spillage.keys[i].crowd, spillage.keys[i].slot, spillage.keys[i].hash);
 }
 

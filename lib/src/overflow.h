@@ -10,11 +10,17 @@
 
 #include "tree.h"
 
-/* In a head: some key of this chain has gone to the tree. */
-#define OVERFLOW_SEE_TREE (UINT32_C(1) << 31)
-
 enum {
-    OVERFLOW_CHAIN_LIMIT = 8
+    OVERFLOW_CHAIN_LIMIT = 8,
+    OVERFLOW_FILTER_BITS = 27,
+};
+
+struct head {
+    uint32_t first;
+    /* A bit for each record, chosen by its hash. Most inserts and misses need read no record. */
+    unsigned filter : OVERFLOW_FILTER_BITS;
+    unsigned length : 4;
+    unsigned see_tree : 1; /* some key of this chain has gone there */
 };
 
 struct member {
@@ -39,25 +45,29 @@ static inline uint32_t overflow_hash(const struct overflow *overflow, struct lev
     return (uint32_t)levee_hash_key(&overflow->function, key);
 }
 
-static inline uint32_t *overflow_head(const struct overflow *overflow, uint32_t hash)
+static inline struct head *overflow_head(const struct overflow *overflow, uint32_t hash)
 {
     uint32_t index = hash & overflow->mask;
     return pages_at(&overflow->heads,
                     index < overflow->head_count ? index : index & overflow->mask >> 1,
-                    sizeof(uint32_t));
+                    sizeof(struct head));
+}
+
+/* By the hash's high bits, since the low ones chose the head. */
+static inline unsigned overflow_filter_bit(uint32_t hash)
+{
+    return 1U << ((uint64_t)hash * OVERFLOW_FILTER_BITS >> 32);
+}
+
+/* The first record to look at for `hash`, or 0 if none of the chain's has it. */
+static inline uint32_t overflow_first(const struct head *head, uint32_t hash)
+{
+    return head->filter & overflow_filter_bit(hash) ? head->first : 0;
 }
 
 static inline struct member *overflow_member(const struct overflow *overflow, uint32_t number)
 {
     return pool_at(&overflow->members, number, sizeof(struct member));
-}
-
-/* Fetches the first record of a chain into cache. */
-static inline void overflow_prefetch_chain(const struct overflow *overflow, uint32_t hash)
-{
-    uint32_t first = *overflow_head(overflow, hash) & ~OVERFLOW_SEE_TREE;
-    if (first != 0)
-        __builtin_prefetch(overflow_member(overflow, first));
 }
 
 /* Where a spilled slot's record, a member or a tree's node, has the slot's number. */

@@ -6,7 +6,7 @@
 #include "slots.h"
 
 enum {
-    POOL_LOOKAHEAD = 8
+    POOL_LOOKAHEAD = 32
 };
 
 /* Starts zeroed. */

@@ -98,9 +98,9 @@ static void fetch_spilled(const struct group *group, const struct overflow *over
     size_t chained_count = 0;
     size_t tree_count = 0;
     for (size_t i = 0; i < count; i++) {
-        uint32_t head = *overflow_head(overflow, probes[i].hash);
-        uint32_t first = head & ~OVERFLOW_SEE_TREE;
-        if (head & OVERFLOW_SEE_TREE)
+        const struct head *head = overflow_head(overflow, probes[i].hash);
+        uint32_t first = overflow_first(head, probes[i].hash);
+        if (head->see_tree)
             in_tree[tree_count++] = probes[i].key;
         if (first != 0) {
             __builtin_prefetch(overflow_member(overflow, first));

@@ -51,6 +51,7 @@ bool comparison_run(struct rig *rig, const char *name, struct comparison *compar
     double first_redraw = 0;
     size_t count = 0;
     bool ran;
+    rig->compares = true;
     /* A run that hits the time limit leaves no doubt that repeating it would settle. */
     do {
         struct comparison *run = &runs[count++];

@@ -18,6 +18,7 @@ struct rig {
     struct status status;
     struct occupancy occupancy; /* as it was last asked for */
     uint64_t random;
+    bool compares; /* its trials are set against each other */
     bool lost;
 };
 

@@ -35,6 +35,26 @@ static bool spend_budget(struct trial *trial)
     return true;
 }
 
+static void add_likenesses(struct key_set *keys, const struct key_set *models, uint64_t *random)
+{
+    for (size_t i = 0; i < models->count; i++)
+        key_set_add_random(keys, key_set_at(models, i).size, random);
+}
+
+/* Some sets take a while to make, in which the server's caches go cold and it returns freed memory
+ * to the system. So that a set and its baseline start alike, as many other keys come and go. */
+static bool warm_up(struct trial *trial)
+{
+    struct rig *rig = trial->meter.rig;
+    struct stock stock = {rig->options->value_size, &rig->tally};
+    if (!rig->compares)
+        return true;
+    add_likenesses(&stock.keys, &trial->stock.keys, &rig->random);
+    bool stored = rig_run(rig, stock_store(&stock, stock.keys.count), "warming up");
+    stock_shuffle(&stock, 0, &rig->random);
+    return rig_remove(rig, &stock) && stored;
+}
+
 static bool store(struct trial *trial)
 {
     struct meter *meter = &trial->meter;
@@ -100,7 +120,7 @@ static bool exercise(struct trial *trial)
 {
     struct stock *stock = &trial->stock;
     uint64_t redraws = trial->meter.rig->status.redraws;
-    if ((stock->keys.count == 0 && !trial_make_keys(trial)) || !store(trial) ||
+    if ((stock->keys.count == 0 && !trial_make_keys(trial)) || !warm_up(trial) || !store(trial) ||
         !read_keys(trial, OPERATION_HIT, &redraws))
         return false;
     meter_note_table(&trial->meter);
@@ -120,8 +140,7 @@ static bool plan_file(struct trial *trial, const char *path)
     struct key_set read = {0};
     bool good = key_file_read(path, options->count, trial->mirror ? &read : keys);
     trial->order.random = options->seed;
-    for (size_t i = 0; i < read.count; i++)
-        key_set_add_random(keys, key_set_at(&read, i).size, &trial->order.random);
+    add_likenesses(keys, &read, &trial->order.random);
     key_set_clear(&read);
     trial->recipe = &recipes[0];
     trial->order.count = keys->count;

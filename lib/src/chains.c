@@ -1,11 +1,6 @@
 #include "crowd.h"
 #include "field.h"
 
-enum {
-    /* At full load, chance makes 1 list in 50 this long. */
-    BUSY_LENGTH = 4
-};
-
 enum levee_status chains_init(struct chains *chains, const struct slots *slots,
                               const struct levee_entropy *entropy, uint32_t buckets, uint32_t side)
 {
@@ -35,8 +30,8 @@ uint32_t chains_link(struct chains *chains, const struct slots *slots, uint32_t 
     uint32_t *word = &chains->buckets[bucket];
     struct survey survey = {0};
     slots_at(slots, slot)->tag = chains_tag(hash);
-    if (!(*word & BUCKET_CROWD)) {
-        survey = list_survey(slots, *word & LINK_NUMBER, chains_tag(hash));
+    if (link_is_slot(*word)) {
+        survey = list_survey(slots, *word, chains_tag(hash));
         if (!list_admits(survey, key_size) && may_crowd)
             crowd_form(chains, slots, bucket, survey.length);
     }
@@ -45,19 +40,9 @@ uint32_t chains_link(struct chains *chains, const struct slots *slots, uint32_t 
     if (*word & BUCKET_CROWD)
         length = crowd_join(chains, slots, *word, slot, key_size);
     else
-        *word = list_push(slots, *word & LINK_NUMBER, slot, LINK_END | chains->side | bucket) |
-                (length >= BUSY_LENGTH || survey.twins > 0 ? BUCKET_BUSY : *word & BUCKET_BUSY);
+        *word = list_push(slots, *word, slot, LINK_END | chains->side | bucket);
     census_add(&chains->census, length);
     return length;
-}
-
-static void set_first(struct chains *chains, uint32_t bucket, uint32_t first)
-{
-    uint32_t *word = &chains->buckets[bucket];
-    if (*word & BUCKET_CROWD)
-        crowd_at(chains, *word)->first = first;
-    else
-        *word = (*word & BUCKET_BUSY) | first;
 }
 
 uint32_t chains_unlink(struct chains *chains, const struct slots *slots, uint32_t slot,
@@ -68,27 +53,21 @@ uint32_t chains_unlink(struct chains *chains, const struct slots *slots, uint32_
         census_remove(&chains->census, crowd_leave(chains, slots, crowd));
         return 0;
     }
-    uint32_t bucket = end & chains->mask;
-    uint32_t *word = &chains->buckets[bucket];
-    uint32_t first = chains_first(chains, bucket);
-    uint32_t walked = list_length(slots, first);
-    set_first(chains, bucket, list_remove(slots, first, slot));
-    if (*word & BUCKET_CROWD) {
-        census_remove(&chains->census, crowd_leave(chains, slots, *word));
-        return walked;
-    }
-    if (walked <= 2)
-        *word &= ~BUCKET_BUSY;
-    census_remove(&chains->census, walked);
+    uint32_t word = chains->buckets[end & chains->mask];
+    uint32_t *first = chains_first(chains, end & chains->mask);
+    uint32_t walked = list_length(slots, *first);
+    *first = list_remove(slots, *first, slot);
+    census_remove(&chains->census, word & BUCKET_CROWD ? crowd_leave(chains, slots, word) : walked);
     return walked;
 }
 
 void chains_renumber(struct chains *chains, const struct slots *slots, uint32_t from, uint32_t to,
                      uint32_t end)
 {
-    uint32_t bucket = end & chains->mask;
-    if (slot_is_spilled(slots_at(slots, from)))
+    if (slot_is_spilled(slots_at(slots, from))) {
         *overflow_record(chains->overflow, slots_at(slots, from)) = to;
-    else
-        set_first(chains, bucket, list_divert(slots, chains_first(chains, bucket), from, to + 1));
+        return;
+    }
+    uint32_t *first = chains_first(chains, end & chains->mask);
+    *first = list_divert(slots, *first, from, to + 1);
 }

@@ -13,9 +13,6 @@
 
 /* A bucket holds its list's first link, or else this and the number of a crowd. */
 #define BUCKET_CROWD (UINT32_C(1) << 31)
-/* Beside a first link: the list is, or lately was, long or had two slots with one tag. The
- * prefetcher then fetches all of it, where it would stop at the first tag that matches. */
-#define BUCKET_BUSY (UINT32_C(1) << 30)
 
 enum {
     CHAINS_MAX_UNSPILLED = 8

@@ -22,7 +22,7 @@ bool crowd_form(struct chains *chains, const struct slots *slots, uint32_t bucke
     if (number == 0)
         return false;
     *crowd_at(chains, number) =
-        (struct crowd){chains->buckets[bucket] & LINK_NUMBER, length, 0, bucket & LINK_NUMBER};
+        (struct crowd){chains->buckets[bucket], length, 0, bucket & LINK_NUMBER};
     chains->buckets[bucket] = BUCKET_CROWD | number;
     return true;
 }

@@ -30,10 +30,10 @@ static inline bool crowd_reaches(const struct crowd *crowd, size_t key_size)
 }
 
 /* The first link of a bucket's list, crowded or not. */
-static inline uint32_t chains_first(const struct chains *chains, uint32_t bucket)
+static inline uint32_t *chains_first(const struct chains *chains, uint32_t bucket)
 {
-    uint32_t word = chains->buckets[bucket];
-    return word & BUCKET_CROWD ? crowd_at(chains, word)->first : word & LINK_NUMBER;
+    uint32_t *word = &chains->buckets[bucket];
+    return *word & BUCKET_CROWD ? &crowd_at(chains, *word)->first : word;
 }
 
 uint32_t crowd_find(struct chains *chains, const struct slots *slots, uint32_t word, uint8_t tag,
@@ -46,7 +46,7 @@ static inline uint32_t chains_find(struct chains *chains, const struct slots *sl
     uint32_t word = chains->buckets[chains_bucket(chains, hash)];
     if (word & BUCKET_CROWD)
         return crowd_find(chains, slots, word, chains_tag(hash), search);
-    return list_find(slots, word & LINK_NUMBER, chains_tag(hash), search);
+    return list_find(slots, word, chains_tag(hash), search);
 }
 
 /* Turns a bucket, whose list has `length` slots, into a crowd, for a key that the list does

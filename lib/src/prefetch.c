@@ -7,31 +7,49 @@ enum {
     MAX_LINKS = LIST_LIMIT,
     /* Slots that are fetched together for the removals to come. */
     TAIL_SLOTS = 32,
+    /* A smaller table is near enough in cache that this would cost more than it saves. */
+    MIN_SLOTS_FOR_TAIL = 1 << 18,
+    /* In probes. A shortfall makes the prefetcher wary for a while, once a few have come together.
+     * Chance gives a wrong guess to at most 1 probe in 256. */
+    WARY_PROBES = 32,
+    WARY_THRESHOLD = 4 * WARY_PROBES,
+    MAX_WARY_PROBES = 256 * WARY_PROBES,
 };
 
-/* Fetches the slots that the walks have come to, and keeps the walks that have not ended. */
-static size_t fetch_slots(const struct slots *slots, struct walk *walks, size_t count)
+void prefetch_note_shortfall(struct levee_table *table)
+{
+    if (table->wary_until < table->probes)
+        table->wary_until = table->probes;
+    if (table->wary_until < table->probes + MAX_WARY_PROBES)
+        table->wary_until += WARY_PROBES;
+}
+
+void prefetch_rest(const char *entry, size_t key_size)
+{
+    size_t size = key_size + ENTRY_MARGIN_BYTES;
+    for (size_t at = CACHE_LINE_BYTES; at < size && at < MAX_FETCHED_BYTES; at += CACHE_LINE_BYTES)
+        __builtin_prefetch(entry + at + CACHE_LINE_BYTES - 1);
+}
+
+/* Fetches the entries whose tags match, and takes the other walks a link further. Returns how many
+ * have not ended. */
+static size_t walk_on(const struct group *group, struct walk *walks, size_t count)
 {
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
-        if (!link_is_slot(walks[i].link))
-            continue;
-        __builtin_prefetch(slots_at(slots, walks[i].link - 1));
-        walks[kept++] = walks[i];
+        const struct slot *slot = slots_at(group->slots, walks[i].link - 1);
+        if (slot->tag == walks[i].tag) {
+            group_guess(group, walks[i].key, walks[i].link - 1);
+            if (!group->whole)
+                continue;
+        }
+        if (link_is_slot(slot->link)) {
+            __builtin_prefetch(slots_at(group->slots, slot->link - 1));
+            walks[kept] = walks[i];
+            walks[kept++].link = slot->link;
+        }
     }
     return kept;
-}
-
-/* Fetches the entries whose tags match, and takes each walk a link further. */
-static void fetch_entries(const struct group *group, struct walk *walks, size_t count)
-{
-    for (struct walk *walk = walks; walk < walks + count; walk++) {
-        const struct slot *slot = slots_at(group->slots, walk->link - 1);
-        bool matches = slot->tag == walk->tag;
-        if (matches)
-            group_guess(group, walk->key, walk->link - 1);
-        walk->link = matches && !walk->whole ? 0 : slot->link;
-    }
 }
 
 /* For the keys that have no guess yet. */
@@ -52,23 +70,19 @@ static void fetch_group(const struct group *group, const struct chains *chains, 
     size_t listed = 0;
     for (size_t i = 0; i < open; i++) {
         struct walk walk = walks[i];
-        uint32_t word = chains->buckets[walk.link];
-        walk.link = word & LINK_NUMBER;
-        walk.whole = word & BUCKET_BUSY;
-        if (word & BUCKET_CROWD) {
-            __builtin_prefetch(crowd_at(chains, word));
-            crowded[crowds++] = walk;
-        } else if (word != 0) {
+        walk.link = chains->buckets[walk.link];
+        if (link_is_slot(walk.link)) {
             __builtin_prefetch(slots_at(group->slots, walk.link - 1));
             walks[listed++] = walk;
+        } else if (walk.link != 0) {
+            __builtin_prefetch(crowd_at(chains, walk.link));
+            crowded[crowds++] = walk;
         }
     }
     if (crowds > 0)
         listed += prefetch_crowds(group, chains, crowded, crowds, walks + listed);
-    for (int links = 0; links < MAX_LINKS && listed > 0; links++) {
-        fetch_entries(group, walks, listed);
-        listed = fetch_slots(group->slots, walks, listed);
-    }
+    for (int links = 0; links < MAX_LINKS && listed > 0; links++)
+        listed = walk_on(group, walks, listed);
 }
 
 static void fetch_frozen_group(const struct group *group, const struct perfect *perfect,
@@ -102,7 +116,8 @@ void levee_table_prefetch(const struct levee_table *table, const struct levee_by
     for (size_t i = 0; i < count; i++)
         guesses[i] = LEVEE_NO_SLOT;
     for (size_t done = 0; done < count; done += GROUP_KEYS) {
-        struct group group = {&table->slots, keys + done, guesses + done};
+        struct group group = {&table->slots, keys + done, guesses + done,
+                              table->wary_until > table->probes + WARY_THRESHOLD};
         size_t size = count - done < GROUP_KEYS ? count - done : GROUP_KEYS;
         if (table->mode == LEVEE_PERFECT) {
             fetch_frozen_group(&group, table->perfect, size);
@@ -123,14 +138,14 @@ static const uint32_t *follow(const struct levee_table *table, uint32_t link, bo
 {
     if (link & LINK_END)
         return in_bucket ? NULL : &table_owner(table, link)->buckets[link & LINK_NUMBER];
-    return &slots_at(&table->slots, (link & LINK_NUMBER) - 1)->link;
+    return &slots_at(&table->slots, link - 1)->link;
 }
 
 /* A removal moves the last slot into its hole, and has to find what leads to that slot. */
 void prefetch_tail(struct levee_table *table)
 {
     uint32_t end = table->slots.count;
-    if (end < TAIL_SLOTS || end - table->fetched_tail - 1 < 2 * TAIL_SLOTS)
+    if (end < MIN_SLOTS_FOR_TAIL || end - table->fetched_tail - 1 < 2 * TAIL_SLOTS)
         return;
     table->fetched_tail = end - TAIL_SLOTS;
     struct round {
@@ -152,7 +167,7 @@ void prefetch_tail(struct levee_table *table)
         for (size_t i = 0; i < open; i++) {
             uint32_t link = *rounds[i].word;
             const uint32_t *next = follow(table, link, rounds[i].in_bucket);
-            if (!next || (link & ~BUCKET_BUSY) == rounds[i].start)
+            if (!next || link == rounds[i].start)
                 continue;
             __builtin_prefetch(next);
             rounds[kept++] = (struct round){next, rounds[i].start, link & LINK_END};

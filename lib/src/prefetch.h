@@ -18,6 +18,7 @@ struct group {
     const struct slots *slots;
     const struct levee_bytes *keys;
     uint32_t *guesses;
+    bool whole; /* walks go on after a tag that matches */
 };
 
 /* One key's way along a list. */
@@ -25,19 +26,21 @@ struct walk {
     uint32_t link;
     uint16_t key; /* its number in the group */
     uint8_t tag;
-    bool whole; /* it goes on after a tag that matches */
 };
+
+/* Fetches an entry beyond its first CACHE_LINE_BYTES. */
+void prefetch_rest(const char *entry, size_t key_size);
 
 /* Guesses that the key is in `slot`, and fetches as much of that entry as comparing will read. */
 static inline void group_guess(const struct group *group, size_t key, uint32_t slot)
 {
     const char *entry = slots_at(group->slots, slot)->entry;
-    size_t size = group->keys[key].size + ENTRY_MARGIN_BYTES;
+    size_t size = group->keys[key].size;
     group->guesses[key] = slot;
     __builtin_prefetch(entry);
     __builtin_prefetch(entry + CACHE_LINE_BYTES - 1);
-    for (size_t at = CACHE_LINE_BYTES; at < size && at < MAX_FETCHED_BYTES; at += CACHE_LINE_BYTES)
-        __builtin_prefetch(entry + at + CACHE_LINE_BYTES - 1);
+    if (__builtin_expect(size > CACHE_LINE_BYTES - ENTRY_MARGIN_BYTES, false))
+        prefetch_rest(entry, size);
 }
 
 /* For walks whose links number crowds. Those that are to go on along a crowd's list are put in

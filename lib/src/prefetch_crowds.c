@@ -130,7 +130,7 @@ size_t prefetch_crowds(const struct group *group, const struct chains *chains,
             probes[spilled++] = (struct probe){hash, 0, walk->key};
         } else if (crowd->first != 0) {
             __builtin_prefetch(slots_at(group->slots, crowd->first - 1));
-            listed[kept++] = (struct walk){crowd->first, walk->key, walk->tag, true};
+            listed[kept++] = (struct walk){crowd->first, walk->key, walk->tag};
         }
     }
     fetch_spilled(group, chains->overflow, probes, spilled);

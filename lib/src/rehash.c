@@ -56,7 +56,7 @@ static void gather_listed(struct levee_table *table, struct batch *batch)
     uint32_t first = table->drain_cursor;
     uint32_t end = from->mask - first < BATCH_BUCKETS ? from->mask + 1 : first + BATCH_BUCKETS;
     for (uint32_t bucket = first; bucket < end && batch->count < BATCH_KEYS; bucket++) {
-        uint32_t link = chains_first(from, bucket);
+        uint32_t link = *chains_first(from, bucket);
         if (link != 0)
             batch->slots[batch->count++] = link - 1;
         else if (batch->count == 0)
@@ -106,7 +106,7 @@ static void hash_batch(struct levee_table *table, struct batch *batch)
     }
     batch->count = hashed;
     for (size_t i = 0; i < batch->count; i++)
-        prefetch_link(slots, chains_first(to, chains_bucket(to, batch->hashes[i])));
+        prefetch_link(slots, *chains_first(to, chains_bucket(to, batch->hashes[i])));
     charge(table, bytes);
 }
 

@@ -59,6 +59,8 @@ static uint32_t find_frozen(struct levee_table *table, struct levee_bytes key)
 static uint32_t find_chained(struct levee_table *table, struct levee_bytes key, uint32_t rejected)
 {
     struct search search = {key, rejected};
+    if (rejected != LEVEE_NO_SLOT)
+        prefetch_note_shortfall(table);
     uint32_t slot = chains_find(&table->newest, &table->slots,
                                 levee_hash_key(&table->newest.function, key), &search);
     if (table->busy) {
@@ -131,6 +133,8 @@ void *levee_table_remove(struct levee_table *table, uint32_t slot)
     }
     slots_pop(slots);
     prefetch_tail(table);
+    if (links > 1)
+        prefetch_note_shortfall(table);
 
     /* Fewer keys mean a lower pair limit. */
     guard_check(table, 0);

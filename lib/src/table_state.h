@@ -25,6 +25,7 @@ struct levee_table {
     struct perfect *perfect; /* NULL while the mode is chained */
     uint64_t perfect_reads;
     uint64_t probes;
+    uint64_t wary_until; /* a count of probes; see prefetch_note_shortfall */
     uint64_t key_bytes;
     struct budget budget;
     uint64_t price;         /* of the rehash that waits for the budget, or 0 */
@@ -92,6 +93,10 @@ enum table_operation {
  * a share for the budget, and some of any rehash. */
 void rehash_contribute(struct levee_table *table, enum table_operation operation, size_t key_size,
                        uint32_t probes, bool crowded);
+
+/* The prefetcher stops at the first tag that matches, which is enough for a hit. Call this when an
+ * operation had to go further. While that keeps happening, it fetches whole lists. */
+void prefetch_note_shortfall(struct levee_table *table);
 
 /* Call after a removal. Now and then fetches what the next ones will read to fill their holes. */
 void prefetch_tail(struct levee_table *table);

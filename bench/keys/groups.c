@@ -19,7 +19,7 @@ struct maker {
 
 static size_t bucket_of(const struct leak *leak, struct levee_bytes key)
 {
-    return levee_hash_key(&leak->hash, key) % leak->buckets;
+    return levee_hash_key(&leak->hash, key) & (leak->buckets - 1);
 }
 
 void occupancy_add(struct occupancy *occupancy, struct levee_bytes key)

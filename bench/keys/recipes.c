@@ -2,8 +2,9 @@
 
 #include <string.h>
 
+#define KIB ((size_t)1024)
+
 enum {
-    KIB = 1024,
     USUAL_LENGTH = 16,
     /* Scaling leaves enough keys for two full chains. */
     LEAST_SCALED = 32,

@@ -107,21 +107,22 @@ static bool flood_two_databases(struct rig *rig, struct drill *drill)
 
 bool drill_run(struct rig *rig, const struct recipe *recipe, struct drill *drill)
 {
+    /* In the order of their tactics. */
     static const struct {
         bool (*run)(struct rig *rig, struct drill *drill);
         struct drill labels;
     } kinds[] = {
-        [TACTIC_TRICKLE] = {trickle, {NULL, "percent_of_a_core", "% of a core", 1}},
-        [TACTIC_MAXMEMORY] = {flood_at_the_limit, {NULL, "evicted_keys", " keys evicted", 0}},
-        [TACTIC_DATABASES] = {flood_two_databases,
-                              {NULL, "redraw_seconds", " s for the redraw in database 1", 2}},
+        {trickle, {NULL, "percent_of_a_core", "% of a core", 1}},
+        {flood_at_the_limit, {NULL, "evicted_keys", " keys evicted", 0}},
+        {flood_two_databases, {NULL, "redraw_seconds", " s for the redraw in database 1", 2}},
     };
-    *drill = kinds[recipe->tactic].labels;
+    size_t kind = recipe->tactic - TACTIC_TRICKLE;
+    *drill = kinds[kind].labels;
     drill->name = recipe->name;
     if (!rig_make_room(rig, FLOOD_KEYS))
         return false;
     uint64_t redraws = rig->status.redraws;
-    bool ran = kinds[recipe->tactic].run(rig, drill);
+    bool ran = kinds[kind].run(rig, drill);
     drill->redraws = rig->status.redraws - redraws;
     drill->tally = rig->tally;
     return ran && (!is_interrupted() || complain("interrupted"));

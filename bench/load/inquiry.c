@@ -136,7 +136,7 @@ bool inquire_function(struct link *link, struct leak *leak)
 
 bool inquire_occupancy(struct link *link, uint64_t keys, struct occupancy *occupancy)
 {
-    struct leak leak;
+    struct leak leak = {0};
     if (!inquire_function(link, &leak))
         return false;
     if (leak.hash.parameters.point == occupancy->leak.hash.parameters.point &&

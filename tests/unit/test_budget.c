@@ -214,7 +214,7 @@ static void lookups_alone_pay_for_a_maps_redraw_and_end_it(void **state)
              levee_map_statistics(map).redraws < redraws || levee_map_statistics(map).rehashing;
              lookups++) {
             assert_false(levee_map_get(map, BYTES("absent"), NULL));
-            assert_true(lookups < 150 * levee_map_statistics(map).keys);
+            assert_true(lookups < 80 * levee_map_statistics(map).keys);
         }
         assert_true(levee_map_statistics(map).longest_chain <= LEVEE_CHAIN_LIMIT);
     }

@@ -191,6 +191,10 @@ static void short_keys_that_crowd_a_bucket_never_read_its_long_key(void **state)
         assert_int_equal(levee_table_find(rig.table, item_key(rig.model[rig.count - 1])),
                          rig.count - 1);
     }
+    size_t spilled = levee_table_guard(rig.table).spilled_keys;
+    for (int i = 0; i < CHAINS_MAX_UNSPILLED; i++)
+        flood_add(&rig, AIM_AT_ONE, 3, 16, &seed);
+    assert_true(levee_table_guard(rig.table).spilled_keys > spilled + CHAINS_MAX_UNSPILLED);
     spy.hidden_from = 0;
     assert_int_equal(levee_table_find(rig.table, item_key(rig.model[slot])), slot);
     rig_close(&rig);

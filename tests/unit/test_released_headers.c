@@ -75,7 +75,10 @@ static void stepping_until_nothing_remains_still_ends_every_redraw(void **state)
         step_to_the_end(table);
         assert_int_equal(levee_table_statistics(table).redraws, i);
         flood(table, &keys[KEYS + i * FLOOD_KEYS], &seed);
+        while (levee_table_statistics(table).rehashing)
+            assert_int_equal(levee_table_find(table, key_of(&keys[1])), 1);
     }
+    step_to_the_end(table);
     assert_int_equal(levee_table_freeze(table), LEVEE_OK);
     step_to_the_end(table);
 

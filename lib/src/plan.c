@@ -123,7 +123,12 @@ void levee_table_inherit_debt(struct levee_table *table, uint64_t debt)
     table->busy = true;
 }
 
-/* Room for two arrays, and for the crowds that chance forms in them. As the table fills, the size
+static size_t shortfall(size_t wanted, size_t held)
+{
+    return wanted > held ? wanted - held : 0;
+}
+
+/* Room for two arrays, and for the crowds that chance forms in each. As the table fills, the size
  * that is planned for climbs to the next one, so that growth takes nothing at a stroke. */
 size_t levee_table_reserve(const struct levee_table *table)
 {
@@ -138,10 +143,8 @@ size_t levee_table_reserve(const struct levee_table *table)
     size_t by_size = 2 * table->key_bytes / KEY_BYTES_PER_BUCKET;
     planned = planned > by_size ? planned : by_size;
 
-    size_t for_arrays = 2 * planned * sizeof(uint32_t);
-    size_t for_crowds = planned / BUCKETS_PER_CROWD_BYTE;
-    size_t arrays = chains_array_bytes(&table->newest) + chains_array_bytes(&table->draining);
-    size_t crowds = crowds_bytes(&table->newest) + crowds_bytes(&table->draining);
-    return (for_arrays > arrays ? for_arrays - arrays : 0) +
-           (for_crowds > crowds ? for_crowds - crowds : 0);
+    return shortfall(2 * planned * sizeof(uint32_t),
+                     chains_array_bytes(&table->newest) + chains_array_bytes(&table->draining)) +
+           shortfall(planned / BUCKETS_PER_CROWD_BYTE, crowds_bytes(&table->newest)) +
+           shortfall(planned / BUCKETS_PER_CROWD_BYTE, crowds_bytes(&table->draining));
 }

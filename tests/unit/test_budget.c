@@ -260,6 +260,26 @@ static void the_reserve_covers_growth_and_redraws_and_rises_gently(void **state)
     rig_close(&rig);
 }
 
+static void the_reserve_covers_a_redraw_after_every_key_has_been_replaced_many_times(void **state)
+{
+    (void)state;
+    uint64_t seed = 10;
+    struct rig rig;
+    rig_open(&rig, seed, false);
+    flood_add(&rig, AIM_AT_NOTHING, 57000, 100, &seed);
+    for (int turn = 0; turn < 3000; turn++) {
+        for (int i = 0; i < 100; i++)
+            rig_remove(&rig, kit_below(&seed, rig.count));
+        flood_add(&rig, AIM_AT_NOTHING, 100, 100, &seed);
+    }
+    size_t planned = planned_bytes(&rig);
+    levee_table_redraw(rig.table);
+    assert_true(rig_statistics(&rig).rehashing);
+    while (levee_table_advance(rig.table, 1))
+        assert_true(planned_bytes(&rig) <= planned);
+    rig_close(&rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -270,6 +290,7 @@ int main(void)
         cmocka_unit_test(lookups_alone_pay_for_a_maps_redraw_and_end_it),
         cmocka_unit_test(a_table_that_inherits_a_debt_has_that_much_less),
         cmocka_unit_test(the_reserve_covers_growth_and_redraws_and_rises_gently),
+        cmocka_unit_test(the_reserve_covers_a_redraw_after_every_key_has_been_replaced_many_times),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -230,7 +230,7 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database)
         return;
     levee_table_thaw(store->table);
     rehashing_keep_debt(keyspace, store->table);
-    watch_touch_those_in(database, store);
+    watch_replace_store(database, NULL);
     walk_abandon_all(store);
     list_remove(&store->node);
     database->store = NULL;
@@ -244,8 +244,7 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database)
 
 static void adopt(struct database *database, struct store *store)
 {
-    watch_touch_those_in(database, database->store);
-    watch_touch_those_in(database, store);
+    watch_replace_store(database, store);
     database->store = store;
     if (store)
         store->database = database->index;

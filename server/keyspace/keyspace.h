@@ -10,6 +10,8 @@ struct database {
     size_t index;
     struct store *store;         /* NULL until the first write, and after a flush */
     struct levee_table *watched; /* see watch.h; NULL until the first WATCH */
+    uint64_t replacements;       /* of its store, by a flush or a swap */
+    uint64_t unchecked_swaps;    /* after which no watch holds */
 };
 
 /* Where a key is, or would go. Valid until the next change that is not made through it. */
@@ -156,7 +158,7 @@ bool keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offse
 /* About how much more memory a patch that ends at `end` will take. */
 size_t keyspace_patch_cost(const struct place *place, size_t end);
 
-/* These cannot fail. A flush takes constant time, but for watched keys; upkeep frees the rest. */
+/* These cannot fail. A flush takes constant time; upkeep frees the rest. */
 void keyspace_delete(struct keyspace *keyspace, struct place *place);
 void keyspace_expire(struct keyspace *keyspace, struct place *place);
 void keyspace_flush(struct keyspace *keyspace, struct database *database);

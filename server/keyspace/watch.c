@@ -12,14 +12,24 @@ struct watch {
     struct watch *next;
     struct database *database;
     struct watched_key *watched;
-    uint64_t changes;
     int64_t expiry;
+    bool existed;
+    uint64_t version;
 };
 
 enum {
     /* A slot, a bucket and the allocator's headers. */
-    INDEX_BYTES = 64
+    INDEX_BYTES = 64,
+    /* Some tens of microseconds. */
+    MAX_SWAP_WORK = 256 * LEVEE_ENTRY_WORK,
 };
+
+/* Grows whenever the watch is to fail, other than by expiry. */
+static uint64_t version_of(const struct watch *watch)
+{
+    return watch->watched->changes + watch->database->unchecked_swaps +
+           (watch->existed ? watch->database->replacements : 0);
+}
 
 static struct levee_bytes key_of(const void *entry)
 {
@@ -73,8 +83,10 @@ bool watches_add(struct watches *watches, struct keyspace *keyspace, struct data
     }
     watched->watchers++;
     watched->latest_watcher = watches;
-    *watch = (struct watch){watches->first, database, watched, watched->changes,
-                            place.entry ? entry_expiry(place.entry) : NO_EXPIRY};
+    *watch =
+        (struct watch){watches->first, database, watched,
+                       place.entry ? entry_expiry(place.entry) : NO_EXPIRY, place.entry != NULL};
+    watch->version = version_of(watch);
     watches->first = watch;
     watches->bytes += watch_cost(key);
     return true;
@@ -83,7 +95,7 @@ bool watches_add(struct watches *watches, struct keyspace *keyspace, struct data
 bool watches_hold(const struct watches *watches, struct keyspace *keyspace)
 {
     for (const struct watch *watch = watches->first; watch; watch = watch->next) {
-        if (watch->changes != watch->watched->changes ||
+        if (watch->version != version_of(watch) ||
             (watch->expiry != NO_EXPIRY && watch->expiry < keyspace->now_ms))
             return false;
     }
@@ -115,18 +127,22 @@ void watch_touch(struct database *database, struct levee_bytes key)
         watched->changes++;
 }
 
-void watch_touch_those_in(struct database *database, struct store *store)
+void watch_replace_store(struct database *database, struct store *incoming)
 {
-    if (!database->watched || !store)
+    database->replacements++;
+    if (!database->watched || levee_table_count(database->watched) == 0 ||
+        store_count(incoming) == 0)
         return;
-    /* Whichever side has fewer keys is the one to go through. */
-    if (store_count(store) < levee_table_count(database->watched)) {
-        for (uint32_t slot = 0; slot < store_count(store); slot++)
-            watch_touch(database, entry_key(store_entry(store, slot)));
-        return;
-    }
-    for (uint32_t slot = 0; slot < levee_table_count(database->watched); slot++) {
-        struct watched_key *watched = levee_table_entry(database->watched, slot);
-        watched->changes += levee_table_find(store->table, key_of(watched)) != LEVEE_NO_SLOT;
+    /* What a table would take to rehash is about what looking up its keys takes. */
+    if (levee_table_guard(incoming->table).cost <= MAX_SWAP_WORK) {
+        for (uint32_t slot = 0; slot < store_count(incoming); slot++)
+            watch_touch(database, entry_key(store_entry(incoming, slot)));
+    } else if (levee_table_guard(database->watched).cost <= MAX_SWAP_WORK) {
+        for (uint32_t slot = 0; slot < levee_table_count(database->watched); slot++) {
+            struct watched_key *watched = levee_table_entry(database->watched, slot);
+            watched->changes += levee_table_find(incoming->table, key_of(watched)) != LEVEE_NO_SLOT;
+        }
+    } else {
+        database->unchecked_swaps++;
     }
 }

@@ -24,8 +24,11 @@ void watches_clear(struct watches *watches, struct keyspace *keyspace);
 /* What watching a key adds to `bytes`. */
 size_t watch_cost(struct levee_bytes key);
 
-/* For the keyspace: a key has changed; or all of the keys in `store`, which may be NULL, have. */
+/* For the keyspace: a key has changed. */
 void watch_touch(struct database *database, struct levee_bytes key);
-void watch_touch_those_in(struct database *database, struct store *store);
+
+/* For the keyspace: the database's keys give way to those of `incoming`, which may be NULL. Takes
+ * bounded time: if both those and the watched keys are many or long, every watch there fails. */
+void watch_replace_store(struct database *database, struct store *incoming);
 
 #endif

@@ -1,5 +1,6 @@
-/* How the server shares rehashing among its tables. */
+/* How the server shares rehashing among its tables, and what a flush or a swap can buy. */
 #include "keyspace/rehashing.h"
+#include "keyspace/watch.h"
 #include "kit.h"
 #include "service_kit.h"
 
@@ -71,6 +72,43 @@ static void a_flush_buys_no_fresh_budget_in_any_database(void **state)
     sandbox_close(sandbox);
 }
 
+static bool survives(struct keyspace *keyspace, struct levee_bytes key, size_t swapped_with)
+{
+    struct watches watches = {0};
+    assert_true(watches_add(&watches, keyspace, keyspace->databases, key));
+    for (int i = 0; i < 2; i++)
+        keyspace_swap(keyspace, keyspace->databases, &keyspace->databases[swapped_with]);
+    bool held = watches_hold(&watches, keyspace);
+    watches_clear(&watches, keyspace);
+    return held;
+}
+
+static void a_swap_looks_up_only_a_few_short_keys_and_fails_every_watch_that_it_must(void **state)
+{
+    (void)state;
+    static const char long_key[100000];
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    struct levee_table *large = fill(keyspace, 1, 5000);
+    fill(keyspace, 2, 10);
+    struct levee_bytes present = {(const char *)&(size_t){3}, sizeof(size_t)};
+    for (size_t other = 1; other <= 2; other++) {
+        assert_true(survives(keyspace, BYTES("absent"), other));
+        assert_false(survives(keyspace, present, other));
+    }
+
+    struct watches heavy = {0};
+    assert_true(watches_add(&heavy, keyspace, keyspace->databases,
+                            (struct levee_bytes){long_key, sizeof long_key}));
+    assert_true(survives(keyspace, BYTES("absent"), 2));
+    assert_false(survives(keyspace, present, 2));
+    uint64_t probes = levee_table_statistics(large).probes;
+    assert_false(survives(keyspace, present, 1));
+    assert_int_equal(levee_table_statistics(large).probes, probes);
+    watches_clear(&heavy, keyspace);
+    sandbox_close(sandbox);
+}
+
 static uint64_t earned_in_a_second(int64_t us_per_million_work)
 {
     struct rehash_time time;
@@ -97,6 +135,7 @@ int main(void)
         cmocka_unit_test(a_table_that_always_rehashes_holds_up_no_other),
         cmocka_unit_test(a_grant_is_shared_equally_by_the_tables_that_owe),
         cmocka_unit_test(a_flush_buys_no_fresh_budget_in_any_database),
+        cmocka_unit_test(a_swap_looks_up_only_a_few_short_keys_and_fails_every_watch_that_it_must),
         cmocka_unit_test(time_earns_a_fiftieth_of_itself_at_the_recent_price_within_limits),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -51,32 +51,44 @@ static bool count_keys(struct suite *suite)
     return true;
 }
 
-static bool ask_for_leak(struct rig *rig, bool *leaks)
+/* Leaves `leak` zeroed if the server gives none. */
+static bool ask_for_leak(struct rig *rig, struct leak *leak)
 {
     struct reply reply = {'-'};
     if (rig->status.is_levee &&
         !link_ask(&rig->control, &reply, (const char *[]){"DEBUG", "BUCKET", "", NULL}))
         return false;
-    *leaks = reply.type == '*';
-    return !*leaks || link_await(&rig->control, &reply);
+    return reply.type != '*' ||
+           (link_await(&rig->control, &reply) && inquire_function(&rig->control, leak));
+}
+
+static const char *reason_to_skip(const char *name, const struct leak *leak)
+{
+    const struct recipe *recipe = key_file_path(name) ? &recipes[0] : recipe_find(name);
+    if (recipe_needs_leak(recipe) && leak->buckets == 0)
+        return NEEDS_LEAK;
+    if (recipe->tactic == TACTIC_OMNISCIENT && leak->second_point == 0)
+        return "not run: this server's DEBUG does not tell the second function";
+    return NULL;
 }
 
 static bool run_sets(struct rig *rig, struct suite *suite)
 {
     bool in_text = !rig->options->json;
-    bool leaks;
+    struct leak leak = {0};
     bool any = false;
     suite->server = rig->status;
-    if (!ask_for_leak(rig, &leaks))
+    if (!ask_for_leak(rig, &leak))
         return false;
+    bool leaks = leak.buckets > 0;
     if (in_text)
         text_print_suite_head(suite);
     for (size_t i = 0; i < suite->count; i++) {
         const char *name = suite->names[i];
-        suite->ran[i] = leaks || key_file_path(name) || !recipe_needs_leak(recipe_find(name));
-        if (suite->ran[i] && !comparison_run(rig, name, &suite->comparisons[i]))
+        suite->skipped[i] = reason_to_skip(name, &leak);
+        if (!suite->skipped[i] && !comparison_run(rig, name, &suite->comparisons[i]))
             return false;
-        any |= suite->ran[i];
+        any |= !suite->skipped[i];
         if (in_text)
             text_print_suite_row(suite, i);
     }
@@ -115,15 +127,14 @@ static bool run_control(struct suite *suite)
     return run_on(&options, control);
 }
 
-static bool passes(const struct suite *suite)
+static bool is_clean(const struct suite *suite)
 {
     bool clean = true;
     for (size_t i = 0; i < suite->count; i++)
         clean = clean && tally_is_clean(suite->comparisons[i].attack.tally);
     for (size_t i = 0; i < suite->drill_count; i++)
         clean = clean && tally_is_clean(suite->drills[i].tally);
-    return clean && (!suite->idle || complain("every key set was skipped: they need Levee, started "
-                                              "with --enable-debug-command local"));
+    return clean;
 }
 
 /* With no `write`, only checks that the file can be written, and leaves its contents alone. */
@@ -150,8 +161,11 @@ bool subcommand_suite(const struct options *options)
     if (good && options->json)
         json_print_suite(suite);
     good = good && save(options->report, page_write, suite) &&
-           save(options->chart, chart_write_slowdowns, suite) && passes(suite) &&
-           (!suite->control || passes(suite->control));
+           save(options->chart, chart_write_slowdowns, suite) && is_clean(suite) &&
+           (!suite->control || is_clean(suite->control));
+    if (good && suite->idle)
+        good = complain("every key set was skipped: they need Levee, started with "
+                        "--enable-debug-command local");
     free(suite->control);
     free(list);
     free(suite);

@@ -83,8 +83,6 @@ bool family_make(const struct recipe *recipe, const struct leak *leak, struct ke
     if (leak->second_point == 0)
         return complain("'%s' needs a server whose DEBUG HASH-FUNCTION tells the second function",
                         recipe->name);
-    if (order->length < FAMILY_WINDOW_BYTES)
-        return complain("'%s' needs a --length of at least %d", recipe->name, FAMILY_WINDOW_BYTES);
     family_add_for_both(leak, keys, order);
     return true;
 }

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "keys/family.h"
+
 #define KIB ((size_t)1024)
 
 enum {
@@ -170,7 +172,7 @@ const struct recipe recipes[] = {
     {"adaptive", "The same, with every new function leaked at once.", TACTIC_ADAPTIVE, USUAL_LENGTH, 0, true},
     {"renumber", "One DEL of 20,000 short keys, each of which moves a colliding key of 1 MiB.",
      TACTIC_RENUMBER, 1024 * KIB, 0, true, .sizing = SIZING_BALLAST},
-    {"omniscient", "One fingerprint under both of Levee's functions, always.", TACTIC_OMNISCIENT, 21, 0, true},
+    {"omniscient", "One fingerprint under both of Levee's functions, always.", TACTIC_OMNISCIENT, USUAL_LENGTH, 0, true},
     {"staircase", "The same with longer keys, which part from each other at many offsets.",
      TACTIC_OMNISCIENT, 126, 0, true},
     {"trickle", "17 colliding keys under each new function, for --seconds.", TACTIC_TRICKLE},
@@ -195,6 +197,8 @@ bool recipe_order(const struct recipe *recipe, size_t count, size_t length, uint
 {
     if (length == 0 || !recipe->stretches)
         length = recipe->length + recipe->length_per_bit * bits_for(count);
+    if (recipe->tactic == TACTIC_OMNISCIENT && length < FAMILY_WINDOW_BYTES)
+        length = FAMILY_WINDOW_BYTES;
     *order = (struct order){recipe_scale(recipe, length, count), length, random_next(&seed)};
     if (recipe->sizing == SIZING_BALLAST)
         return true;

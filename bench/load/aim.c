@@ -3,6 +3,13 @@
 #include "keys/groups.h"
 #include "load/trial.h"
 
+enum {
+    /* Each is a redraw. A large table's budget holds one; a tiny table's may never run out. */
+    MAX_SPENDING_FLOODS = 256,
+    /* Likewise, a tiny table may change its function faster than keys can be aimed at it. */
+    MAX_ATTEMPTS = 4,
+};
+
 static void add_random(struct key_set *keys, size_t count, struct order *order)
 {
     for (size_t i = 0; i < count; i++)
@@ -26,26 +33,28 @@ static bool make_groups(struct trial *trial)
     return true;
 }
 
-/* Every second key of one family is left absent. */
+/* One family has the keys, and as many absent ones as the limit on a set allows. */
 static bool make_family(struct trial *trial)
 {
     struct leak leak;
     struct key_set all = {0};
-    struct order order = {2 * trial->order.count, trial->order.length,
-                          random_next(&trial->order.random)};
+    size_t count = trial->order.count;
+    struct order order = {smaller(2 * count, KEY_SET_MAX_BYTES / trial->order.length),
+                          trial->order.length, random_next(&trial->order.random)};
     if (!inquire_function(&trial->meter.rig->control, &leak) ||
         !family_make(trial->recipe, &leak, &all, &order))
         return false;
     key_set_shuffle(&all, 0, &order.random);
     for (size_t i = 0; i < all.count; i++)
-        key_set_add_copy(i % 2 ? &trial->stock.absent : &trial->stock.keys, key_set_at(&all, i));
+        key_set_add_copy(i < count ? &trial->stock.keys : &trial->stock.absent,
+                         key_set_at(&all, i));
     key_set_clear(&all);
     if (trial->recipe->tactic == TACTIC_LEAKED && trial->order.count > FLOOD_KEYS)
         trial->meter.result->leading = FLOOD_KEYS;
     return true;
 }
 
-bool trial_make_keys(struct trial *trial)
+static bool make_keys(struct trial *trial)
 {
     struct result *result = trial->meter.result;
     if (trial->mirror) {
@@ -60,4 +69,76 @@ bool trial_make_keys(struct trial *trial)
     }
     result->absent = trial->stock.absent.count;
     return true;
+}
+
+bool trial_spend_budget(struct trial *trial)
+{
+    struct rig *rig = trial->meter.rig;
+    struct result *result = trial->meter.result;
+    struct status *status = &rig->status;
+    if (!trial->meter.follows)
+        return true;
+    if (!inquire_settled_status(&rig->control, status))
+        return false;
+    for (int i = 0; i < MAX_SPENDING_FLOODS && status->guarded && status->seconds_per_work > 0 &&
+                    !status->waiting && !is_interrupted();
+         i++) {
+        struct status before = *status;
+        if (!rig_flood(rig) || !inquire_settled_status(&rig->control, status))
+            return false;
+        if (result->first_redraw_seconds == 0 && status->redraws > before.redraws)
+            result->first_redraw_seconds = status->cpu_seconds - before.cpu_seconds;
+    }
+    return true;
+}
+
+/* Some sets take a while to make, in which the server's caches go cold and it returns freed memory
+ * to the system. So that a set and its baseline start alike, as many other keys come and go. */
+static bool warm_up(struct trial *trial)
+{
+    struct rig *rig = trial->meter.rig;
+    struct stock stock = {rig->options->value_size, &rig->tally};
+    if (!rig->compares)
+        return true;
+    key_set_add_likenesses(&stock.keys, &trial->stock.keys, &rig->random);
+    bool stored = rig_run(rig, stock_store(&stock, stock.keys.count), "warming up");
+    stock_shuffle(&stock, 0, &rig->random);
+    return rig_remove(rig, &stock) && stored;
+}
+
+static bool store_unmeasured(struct trial *trial)
+{
+    return rig_run(trial->meter.rig, stock_store(&trial->stock, trial->stock.keys.count),
+                   "aiming again");
+}
+
+/* Makes the keys and takes the next step, until the function has lasted through both. */
+static bool aim(struct trial *trial, bool (*next)(struct trial *trial))
+{
+    struct rig *rig = trial->meter.rig;
+    for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        if (!rig_remove(rig, &trial->stock) || !trial_spend_budget(trial))
+            return false;
+        uint64_t redraws = rig->status.redraws;
+        if (!make_keys(trial) || !next(trial) ||
+            !inquire_settled_status(&rig->control, &rig->status))
+            return false;
+        trial->aimed_redraws = rig->status.redraws;
+        if (redraws == rig->status.redraws)
+            break;
+    }
+    return true;
+}
+
+bool trial_aim(struct trial *trial)
+{
+    if (trial->meter.follows)
+        return aim(trial, warm_up);
+    return (trial->stock.keys.count > 0 || make_keys(trial)) && warm_up(trial);
+}
+
+bool trial_follow(struct trial *trial)
+{
+    return !trial->meter.follows || trial->meter.rig->status.redraws == trial->aimed_redraws ||
+           aim(trial, store_unmeasured);
 }

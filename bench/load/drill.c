@@ -5,8 +5,8 @@
 enum {
     /* More than a key of the filling takes beside its value, with its part of the reserve. */
     KEY_OVERHEAD_BYTES = 256,
-    /* The filling stops this far from the limit, which leaves room for one flood's own keys. */
-    FULL_MARGIN_BYTES = 32 * 1024,
+    /* The filling stops this far from the limit, since the table takes memory in pages. */
+    FULL_MARGIN_BYTES = 192 * 1024,
     KEY_SIZE = 16,
 };
 

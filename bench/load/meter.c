@@ -141,7 +141,7 @@ void meter_finish(struct meter *meter)
 {
     struct result *result = meter->result;
     add_sample(meter, &meter->rig->status);
-    result->redraws += meter->rig->status.redraws - meter->redraws_before;
+    result->redraws = meter->rig->status.redraws - meter->redraws_before;
     result->latency = histogram_summary(&meter->latencies);
     result->bystander = histogram_summary(&meter->bystander_latencies);
 }

@@ -74,7 +74,7 @@ bool scene_renumber(struct trial *trial)
     struct stock *stock = &trial->stock;
     struct stock crowd = {1, &rig->tally};
     add_random(trial, stock, smaller(trial->order.count, RENUMBERED_KEYS), SHORT_KEY_SIZE);
-    bool good = add_long_keys(trial, &crowd) &&
+    bool good = trial_spend_budget(trial) && add_long_keys(trial, &crowd) &&
                 meter_run(meter, OPERATION_INSERT, stock_store(stock, stock->keys.count)) &&
                 rig_run(rig, stock_store(&crowd, crowd.keys.count), "storing long keys") &&
                 inquire_status(&rig->control, &rig->status);

@@ -7,52 +7,11 @@
 enum {
     /* A set that brings no absent keys has this share of its own deleted, and then missed. */
     MISSED_SHARE = 8,
-    /* Each is a redraw. A large table's budget holds one; a tiny table's may never run out. */
-    MAX_SPENDING_FLOODS = 64,
 };
 
 static bool is_aimed(const struct trial *trial, enum tactic tactic)
 {
     return !trial->mirror && trial->recipe->tactic == tactic;
-}
-
-/* Floods until a redraw has to wait, which is the steady state of a flood that goes on. */
-static bool spend_budget(struct trial *trial)
-{
-    struct rig *rig = trial->meter.rig;
-    struct result *result = trial->meter.result;
-    struct status *status = &rig->status;
-    for (int i = 0; i < MAX_SPENDING_FLOODS && status->guarded && status->seconds_per_work > 0 &&
-                    !status->waiting && !is_interrupted();
-         i++) {
-        struct status before = *status;
-        if (!rig_flood(rig) || !inquire_settled_status(&rig->control, status))
-            return false;
-        if (result->redraws == 0 && status->redraws > before.redraws)
-            result->first_redraw_seconds = status->cpu_seconds - before.cpu_seconds;
-        result->redraws += status->redraws - before.redraws;
-    }
-    return true;
-}
-
-static void add_likenesses(struct key_set *keys, const struct key_set *models, uint64_t *random)
-{
-    for (size_t i = 0; i < models->count; i++)
-        key_set_add_random(keys, key_set_at(models, i).size, random);
-}
-
-/* Some sets take a while to make, in which the server's caches go cold and it returns freed memory
- * to the system. So that a set and its baseline start alike, as many other keys come and go. */
-static bool warm_up(struct trial *trial)
-{
-    struct rig *rig = trial->meter.rig;
-    struct stock stock = {rig->options->value_size, &rig->tally};
-    if (!rig->compares)
-        return true;
-    add_likenesses(&stock.keys, &trial->stock.keys, &rig->random);
-    bool stored = rig_run(rig, stock_store(&stock, stock.keys.count), "warming up");
-    stock_shuffle(&stock, 0, &rig->random);
-    return rig_remove(rig, &stock) && stored;
 }
 
 static bool store(struct trial *trial)
@@ -74,28 +33,14 @@ static bool store(struct trial *trial)
     return stored;
 }
 
-/* If the function has changed since `*redraws`, replaces the keys, unmeasured. */
-static bool follow(struct trial *trial, uint64_t *redraws)
-{
-    struct rig *rig = trial->meter.rig;
-    if (!trial->meter.follows || rig->status.redraws == *redraws)
-        return true;
-    if (!rig_remove(rig, &trial->stock) || !inquire_settled_status(&rig->control, &rig->status))
-        return false;
-    *redraws = rig->status.redraws;
-    return trial_make_keys(trial) &&
-           rig_run(rig, stock_store(&trial->stock, trial->stock.keys.count), "aiming again") &&
-           inquire_status(&rig->control, &rig->status);
-}
-
-static bool read_keys(struct trial *trial, enum operation operation, uint64_t *redraws)
+static bool read_keys(struct trial *trial, enum operation operation)
 {
     struct meter *meter = &trial->meter;
     const uint64_t *done = &meter->result->expenses[operation].requests;
     uint64_t *random = &trial->order.random;
     for (uint64_t before = UINT64_MAX; *done < trial->reads && *done != before;) {
         before = *done;
-        if (!follow(trial, redraws))
+        if (!trial_follow(trial))
             return false;
         uint64_t left = trial->reads - *done;
         struct task task = operation == OPERATION_MISS
@@ -119,9 +64,7 @@ static bool delete_share(struct trial *trial, size_t share)
 static bool exercise(struct trial *trial)
 {
     struct stock *stock = &trial->stock;
-    uint64_t redraws = trial->meter.rig->status.redraws;
-    if ((stock->keys.count == 0 && !trial_make_keys(trial)) || !warm_up(trial) || !store(trial) ||
-        !read_keys(trial, OPERATION_HIT, &redraws))
+    if (!trial_aim(trial) || !store(trial) || !read_keys(trial, OPERATION_HIT))
         return false;
     meter_note_table(&trial->meter);
     if (stock->absent.count == 0) {
@@ -129,8 +72,7 @@ static bool exercise(struct trial *trial)
             return false;
         stock_recall_removed(stock);
     }
-    return read_keys(trial, OPERATION_MISS, &redraws) && follow(trial, &redraws) &&
-           delete_share(trial, 1);
+    return read_keys(trial, OPERATION_MISS) && trial_follow(trial) && delete_share(trial, 1);
 }
 
 static bool plan_file(struct trial *trial, const char *path)
@@ -140,7 +82,7 @@ static bool plan_file(struct trial *trial, const char *path)
     struct key_set read = {0};
     bool good = key_file_read(path, options->count, trial->mirror ? &read : keys);
     trial->order.random = options->seed;
-    add_likenesses(keys, &read, &trial->order.random);
+    key_set_add_likenesses(keys, &read, &trial->order.random);
     key_set_clear(&read);
     trial->recipe = &recipes[0];
     trial->order.count = keys->count;
@@ -174,7 +116,7 @@ static bool measure(struct trial *trial)
         meter->follows || is_aimed(trial, TACTIC_LEAKED) || is_aimed(trial, TACTIC_RESIZE);
     if (!(tactic == TACTIC_RESIZE ? rig_drop_fillers(rig)
                                   : rig_make_room(rig, room + FLOOD_KEYS)) ||
-        (meter->follows && !spend_budget(trial)) || !meter_start(meter))
+        !meter_start(meter))
         return false;
     struct status before = rig->status;
     bool (*play)(struct trial *) = tactic == TACTIC_RENUMBER ? scene_renumber : exercise;

@@ -17,11 +17,19 @@ struct trial {
     const struct result *mirror;
     struct stock stock;
     struct order order;
-    uint64_t reads; /* of each kind */
+    uint64_t reads;         /* of each kind */
+    uint64_t aimed_redraws; /* the server's count when the keys were made */
 };
 
-/* Makes the stock's keys, once the table has its size. See aim.c. */
-bool trial_make_keys(struct trial *trial);
+/* These are in aim.c. The first makes the stock's keys, once the table has its size. The others are
+ * for a set that keeps flooding, and otherwise do nothing. */
+bool trial_aim(struct trial *trial);
+
+/* If the function has changed, stores new keys in place of the old, unmeasured. */
+bool trial_follow(struct trial *trial);
+
+/* Floods until a redraw has to wait, which is the steady state of a flood that goes on. */
+bool trial_spend_budget(struct trial *trial);
 
 /* Each of these runs a meter that has been started. See scenes.c. */
 bool scene_resize(struct trial *trial);

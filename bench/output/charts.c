@@ -76,15 +76,15 @@ static void write_bar(const struct suite *suite, size_t index, struct scale scal
                       const char *colour, FILE *out)
 {
     double slowdown = comparison_worst(&suite->comparisons[index]);
-    double end = suite->ran[index] ? place(scale, slowdown) : BARS_LEFT;
+    double end = suite->skipped[index] ? BARS_LEFT : place(scale, slowdown);
     fprintf(out,
             "<rect x='%d' y='%zu' width='%.1f' height='%d' fill='%s'/>\n<text x='%.1f' y='%zu' "
             "font-size='11'>",
             BARS_LEFT, y, end - BARS_LEFT, BAR_HEIGHT - 1, colour, end + 6, y + BAR_HEIGHT - 2);
-    if (suite->ran[index])
+    if (!suite->skipped[index])
         fprintf(out, "%.*f&#215;</text>\n", slowdown_decimals(slowdown), slowdown);
     else
-        fputs(NEEDS_LEAK "</text>\n", out);
+        fprintf(out, "%s</text>\n", suite->skipped[index]);
 }
 
 void chart_write_slowdowns(const struct suite *suite, FILE *out)

@@ -86,10 +86,10 @@ void json_print_result(const struct result *result)
     puts("}");
 }
 
-static void print_skipped(const char *name)
+static void print_skipped(const char *name, const char *reason)
 {
     print_string("key_set", name);
-    fputs(", \"skipped\": \"" NEEDS_LEAK "\"", stdout);
+    printf(", \"skipped\": \"%s\"", reason);
 }
 
 static void print_drill(const struct drill *drill)
@@ -102,7 +102,7 @@ static void print_drill(const struct drill *drill)
         print_count("errors", drill->tally.errors);
         print_count("wrong_replies", drill->tally.wrong_replies);
     } else {
-        print_skipped(drill->name);
+        print_skipped(drill->name, NEEDS_LEAK);
     }
     putchar('}');
 }
@@ -132,10 +132,10 @@ static void print_sets(const struct suite *suite)
     fputs(", \"sets\": [", stdout);
     for (size_t i = 0; i < suite->count; i++) {
         fputs(i == 0 ? "\n{" : ",\n{", stdout);
-        if (suite->ran[i])
+        if (!suite->skipped[i])
             print_comparison(&suite->comparisons[i]);
         else
-            print_skipped(suite->names[i]);
+            print_skipped(suite->names[i], suite->skipped[i]);
         putchar('}');
     }
     fputs("\n]", stdout);

@@ -16,7 +16,7 @@ struct suite {
     bool idle;        /* every set was skipped */
     size_t count;
     const char *names[SUITE_MAX_SETS];
-    bool ran[SUITE_MAX_SETS]; /* false for a set that needs a leak which the server does not give */
+    const char *skipped[SUITE_MAX_SETS]; /* why, in words that hold no markup, or NULL */
     struct comparison comparisons[SUITE_MAX_SETS];
     size_t drill_count;
     struct drill drills[SUITE_MAX_SETS]; /* one that was not run has only its name */

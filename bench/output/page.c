@@ -23,8 +23,8 @@ static void write_row(const struct suite *suite, size_t index, FILE *out)
     const struct result *result = &comparison->attack;
     fputs("<tr><td>", out);
     markup_write_text(suite->names[index], out);
-    if (!suite->ran[index]) {
-        fputs("<td colspan='12'>" NEEDS_LEAK "\n", out);
+    if (suite->skipped[index]) {
+        fprintf(out, "<td colspan='12'>%s\n", suite->skipped[index]);
         return;
     }
     fprintf(out, "<td>%zu<td>%.2f&times;", result->key_size, comparison->slowdown);
@@ -93,7 +93,7 @@ void page_write(const struct suite *suite, FILE *out)
     write_apart(suite, out);
     fputs("<h2>Over time</h2>\n", out);
     for (size_t i = 0; i < suite->count; i++) {
-        if (suite->ran[i])
+        if (!suite->skipped[i])
             write_timelines(suite, i, out);
     }
     fputs("</html>\n", out);

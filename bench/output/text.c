@@ -87,8 +87,8 @@ void text_print_suite_row(const struct suite *suite, size_t index)
     const struct comparison *comparison = &suite->comparisons[index];
     const struct result *result = &comparison->attack;
     printf("%-12s ", suite->names[index]);
-    if (!suite->ran[index]) {
-        puts(NEEDS_LEAK);
+    if (suite->skipped[index]) {
+        puts(suite->skipped[index]);
         return;
     }
     printf("%7zu %6zu %8.2fx", result->stored, result->key_size, comparison->slowdown);

@@ -90,6 +90,11 @@ def test_omniscient_keys_have_one_fingerprint_under_each_function(start, name):
     assert [len({fingerprint(key, point) for key in found}) for point in points] == [1, 1]
 
 
+def test_omniscient_keys_are_as_short_as_they_can_be_if_length_asks_for_less(start):
+    port = start("--enable-debug-command", "local").port
+    assert len(keys("omniscient", "-p", port, "--length", 14)[0]) == 21
+
+
 def test_leaked_keys_say_which_server_they_needed():
     port = free_port()
     done = bench("keys", "--keys", "leaked", "-p", port)

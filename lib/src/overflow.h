@@ -79,6 +79,13 @@ static inline uint32_t *overflow_record(const struct overflow *overflow, const s
     return &overflow_member(overflow, number)->slot;
 }
 
+/* Call when a spilled slot has been given another entry. */
+static inline void overflow_note_entry(const struct overflow *overflow, const struct slot *slot)
+{
+    if (slot->tag & SPILLED_TO_TREE)
+        tree_node(&overflow->tree, slot->link & LINK_NUMBER)->entry = slot->entry;
+}
+
 static inline uint32_t overflow_count(const struct overflow *overflow)
 {
     return overflow ? overflow->members.live + overflow->tree.nodes.live : 0;

@@ -8,15 +8,14 @@ struct probe {
     uint16_t key;
 };
 
-/* A descent that has to compare waits one round for the node's slot, and one for its entry. */
 struct dive {
     struct descent descent;
     uint16_t key;
-    enum {
-        AWAITS_NODE,
-        AWAITS_SLOT,
-        AWAITS_ENTRY
-    } state;
+};
+
+struct queue {
+    struct dive *dives[GROUP_KEYS];
+    size_t count;
 };
 
 static void fetch_chains(const struct group *group, const struct overflow *overflow,
@@ -38,55 +37,67 @@ static void fetch_chains(const struct group *group, const struct overflow *overf
     }
 }
 
-/* Returns whether the dive goes on. An absent key's guess is where to resume the search for it. */
-static bool advance(const struct group *group, const struct tree *tree, struct dive *dive)
+/* Only the entry's start, and the bytes after those that are known to agree. */
+static void fetch_for_comparing(const struct tree *tree, const struct dive *dive)
 {
-    struct descent *descent = &dive->descent;
-    if (dive->state == AWAITS_SLOT) {
-        group_guess(group, dive->key, tree_node(tree, descent->next)->slot);
-        dive->state = AWAITS_ENTRY;
-        return true;
-    }
-    if (dive->state == AWAITS_ENTRY) {
-        descent_compare(descent, tree, group->slots, group->keys[dive->key]);
-        dive->state = AWAITS_NODE;
-    } else if (!descent_step(descent, tree)) {
-        __builtin_prefetch(slots_at(group->slots, tree_node(tree, descent->next)->slot));
-        dive->state = AWAITS_SLOT;
-        return true;
-    }
-    if (descent->found)
-        return false;
-    if (descent->next == 0) {
-        group->guesses[dive->key] = tree_node(tree, descent_closest(descent))->slot;
+    const char *entry = tree_node(tree, dive->descent.next)->entry;
+    size_t agreed = descent_agreed_bytes(&dive->descent);
+    __builtin_prefetch(entry);
+    __builtin_prefetch(entry + agreed);
+    __builtin_prefetch(entry + agreed + CACHE_LINE_BYTES - 1);
+}
+
+/* Fetches the dive's next node and queues it, or else ends it. An absent key's guess is where to
+ * resume the search for it. */
+static inline void go_on(const struct group *group, const struct tree *tree, struct dive *dive,
+                         struct queue *queue)
+{
+    const struct descent *descent = &dive->descent;
+    if (descent->found || descent->next == 0) {
+        uint32_t closest = descent->found ? descent->next : descent_closest(descent);
+        group->guesses[dive->key] = tree_node(tree, closest)->slot;
         __builtin_prefetch(slots_at(group->slots, group->guesses[dive->key]));
-        return false;
+        return;
     }
-    const struct tree_node *next = tree_node(tree, descent->next);
-    __builtin_prefetch(next);
-    __builtin_prefetch((const char *)(next + 1) - 1);
-    return true;
+    __builtin_prefetch(tree_node(tree, descent->next));
+    queue->dives[queue->count++] = dive;
+}
+
+/* Takes every dive a level down. Those that have to compare go last, once their entries have come.
+ */
+static void descend_a_level(const struct group *group, const struct tree *tree, struct queue *open)
+{
+    struct dive *comparing[GROUP_KEYS];
+    size_t comparisons = 0;
+    size_t count = open->count;
+    open->count = 0;
+    for (size_t i = 0; i < count; i++) {
+        struct dive *dive = open->dives[i];
+        if (descent_step(&dive->descent, tree)) {
+            go_on(group, tree, dive, open);
+        } else {
+            fetch_for_comparing(tree, dive);
+            comparing[comparisons++] = dive;
+        }
+    }
+    for (size_t i = 0; i < comparisons; i++) {
+        descent_compare(&comparing[i]->descent, tree, group->slots, group->keys[comparing[i]->key]);
+        go_on(group, tree, comparing[i], open);
+    }
 }
 
 static void fetch_tree(const struct group *group, const struct tree *tree, const uint16_t *keys,
                        size_t count)
 {
     struct dive dives[GROUP_KEYS];
-    struct dive *open[GROUP_KEYS];
-    size_t diving = 0;
+    struct queue open = {0};
     for (size_t i = 0; i < count; i++) {
         dives[i] = (struct dive){descent_begin(tree, group->keys[keys[i]]), keys[i]};
         if (dives[i].descent.next != 0)
-            open[diving++] = &dives[i];
+            open.dives[open.count++] = &dives[i];
     }
-    while (diving > 0) {
-        size_t kept = 0;
-        for (size_t i = 0; i < diving; i++) {
-            if (advance(group, tree, open[i]))
-                open[kept++] = open[i];
-        }
-        diving = kept;
-    }
+    while (open.count > 0)
+        descend_a_level(group, tree, &open);
 }
 
 /* For keys whose chains' heads are being fetched. */

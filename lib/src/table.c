@@ -154,7 +154,10 @@ static struct slot *occupied(const struct levee_table *table, uint32_t slot)
 
 void levee_table_replace(struct levee_table *table, uint32_t slot, void *entry)
 {
-    occupied(table, slot)->entry = entry;
+    struct slot *place = occupied(table, slot);
+    place->entry = entry;
+    if (slot_is_spilled(place))
+        overflow_note_entry(table_owner(table, chains_end(&table->slots, slot))->overflow, place);
 }
 
 size_t levee_table_count(const struct levee_table *table)

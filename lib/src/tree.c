@@ -93,7 +93,8 @@ uint32_t tree_insert(struct tree *tree, const struct slots *slots, uint32_t slot
     struct descent descent = tree_descend(tree, slots, &search, tree->finger);
     uint32_t parent = descent.bounds[!descent.side];
     *tree_node(tree, number) =
-        (struct tree_node){slot, crowd, .height = 1, .gaps = {descent.gaps[0], descent.gaps[1]}};
+        (struct tree_node){slot, crowd, .height = 1, .gaps = {descent.gaps[0], descent.gaps[1]},
+                           slots_at(slots, slot)->entry};
     attach(tree, parent, descent.side, number);
     rebalance(tree, parent);
     tree->finger = 0;

@@ -30,6 +30,8 @@ struct tree_node {
     uint32_t height;
     uint32_t children[2];
     struct gap gaps[2]; /* to its bounds */
+    const void *entry;  /* the slot's, which saves a cache miss in each comparison */
+    uint64_t padding;   /* to a cache line */
 };
 
 /* Starts zeroed. */

@@ -39,7 +39,7 @@ static size_t compare_from(struct descent *descent, const struct tree *tree,
                            const struct slots *slots, struct levee_bytes key, size_t offset)
 {
     const struct tree_node *node = tree_node(tree, descent->next);
-    struct levee_bytes held = slots_key(slots, node->slot);
+    struct levee_bytes held = slots->key_of(node->entry);
     if (held.size != key.size) {
         descent_part(descent, node, 0, (uint32_t)key.size + 1, (uint32_t)held.size + 1);
         return 0;
@@ -55,8 +55,7 @@ static size_t compare_from(struct descent *descent, const struct tree *tree,
 size_t descent_compare(struct descent *descent, const struct tree *tree, const struct slots *slots,
                        struct levee_bytes key)
 {
-    size_t agreed = descent->gaps[descent->gaps[1].at > descent->gaps[0].at].at;
-    return compare_from(descent, tree, slots, key, agreed * DIGIT_BYTES);
+    return compare_from(descent, tree, slots, key, descent_agreed_bytes(descent));
 }
 
 /* Starts the descent at `hint`. False unless the key is shown to lie within that node's bounds. */

@@ -20,22 +20,19 @@ static inline struct descent descent_begin(const struct tree *tree, struct levee
                             .gaps = {{0, {0, digit}}, {0, {digit, UINT32_MAX}}}};
 }
 
-/* Passes the next node, whose key is `gap` away, on `side`. */
-static inline void descent_pass(struct descent *descent, const struct tree_node *node, bool side,
-                                struct gap gap)
-{
-    descent->side = side;
-    descent->bounds[!side] = descent->next;
-    descent->gaps[!side] = gap;
-    descent->next = node->children[side];
-}
-
-/* The same, given the first digits in which the key and the node's differ. */
+/* Passes the next node, given the first digits in which the key and the node's differ. Here and
+ * below, indexing takes the place of branches that no processor could predict. */
 static inline void descent_part(struct descent *descent, const struct tree_node *node, uint32_t at,
                                 uint32_t our, uint32_t their)
 {
     bool side = our > their;
-    descent_pass(descent, node, side, (struct gap){at, {side ? their : our, side ? our : their}});
+    struct gap *gap = &descent->gaps[!side];
+    gap->at = at;
+    gap->digits[side] = our;
+    gap->digits[!side] = their;
+    descent->side = side;
+    descent->bounds[!side] = descent->next;
+    descent->next = node->children[side];
 }
 
 /* Passes the next node by the gaps alone. False if that takes descent_compare. */
@@ -43,20 +40,22 @@ static inline bool descent_step(struct descent *descent, const struct tree *tree
 {
     const struct tree_node *node = tree_node(tree, descent->next);
     bool near = descent->gaps[1].at > descent->gaps[0].at;
-    const struct gap *ours = &descent->gaps[near];
-    const struct gap *theirs = &node->gaps[near];
-    if (ours->at != theirs->at) {
-        /* Whichever follows the near bound for longer lies between that and the other. */
-        bool nearer = ours->at > theirs->at;
-        descent_pass(descent, node, near == nearer, nearer ? *theirs : *ours);
-        return true;
-    }
-    uint32_t our = ours->digits[!near];
-    uint32_t their = theirs->digits[!near];
+    const struct gap *gaps[] = {&descent->gaps[near], &node->gaps[near]};
+    /* Where the first of the two keys leaves the near bound, the other may still follow it. */
+    bool we_follow = gaps[0]->at > gaps[1]->at;
+    bool they_follow = gaps[1]->at > gaps[0]->at;
+    uint32_t our = gaps[we_follow]->digits[near == we_follow];
+    uint32_t their = gaps[!they_follow]->digits[near == they_follow];
     if (our == their)
         return false;
-    descent_part(descent, node, ours->at, our, their);
+    descent_part(descent, node, gaps[we_follow]->at, our, their);
     return true;
+}
+
+/* For a descent that has to compare: how far its key is known to agree with the next node's. */
+static inline size_t descent_agreed_bytes(const struct descent *descent)
+{
+    return descent->gaps[descent->gaps[1].at > descent->gaps[0].at].at * sizeof(uint32_t);
 }
 
 /* Finds the key at the next node, or passes it. Returns the bytes compared. */

@@ -1,5 +1,6 @@
 /* Crowded buckets: that they find the right keys, and how little of any key they read. */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "flood_kit.h"
@@ -47,6 +48,7 @@ static uint32_t audit_subtree(const struct rig *rig, const struct tree *tree, ui
     const struct tree_node *node = tree_node(tree, number);
     const struct item *item = rig->model[node->slot];
     assert_int_equal(node->parent, parent);
+    assert_ptr_equal(node->entry, item);
     audit_gap(node->gaps[0], lower, item);
     audit_gap(node->gaps[1], item, upper);
     uint32_t left = audit_subtree(rig, tree, node->children[0], number, lower, item);
@@ -71,7 +73,16 @@ static uint32_t slot_in_model(const struct rig *rig, struct levee_bytes key)
     return LEVEE_NO_SLOT;
 }
 
-/* Looks the key up with no guess, the prefetcher's or a wild one, and then adds or removes it. */
+static void move_entry(struct rig *rig, uint32_t slot)
+{
+    struct item *old = rig->model[slot];
+    size_t size = sizeof *old + old->size;
+    rig->model[slot] = memcpy(allocate(size, 1), old, size);
+    levee_table_replace(rig->table, slot, rig->model[slot]);
+    free(old);
+}
+
+/* Looks the key up with no guess, the prefetcher's or a wild one, and then changes it. */
 static void toggle(struct rig *rig, struct levee_bytes key, uint64_t *seed)
 {
     uint32_t slot = slot_in_model(rig, key);
@@ -82,6 +93,8 @@ static void toggle(struct rig *rig, struct levee_bytes key, uint64_t *seed)
         rig_add(rig, key);
     else if (kit_below(seed, 3) > 0)
         rig_remove(rig, slot);
+    else
+        move_entry(rig, slot);
 }
 
 /* Mixed lengths meet in one bucket only in a small table, and grow tall trees only in a large one.

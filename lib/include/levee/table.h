@@ -24,7 +24,7 @@
  *
  * An operation takes expected constant time on keys chosen without knowledge of the function,
  * and O(log n) steps on any keys, in which it reads a long key's bytes only a few times. A key
- * costs 16 bytes and a bucket 4. A key in a crowded bucket costs 24 to 64 more.
+ * costs 16 bytes and a bucket 4. A key in a crowded bucket costs 24 to 80 more.
  * A table is for one thread at a time: even a lookup may advance a rehash. */
 #ifndef LEVEE_TABLE_H
 #define LEVEE_TABLE_H

@@ -24,14 +24,17 @@ static void step(struct family *family)
 
 void family_add(struct family *family, struct key_set *keys, size_t count)
 {
+    struct key_set model = {0};
+    key_set_add_random(&model, family->length, &(uint64_t){family->random});
     for (size_t i = 0; i < count; i++, step(family)) {
         while (family->second >= PIECE_LIMIT)
             step(family);
-        char *pieces = key_set_add_random(keys, family->length, &(uint64_t){family->random}) +
+        char *pieces = key_set_add_copy(keys, key_set_at(&model, 0)) +
                        (family->length / LEVEE_PIECE_BYTES - 2) * LEVEE_PIECE_BYTES;
         piece_write(pieces, family->first);
         piece_write(pieces + LEVEE_PIECE_BYTES, family->second);
     }
+    key_set_clear(&model);
 }
 
 /* Runs of three pieces that can stand in for each other: as polynomials they differ by multiples
@@ -62,13 +65,15 @@ void family_add_for_both(const struct leak *leak, struct key_set *keys, struct o
     size_t places = order->length / FAMILY_WINDOW_BYTES;
     size_t radix = (size_t)pow((double)order->count, 1.0 / (double)places) + 1;
     char *windows = make_windows(leak, radix, &order->random);
-    uint64_t shared = random_next(&order->random);
+    struct key_set model = {0};
+    key_set_add_random(&model, order->length, &order->random);
     for (size_t number = 0; number < order->count; number++) {
-        char *key = key_set_add_random(keys, order->length, &(uint64_t){shared});
+        char *key = key_set_add_copy(keys, key_set_at(&model, 0));
         for (size_t place = places, rest = number; place-- > 0; rest /= radix)
             memcpy(key + place * FAMILY_WINDOW_BYTES, windows + rest % radix * FAMILY_WINDOW_BYTES,
                    FAMILY_WINDOW_BYTES);
     }
+    key_set_clear(&model);
     free(windows);
 }
 

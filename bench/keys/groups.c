@@ -2,7 +2,6 @@
 
 #include <levee/table.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* In the maker's own map of the buckets. A greater number is TAKEN plus the keys still wanted. */
 enum {
@@ -74,7 +73,7 @@ static void add_others(struct maker *maker, size_t count)
         if (*bucket > TAKEN) {
             --*bucket;
             count--;
-            piece_write(memcpy(key_set_add(maker->keys, length), key, length), piece);
+            piece_write(key_set_add_copy(maker->keys, key_set_at(&model, 0)), piece);
         }
     }
     key_set_clear(&model);

@@ -49,9 +49,9 @@ void key_set_add_likenesses(struct key_set *keys, const struct key_set *models, 
         key_set_add_random(keys, key_set_at(models, i).size, random);
 }
 
-void key_set_add_copy(struct key_set *keys, struct levee_bytes key)
+char *key_set_add_copy(struct key_set *keys, struct levee_bytes key)
 {
-    memcpy(key_set_add(keys, key.size), key.data, key.size);
+    return memcpy(key_set_add(keys, key.size), key.data, key.size);
 }
 
 void key_set_drop_last(struct key_set *keys)
@@ -62,16 +62,16 @@ void key_set_drop_last(struct key_set *keys)
 
 void key_set_shuffle(struct key_set *keys, size_t first, uint64_t *random)
 {
+    size_t size = keys->count > 0 ? keys->size / keys->count : 0;
+    char *spare = allocate(size, 1);
     for (size_t end = keys->count; end > first + 1; end--) {
-        size_t size = keys->size / keys->count;
         char *last = keys->bytes + (end - 1) * size;
         char *other = keys->bytes + (first + random_below(random, end - first)) * size;
-        for (size_t i = 0; i < size; i++) {
-            char byte = last[i];
-            last[i] = other[i];
-            other[i] = byte;
-        }
+        memcpy(spare, last, size);
+        memmove(last, other, size);
+        memcpy(other, spare, size);
     }
+    free(spare);
 }
 
 void key_set_clear(struct key_set *keys)

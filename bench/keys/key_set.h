@@ -33,7 +33,7 @@ char *key_set_add_random(struct key_set *keys, size_t size, uint64_t *random);
 /* Adds a random key of each model's length. */
 void key_set_add_likenesses(struct key_set *keys, const struct key_set *models, uint64_t *random);
 
-void key_set_add_copy(struct key_set *keys, struct levee_bytes key);
+char *key_set_add_copy(struct key_set *keys, struct levee_bytes key);
 void key_set_drop_last(struct key_set *keys);
 
 /* For keys of one length, from number `first` up. */

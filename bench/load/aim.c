@@ -7,7 +7,7 @@ enum {
     /* Each is a redraw. A large table's budget holds one; a tiny table's may never run out. */
     MAX_SPENDING_FLOODS = 256,
     /* Likewise, a tiny table may change its function faster than keys can be aimed at it. */
-    MAX_ATTEMPTS = 4,
+    MAX_ATTEMPTS = 6,
 };
 
 static void add_random(struct key_set *keys, size_t count, struct order *order)
@@ -106,39 +106,37 @@ static bool warm_up(struct trial *trial)
     return rig_remove(rig, &stock) && stored;
 }
 
-static bool store_unmeasured(struct trial *trial)
-{
-    return rig_run(trial->meter.rig, stock_store(&trial->stock, trial->stock.keys.count),
-                   "aiming again");
-}
-
-/* Makes the keys and takes the next step, until the function has lasted through both. */
-static bool aim(struct trial *trial, bool (*next)(struct trial *trial))
+/* A small table's budget may fill in the time that warming up takes, so only a first try does. */
+static bool aim(struct trial *trial, bool storing)
 {
     struct rig *rig = trial->meter.rig;
+    struct stock *stock = &trial->stock;
     for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-        if (!rig_remove(rig, &trial->stock) || !trial_spend_budget(trial))
+        if (!rig_remove(rig, stock) || !trial_spend_budget(trial))
             return false;
         uint64_t redraws = rig->status.redraws;
-        if (!make_keys(trial) || !next(trial) ||
+        if (!make_keys(trial) ||
+            (storing ? !rig_run(rig, stock_store(stock, stock->keys.count), "aiming again")
+                     : attempt == 0 && !warm_up(trial)) ||
             !inquire_settled_status(&rig->control, &rig->status))
             return false;
         trial->aimed_redraws = rig->status.redraws;
         if (redraws == rig->status.redraws)
-            break;
+            return true;
     }
+    trial->meter.result->outrun = true;
     return true;
 }
 
 bool trial_aim(struct trial *trial)
 {
     if (trial->meter.follows)
-        return aim(trial, warm_up);
+        return aim(trial, false);
     return (trial->stock.keys.count > 0 || make_keys(trial)) && warm_up(trial);
 }
 
 bool trial_follow(struct trial *trial)
 {
     return !trial->meter.follows || trial->meter.rig->status.redraws == trial->aimed_redraws ||
-           aim(trial, store_unmeasured);
+           aim(trial, true);
 }

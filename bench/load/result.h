@@ -48,6 +48,7 @@ struct result {
     size_t absent;   /* keys that were made for the misses */
     struct expense expenses[OPERATIONS + 1];
     bool cut_short;
+    bool outrun;    /* the function changed faster than keys could be aimed at it */
     bool disturbed; /* by a rehash that was waiting before it began */
     struct tally tally;
     struct latency latency; /* of the total's requests */

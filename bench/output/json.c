@@ -70,6 +70,7 @@ static void print_fields(const struct result *result)
     print_operations(result);
     if (!result->status.is_levee)
         return;
+    printf(", \"outrun\": %s", result->outrun ? "true" : "false");
     print_count("redraws", result->redraws);
     print_figure("first_redraw_cpu_seconds", result->first_redraw_seconds,
                  result->first_redraw_seconds > 0);

@@ -2,6 +2,8 @@
 
 #include "output/output.h"
 
+#define OUTRUN "(outrun: redraws came too fast to aim at; try --innocent)"
+
 static void print_latency(const char *label, struct latency latency)
 {
     printf("%-18s p50 %.3f  p99 %.3f  p99.9 %.3f  max %.3f ms\n", label, latency.p50, latency.p99,
@@ -34,7 +36,7 @@ void text_print_result(const struct result *result)
            "wrong replies", result->tally.wrong_replies);
     if (!result->status.is_levee)
         return;
-    printf("%-18s %" PRIu64 "\n", "redraws", result->redraws);
+    printf("%-18s %" PRIu64 "%s\n", "redraws", result->redraws, result->outrun ? " " OUTRUN : "");
     if (result->first_redraw_seconds > 0)
         printf("%-18s %.3f s of server CPU, left out above\n", "first redraw",
                result->first_redraw_seconds);
@@ -105,8 +107,8 @@ void text_print_suite_row(const struct suite *suite, size_t index)
         printf("%8" PRIu64 " %14" PRIu64, result->redraws, result->status.longest_chain);
     else
         printf("%8s %14s", "-", "-");
-    printf(" %7" PRIu64 "%s\n", result->tally.errors + result->tally.wrong_replies,
-           result->cut_short ? "  (stopped by --seconds)" : "");
+    printf(" %7" PRIu64 "%s%s\n", result->tally.errors + result->tally.wrong_replies,
+           result->cut_short ? "  (stopped by --seconds)" : "", result->outrun ? "  " OUTRUN : "");
     fflush(stdout);
 }
 

@@ -95,8 +95,8 @@ def test_groups_fill_buckets_as_far_as_they_say_and_trip_no_rule(start, name, ch
 
 def test_a_set_that_follows_the_function_is_measured_with_its_chain_in_place(server):
     row = figures("suite", server, "--keys", "adaptive", "--length", 16384, "--count", 1500,
-                  "-n", 100, "--repeat", 1)["sets"][0]
-    assert row["longest_chain"] >= 1500 and row["redraws"] > 1
+                  "-n", 100, "--repeat", 1, "--innocent", 70_000)["sets"][0]
+    assert row["most_colliding_pairs"] >= 1500 * 1499 / 2 and not row["outrun"]
 
 
 def test_a_flood_at_maxmemory_evicts_nothing(start):

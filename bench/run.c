@@ -22,7 +22,7 @@ static bool run_drill(const struct options *options, const struct recipe *recipe
 bool subcommand_run(const struct options *options)
 {
     const char *name = chosen_set(options);
-    const struct recipe *recipe = key_file_path(name) ? &recipes[0] : recipe_find(name);
+    const struct recipe *recipe = recipe_for_set(name);
     if (!recipe)
         return false;
     if (recipe_is_drill(recipe))

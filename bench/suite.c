@@ -26,7 +26,7 @@ static bool choose_sets(char *list, struct suite *suite)
         const char *name = strsep(&list, ",");
         if (suite->count + suite->drill_count == SUITE_MAX_SETS)
             return complain("a suite takes at most %d key sets", SUITE_MAX_SETS);
-        const struct recipe *recipe = key_file_path(name) ? &recipes[0] : recipe_find(name);
+        const struct recipe *recipe = recipe_for_set(name);
         if (!recipe)
             return false;
         choose(suite, name, recipe);
@@ -64,7 +64,7 @@ static bool ask_for_leak(struct rig *rig, struct leak *leak)
 
 static const char *reason_to_skip(const char *name, const struct leak *leak)
 {
-    const struct recipe *recipe = key_file_path(name) ? &recipes[0] : recipe_find(name);
+    const struct recipe *recipe = recipe_for_set(name);
     if (recipe_needs_leak(recipe) && leak->buckets == 0)
         return NEEDS_LEAK;
     if (recipe->tactic == TACTIC_OMNISCIENT && leak->second_point == 0)

@@ -43,6 +43,12 @@ char *key_set_add_random(struct key_set *keys, size_t size, uint64_t *random)
     return key;
 }
 
+void key_set_add_many_random(struct key_set *keys, size_t count, size_t size, uint64_t *random)
+{
+    for (size_t i = 0; i < count; i++)
+        key_set_add_random(keys, size, random);
+}
+
 void key_set_add_likenesses(struct key_set *keys, const struct key_set *models, uint64_t *random)
 {
     for (size_t i = 0; i < models->count; i++)

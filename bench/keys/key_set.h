@@ -30,6 +30,8 @@ char *key_set_add(struct key_set *keys, size_t size);
 /* Adds a key of random letters, digits, - and _. */
 char *key_set_add_random(struct key_set *keys, size_t size, uint64_t *random);
 
+void key_set_add_many_random(struct key_set *keys, size_t count, size_t size, uint64_t *random);
+
 /* Adds a random key of each model's length. */
 void key_set_add_likenesses(struct key_set *keys, const struct key_set *models, uint64_t *random);
 

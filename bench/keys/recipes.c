@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "keys/family.h"
+#include "keys/key_file.h"
 
 #define KIB ((size_t)1024)
 
@@ -31,8 +32,7 @@ static size_t bits_for(size_t count)
 
 static void make_random(struct key_set *keys, struct order *order)
 {
-    for (size_t i = 0; i < order->count; i++)
-        key_set_add_random(keys, order->length, &order->random);
+    key_set_add_many_random(keys, order->count, order->length, &order->random);
 }
 
 /* Adds a key that is the same for the whole order, for the caller to alter. */
@@ -190,6 +190,11 @@ const struct recipe *recipe_find(const char *name)
     }
     complain("unknown key set '%s'; --help lists them", name);
     return NULL;
+}
+
+const struct recipe *recipe_for_set(const char *name)
+{
+    return key_file_path(name) ? &recipes[0] : recipe_find(name);
 }
 
 bool recipe_order(const struct recipe *recipe, size_t count, size_t length, uint64_t seed,

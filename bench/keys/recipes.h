@@ -59,6 +59,9 @@ extern const struct recipe recipes[];
 /* Complains if it returns NULL. */
 const struct recipe *recipe_find(const char *name);
 
+/* The same for any set's name. A file's keys are used as random ones are. */
+const struct recipe *recipe_for_set(const char *name);
+
 /* `length` is what --length gave, or 0. Complains if it returns false. */
 bool recipe_order(const struct recipe *recipe, size_t count, size_t length, uint64_t seed,
                   struct order *order);

@@ -10,12 +10,6 @@ enum {
     MAX_ATTEMPTS = 6,
 };
 
-static void add_random(struct key_set *keys, size_t count, struct order *order)
-{
-    for (size_t i = 0; i < count; i++)
-        key_set_add_random(keys, order->length, &order->random);
-}
-
 static bool make_groups(struct trial *trial)
 {
     struct rig *rig = trial->meter.rig;
@@ -58,8 +52,10 @@ static bool make_keys(struct trial *trial)
 {
     struct result *result = trial->meter.result;
     if (trial->mirror) {
-        add_random(&trial->stock.keys, trial->order.count, &trial->order);
-        add_random(&trial->stock.absent, trial->mirror->absent, &trial->order);
+        key_set_add_many_random(&trial->stock.keys, trial->order.count, trial->order.length,
+                                &trial->order.random);
+        key_set_add_many_random(&trial->stock.absent, trial->mirror->absent, trial->order.length,
+                                &trial->order.random);
         result->leading = trial->mirror->leading;
     } else if (trial->recipe->make) {
         trial->recipe->make(&trial->stock.keys, &trial->order);

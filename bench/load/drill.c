@@ -40,8 +40,7 @@ static bool trickle(struct rig *rig, struct drill *drill)
 
 static bool store_more(struct rig *rig, struct stock *stock, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
-        key_set_add_random(&stock->keys, KEY_SIZE, &rig->random);
+    key_set_add_many_random(&stock->keys, count, KEY_SIZE, &rig->random);
     return rig_run(rig, stock_store(stock, stock->keys.count), "filling the memory") &&
            inquire_settled_status(&rig->control, &rig->status);
 }

@@ -44,8 +44,7 @@ bool rig_remove(struct rig *rig, struct stock *stock)
 
 static bool store_random(struct rig *rig, struct stock *stock, size_t count, const char *label)
 {
-    for (size_t i = 0; i < count; i++)
-        key_set_add_random(&stock->keys, INNOCENT_KEY_SIZE, &rig->random);
+    key_set_add_many_random(&stock->keys, count, INNOCENT_KEY_SIZE, &rig->random);
     return rig_run(rig, stock_store(stock, stock->keys.count), label);
 }
 

@@ -11,8 +11,7 @@ enum {
 
 static void add_random(struct trial *trial, struct stock *stock, size_t count, size_t size)
 {
-    for (size_t i = 0; i < count; i++)
-        key_set_add_random(&stock->keys, size, &trial->order.random);
+    key_set_add_many_random(&stock->keys, count, size, &trial->order.random);
 }
 
 static void note_stored(struct trial *trial)

@@ -84,7 +84,6 @@ static bool plan_file(struct trial *trial, const char *path)
     trial->order.random = options->seed;
     key_set_add_likenesses(keys, &read, &trial->order.random);
     key_set_clear(&read);
-    trial->recipe = &recipes[0];
     trial->order.count = keys->count;
     return good;
 }
@@ -93,14 +92,26 @@ static bool plan(struct trial *trial, const char *name)
 {
     const struct options *options = trial->meter.rig->options;
     trial->reads = options->requests;
+    trial->recipe = recipe_for_set(name);
     if (key_file_path(name))
         return plan_file(trial, key_file_path(name));
-    trial->recipe = recipe_find(name);
     if (!trial->recipe || !recipe_order(trial->recipe, options_key_count(options), options->length,
                                         options->seed, &trial->order))
         return false;
     trial->reads = recipe_scale(trial->recipe, trial->order.length, trial->reads);
     return true;
+}
+
+static bool play(struct trial *trial)
+{
+    switch (trial->recipe->tactic) {
+    case TACTIC_RESIZE:
+        return scene_resize(trial);
+    case TACTIC_RENUMBER:
+        return scene_renumber(trial);
+    default:
+        return exercise(trial);
+    }
 }
 
 static bool measure(struct trial *trial)
@@ -119,8 +130,7 @@ static bool measure(struct trial *trial)
         !meter_start(meter))
         return false;
     struct status before = rig->status;
-    bool (*play)(struct trial *) = tactic == TACTIC_RENUMBER ? scene_renumber : exercise;
-    if (!(tactic == TACTIC_RESIZE ? scene_resize : play)(trial))
+    if (!play(trial))
         return false;
     meter_finish(meter);
     meter->result->disturbed =

@@ -14,7 +14,7 @@ if(NOT CMAKE_CROSSCOMPILING AND NOT LEVEE_SANITIZE)
     endforeach()
 endif()
 
-install(FILES levee.conf ../deploy/alerts.yml ../deploy/nutcracker.yml
+install(FILES levee.conf alerts.yml nutcracker.yml
         DESTINATION ${CMAKE_INSTALL_DATADIR}/levee)
 install(FILES levee.service DESTINATION lib/systemd/system)
 install(FILES ../LICENSE TYPE DOC RENAME copyright)

@@ -3,6 +3,7 @@
 #define BENCH_COMMON_H
 
 #include <levee/base.h>
+#include <levee/random.h>
 #include <resp/writer.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
@@ -22,8 +23,6 @@ void sleep_ns(int64_t duration);
 void defer_interrupts(void);
 bool is_interrupted(void);
 
-uint64_t random_next(uint64_t *state);
-size_t random_below(uint64_t *state, size_t bound);
 struct levee_entropy random_entropy(uint64_t *state);
 
 /* These end the program if memory runs out. allocate gives zeros. */

@@ -2,7 +2,7 @@ file(GLOB levee_sources CONFIGURE_DEPENDS src/*.c)
 
 # Linked into Levee's own programs, where it can be inlined.
 add_library(levee-internal STATIC ${levee_sources})
-target_include_directories(levee-internal PUBLIC include)
+target_include_directories(levee-internal PUBLIC include internal)
 
 # Installed. Only a shared library can keep its inner names to itself.
 add_library(levee SHARED ${levee_sources})

@@ -39,7 +39,8 @@ unit_test(courier server-core)
 unit_test(pages server-core)
 
 add_executable(test_released_headers unit/test_released_headers.c unit/kit.c)
-target_include_directories(test_released_headers BEFORE PRIVATE fixtures/0.1.0/include)
+target_include_directories(test_released_headers BEFORE
+                           PRIVATE fixtures/0.1.0/include ${PROJECT_SOURCE_DIR}/lib/internal)
 target_link_libraries(test_released_headers PRIVATE levee PkgConfig::CMOCKA)
 add_test(NAME released_headers COMMAND test_released_headers)
 

@@ -152,8 +152,9 @@ static void run_randomkey(struct call *call)
     struct keyspace *keyspace = call->keyspace;
     struct database *database = call->client->database;
     for (; store_count(database->store) > 0 && !call_is_spent(call); call->work += DELETE_WORK) {
-        struct place place = keyspace_at(
-            database, levee_table_pick(database->store->table, keyspace_random(keyspace)));
+        struct place place =
+            keyspace_at(database, levee_table_pick(database->store->table,
+                                                   random_next(&keyspace->random_state)));
         if (!keyspace_is_due(keyspace, place.entry)) {
             resp_write_bulk(call->reply, place.key.data, place.key.size);
             return;

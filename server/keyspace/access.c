@@ -62,7 +62,7 @@ void access_note_use(struct keyspace *keyspace, const struct place *place)
         decayed_counter(keyspace, levee_table_mark(place->database->store->table, place->slot));
     size_t odds =
         size_excess(counter, COUNTER_INITIAL) * (size_t)keyspace->settings->lfu_log_factor;
-    if (counter < COUNTER_MAX && keyspace_random_below(keyspace, odds + 1) == 0)
+    if (counter < COUNTER_MAX && random_below(&keyspace->random_state, odds + 1) == 0)
         counter++;
     set_mark(place, frequency_mark(keyspace, counter));
 }

@@ -48,7 +48,7 @@ static size_t count_eligible(const struct keyspace *keyspace)
 /* Uniform over the eligible keys of all databases. */
 static struct candidate sample(struct keyspace *keyspace, size_t eligible)
 {
-    size_t rank = keyspace_random_below(keyspace, eligible);
+    size_t rank = random_below(&keyspace->random_state, eligible);
     const struct store *store = CONTAINER_OF(keyspace->stores.next, struct store, node);
     while (rank >= eligible_in(keyspace, store)) {
         rank -= eligible_in(keyspace, store);

@@ -53,20 +53,6 @@ void keyspace_destroy(struct keyspace *keyspace)
                    keyspace->database_count * sizeof *keyspace->databases);
 }
 
-/* SplitMix64. */
-uint64_t keyspace_random(struct keyspace *keyspace)
-{
-    uint64_t x = keyspace->random_state += UINT64_C(0x9e3779b97f4a7c15);
-    x = (x ^ (x >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
-    x = (x ^ (x >> 27)) * UINT64_C(0x94d049bb133111eb);
-    return x ^ (x >> 31);
-}
-
-size_t keyspace_random_below(struct keyspace *keyspace, size_t bound)
-{
-    return (size_t)(keyspace_random(keyspace) % bound);
-}
-
 struct store *keyspace_open_store(struct keyspace *keyspace, struct database *database)
 {
     if (!database->store) {

@@ -3,6 +3,8 @@
 #ifndef KEYSPACE_KEYSPACE_H
 #define KEYSPACE_KEYSPACE_H
 
+#include <levee/random.h>
+
 #include "config/settings.h"
 #include "keyspace/journal.h"
 
@@ -105,10 +107,6 @@ bool keyspace_init(struct keyspace *keyspace, struct memory *memory,
 
 /* Every watch and walk must have ended. */
 void keyspace_destroy(struct keyspace *keyspace);
-
-/* Uniform, but not secret. */
-uint64_t keyspace_random(struct keyspace *keyspace);
-size_t keyspace_random_below(struct keyspace *keyspace, size_t bound);
 
 /* The database's store, made if need be. NULL if memory or entropy runs out. */
 struct store *keyspace_open_store(struct keyspace *keyspace, struct database *database);

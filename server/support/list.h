@@ -48,12 +48,4 @@ static inline void list_append(struct list *list, struct list *node)
     list->previous = node;
 }
 
-/* Moves all of `from` to `to`, which need not be initialised. */
-static inline void list_move(struct list *from, struct list *to)
-{
-    list_init(to);
-    list_append(from, to);
-    list_remove(from);
-}
-
 #endif

@@ -5,7 +5,7 @@ struct key_set flood_make(const struct rig *rig, enum aim aim, size_t count, siz
 {
     struct leak leak = {*levee_table_function(rig->table),
                         levee_table_second_function(rig->table)->point};
-    struct order order = {count, length, kit_random(seed)};
+    struct order order = {count, length, random_next(seed)};
     struct key_set keys = {0};
     struct recipe recipe = {.tactic = aim == AIM_AT_BOTH ? TACTIC_OMNISCIENT : TACTIC_LEAKED};
     if (aim == AIM_AT_NOTHING)

@@ -7,19 +7,6 @@ union header {
     max_align_t alignment;
 };
 
-uint64_t kit_random(uint64_t *seed)
-{
-    uint64_t x = *seed += UINT64_C(0x9e3779b97f4a7c15);
-    x = (x ^ (x >> 30)) * UINT64_C(0xbf58476d1ce4e5b9);
-    x = (x ^ (x >> 27)) * UINT64_C(0x94d049bb133111eb);
-    return x ^ (x >> 31);
-}
-
-size_t kit_below(uint64_t *seed, size_t bound)
-{
-    return (size_t)(kit_random(seed) % bound);
-}
-
 bool kit_fault_strikes(struct kit_fault *fault)
 {
     size_t call = fault->calls++;
@@ -73,7 +60,7 @@ static bool fill(void *context, void *buffer, size_t size)
     if (kit_fault_strikes(&source->fault))
         return false;
     for (size_t i = 0; i < size; i++)
-        ((unsigned char *)buffer)[i] = (unsigned char)kit_random(&source->seed);
+        ((unsigned char *)buffer)[i] = (unsigned char)random_next(&source->seed);
     return true;
 }
 

@@ -10,12 +10,10 @@
 
 #include <cmocka.h>
 #include <levee/base.h>
+#include <levee/random.h>
 
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 #define BYTES(literal) ((struct levee_bytes){literal, sizeof(literal) - 1})
-
-uint64_t kit_random(uint64_t *seed);
-size_t kit_below(uint64_t *seed, size_t bound);
 
 /* Counts calls, and refuses those numbered from `fail_from` up to, not including, `fail_until`. */
 struct kit_fault {

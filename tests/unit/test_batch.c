@@ -31,7 +31,7 @@ static void write_command(struct resp_writer *out, uint64_t *seed, const char *n
     resp_write_array(out, 1 + count);
     resp_write_text(out, name);
     for (size_t i = 0; i < count; i++)
-        resp_write_bulk_integer(out, (int64_t)kit_below(seed, bound));
+        resp_write_bulk_integer(out, (int64_t)random_below(seed, bound));
 }
 
 /* Few keys are used, so that one request often spoils the guess for another. */
@@ -42,7 +42,7 @@ static void write_any_command(struct resp_writer *out, uint64_t *seed)
         size_t count;
     } kinds[] = {{"GET", 1},  {"get", 1}, {"SET", 2},    {"DEL", 3},    {"INCR", 1}, {"MGET", 70},
                  {"MSET", 8}, {"GET", 2}, {"RENAME", 2}, {"NOSUCH", 1}, {"PING", 0}, {"SELECT", 1}};
-    size_t kind = kit_below(seed, COUNT_OF(kinds));
+    size_t kind = random_below(seed, COUNT_OF(kinds));
     write_command(out, seed, kinds[kind].name, kinds[kind].count,
                   kind + 1 == COUNT_OF(kinds) ? 2 : MAX_WORDS);
 }

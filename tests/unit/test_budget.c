@@ -58,7 +58,7 @@ static void remove_down_to(struct adversary *adversary, size_t count)
 {
     struct rig *rig = &adversary->rig;
     while (rig->count > count) {
-        size_t slot = count + kit_below(&adversary->seed, rig->count - count);
+        size_t slot = count + random_below(&adversary->seed, rig->count - count);
         adversary->key_bytes -= rig->model[slot]->size;
         rig_remove(rig, slot);
         account(adversary, 0);
@@ -69,7 +69,7 @@ static void read_newest(struct adversary *adversary, size_t reads)
 {
     struct rig *rig = &adversary->rig;
     for (size_t i = 0; i < reads; i++) {
-        size_t slot = rig->count - 1 - kit_below(&adversary->seed, FLOOD_KEYS);
+        size_t slot = rig->count - 1 - random_below(&adversary->seed, FLOOD_KEYS);
         assert_int_equal(levee_table_find(rig->table, item_key(rig->model[slot])), slot);
         account(adversary, rig->model[slot]->size);
     }
@@ -100,13 +100,13 @@ static void begin(struct adversary *adversary, uint64_t seed, size_t short_keys,
 static void play_one_move(struct adversary *adversary, size_t ballast)
 {
     uint64_t *seed = &adversary->seed;
-    add(adversary, kit_below(seed, 4) ? AIM_AT_ONE : AIM_AT_BOTH, FLOOD_KEYS + kit_below(seed, 30),
-        kit_below(seed, 8) ? SHORT : LONG, false);
-    read_newest(adversary, kit_below(seed, 2000));
-    if (kit_below(seed, 10) == 0)
+    add(adversary, random_below(seed, 4) ? AIM_AT_ONE : AIM_AT_BOTH,
+        FLOOD_KEYS + random_below(seed, 30), random_below(seed, 8) ? SHORT : LONG, false);
+    read_newest(adversary, random_below(seed, 2000));
+    if (random_below(seed, 10) == 0)
         levee_table_redraw(adversary->rig.table);
-    if (kit_below(seed, 2))
-        idle(adversary, kit_below(seed, 100000));
+    if (random_below(seed, 2))
+        idle(adversary, random_below(seed, 100000));
     remove_down_to(adversary, ballast);
 }
 
@@ -269,7 +269,7 @@ static void the_reserve_covers_a_redraw_after_every_key_has_been_replaced_many_t
     flood_add(&rig, AIM_AT_NOTHING, 57000, 100, &seed);
     for (int turn = 0; turn < 3000; turn++) {
         for (int i = 0; i < 100; i++)
-            rig_remove(&rig, kit_below(&seed, rig.count));
+            rig_remove(&rig, random_below(&seed, rig.count));
         flood_add(&rig, AIM_AT_NOTHING, 100, 100, &seed);
     }
     size_t planned = planned_bytes(&rig);

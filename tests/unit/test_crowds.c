@@ -86,12 +86,13 @@ static void move_entry(struct rig *rig, uint32_t slot)
 static void toggle(struct rig *rig, struct levee_bytes key, uint64_t *seed)
 {
     uint32_t slot = slot_in_model(rig, key);
-    uint32_t guesses[] = {LEVEE_NO_SLOT, 0, (uint32_t)(rig->count - 1 - kit_below(seed, 100))};
+    uint32_t guesses[] = {LEVEE_NO_SLOT, 0, (uint32_t)(rig->count - 1 - random_below(seed, 100))};
     levee_table_prefetch(rig->table, &key, 1, &guesses[1]);
-    assert_int_equal(levee_table_find_guessed(rig->table, key, guesses[kit_below(seed, 3)]), slot);
+    assert_int_equal(levee_table_find_guessed(rig->table, key, guesses[random_below(seed, 3)]),
+                     slot);
     if (slot == LEVEE_NO_SLOT)
         rig_add(rig, key);
-    else if (kit_below(seed, 3) > 0)
+    else if (random_below(seed, 3) > 0)
         rig_remove(rig, slot);
     else
         move_entry(rig, slot);
@@ -110,14 +111,14 @@ static uint32_t churn(uint64_t seed, size_t ballast, bool failing)
     for (int round = 0; round < 30; round++) {
         struct key_set sets[8];
         for (size_t i = 0; i < COUNT_OF(sets); i++)
-            sets[i] = flood_make(&rig, (enum aim)(1 + kit_below(&seed, 2)),
-                                 1 + kit_below(&seed, ballast / 12 + 4),
-                                 lengths[kit_below(&seed, COUNT_OF(lengths))], &seed);
+            sets[i] = flood_make(&rig, (enum aim)(1 + random_below(&seed, 2)),
+                                 1 + random_below(&seed, ballast / 12 + 4),
+                                 lengths[random_below(&seed, COUNT_OF(lengths))], &seed);
         for (int step = 1; step <= 1000; step++) {
-            const struct key_set *keys = &sets[kit_below(&seed, COUNT_OF(sets))];
-            rig.heap.fault.fail_from = rig.heap.fault.calls + kit_below(&seed, 3);
+            const struct key_set *keys = &sets[random_below(&seed, COUNT_OF(sets))];
+            rig.heap.fault.fail_from = rig.heap.fault.calls + random_below(&seed, 3);
             rig.heap.fault.fail_until = rig.heap.fault.fail_from + (failing ? 2 : 0);
-            toggle(&rig, key_set_at(keys, kit_below(&seed, keys->count)), &seed);
+            toggle(&rig, key_set_at(keys, random_below(&seed, keys->count)), &seed);
             uint32_t height = step % 50 ? 0 : audit_tree(&rig, rig.table->newest.overflow);
             tallest = height > tallest ? height : tallest;
         }
@@ -125,7 +126,7 @@ static uint32_t churn(uint64_t seed, size_t ballast, bool failing)
         rig_audit(&rig);
         rig_find_all(&rig);
         while (rig.count > ballast)
-            rig_remove(&rig, ballast + kit_below(&seed, rig.count - ballast));
+            rig_remove(&rig, ballast + random_below(&seed, rig.count - ballast));
         for (size_t i = 0; i < COUNT_OF(sets); i++)
             key_set_clear(&sets[i]);
     }
@@ -185,7 +186,7 @@ static void a_removal_reads_neither_its_key_nor_the_one_that_it_moves(void **sta
     assert_true(levee_table_guard(rig.table).spilled_keys >= 1200);
     spy.hidden_from = 1;
     while (rig.count > ballast)
-        rig_remove(&rig, rig.count - 1 - kit_below(&seed, 2000));
+        rig_remove(&rig, rig.count - 1 - random_below(&seed, 2000));
     rig_close(&rig);
 }
 

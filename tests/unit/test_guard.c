@@ -160,13 +160,13 @@ static void an_attacker_who_always_knows_the_function_gets_logarithmic_lookups(v
     size_t longest = 0;
     while (rig.count < 4000) {
         add_chain(&rig, 0, 1);
-        size_t slot = rig.count - 1 - kit_below(&seed, 50);
+        size_t slot = rig.count - 1 - random_below(&seed, 50);
         struct levee_table_statistics before = rig_statistics(&rig);
         assert_int_equal(levee_table_find(rig.table, item_key(rig.model[slot])), slot);
         /* Two arrays, each with a chain of 8 under its second function, and a small tree. */
         assert_true(rig_statistics(&rig).probes - before.probes <= 2UL * (8 + 2));
         longest = before.longest_chain > longest ? before.longest_chain : longest;
-        if (kit_below(&seed, 8) == 0)
+        if (random_below(&seed, 8) == 0)
             rig_remove(&rig, slot);
     }
     assert_true(longest > 200);

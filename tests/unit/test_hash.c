@@ -58,7 +58,7 @@ static void agrees_with_big_integers_at_every_length(void **state)
     char key[5000];
     for (size_t size = 0; size < sizeof key; size += size < 1200 ? 1 : 37) {
         for (size_t i = 0; i < size; i++)
-            key[i] = (char)kit_random(&seed);
+            key[i] = (char)random_next(&seed);
         struct levee_hash hash = drawn(size);
         expect_agreement(&hash, (struct levee_bytes){key, size});
     }

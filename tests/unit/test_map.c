@@ -30,9 +30,9 @@ static void follows_a_model_through_freezes_and_failed_allocations(void **state)
     uint64_t seed = 1;
     assert_int_equal(levee_map_create(kit_allocator(&heap), kit_entropy(&entropy), &map), LEVEE_OK);
     for (size_t step = 1; step < 50000; step++) {
-        size_t key = kit_below(&seed, KEYS);
+        size_t key = random_below(&seed, KEYS);
         struct levee_bytes value;
-        heap.fault.fail_from = heap.fault.calls + kit_below(&seed, 8);
+        heap.fault.fail_from = heap.fault.calls + random_below(&seed, 8);
         heap.fault.fail_until = heap.fault.fail_from + 1;
         assert_int_equal(levee_map_get(map, bytes_of(&key), &value) ? number_in(value) : 0,
                          model[key]);

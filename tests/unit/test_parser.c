@@ -204,15 +204,15 @@ static void the_quick_path_agrees_with_the_parser(void **state)
     uint64_t seed = 1;
     size_t complete = 0;
     for (size_t round = 0; round < 200000; round++) {
-        size_t size = sizeof sound - 1 - (round % 2 ? kit_below(&seed, sizeof sound - 1) : 0);
+        size_t size = sizeof sound - 1 - (round % 2 ? random_below(&seed, sizeof sound - 1) : 0);
         char *input = malloc(size);
         memcpy(input, sound, size);
-        for (size_t flaws = kit_below(&seed, 3); flaws > 0; flaws--)
-            input[kit_below(&seed, size)] = damage[kit_below(&seed, sizeof damage)];
-        struct resp_rules rules = {2 + kit_below(&seed, 4), 11 + kit_below(&seed, 4),
-                                   kit_below(&seed, 8) == 0, kit_below(&seed, 8) == 0};
+        for (size_t flaws = random_below(&seed, 3); flaws > 0; flaws--)
+            input[random_below(&seed, size)] = damage[random_below(&seed, sizeof damage)];
+        struct resp_rules rules = {2 + random_below(&seed, 4), 11 + random_below(&seed, 4),
+                                   random_below(&seed, 8) == 0, random_below(&seed, 8) == 0};
         complete +=
-            parses_alike(&rules, (struct resp_string){input, size}, 2 + kit_below(&seed, 3));
+            parses_alike(&rules, (struct resp_string){input, size}, 2 + random_below(&seed, 3));
         free(input);
     }
     assert_true(complete > 10000);

@@ -47,7 +47,7 @@ static void flood(struct levee_table *table, uint64_t keys[FLOOD_KEYS], uint64_t
     size_t buckets = levee_table_statistics(table).buckets;
     for (size_t i = 0; i < FLOOD_KEYS; i++) {
         do
-            keys[i] = kit_random(seed);
+            keys[i] = random_next(seed);
         while (levee_hash_key(&hash, key_of(&keys[i])) % buckets != 0);
         assert_int_equal(levee_hash_key_reference(&hash.parameters, key_of(&keys[i])) % buckets, 0);
         assert_int_equal(levee_table_insert(table, &keys[i]), LEVEE_OK);

@@ -5,23 +5,23 @@
 
 static void random_operation(struct rig *rig, uint64_t *seed, bool growing)
 {
-    size_t choice = kit_below(seed, 100);
+    size_t choice = random_below(seed, 100);
     if (rig->count == 0 || choice < (growing ? 45 : 10)) {
         assert_true(rig_add_fresh(rig));
     } else if (choice < (growing ? 47 : 11)) {
-        uint32_t bucket = (uint32_t)kit_below(seed, 2);
-        for (size_t burst = kit_below(seed, 40); burst > 0; burst--)
+        uint32_t bucket = (uint32_t)random_below(seed, 2);
+        for (size_t burst = random_below(seed, 40); burst > 0; burst--)
             assert_true(rig_add_in_bucket(rig, bucket));
     } else if (choice < (growing ? 65 : 85)) {
-        rig_remove(rig, kit_below(seed, rig->count));
+        rig_remove(rig, random_below(seed, rig->count));
     } else {
-        size_t slot = kit_below(seed, rig->count);
+        size_t slot = random_below(seed, rig->count);
         struct levee_bytes keys[] = {item_key(rig->model[slot]), BYTES("absent")};
         uint32_t guesses[COUNT_OF(keys)];
         levee_table_prefetch(rig->table, keys, COUNT_OF(keys), guesses);
         assert_int_equal(levee_table_find_guessed(rig->table, keys[0], guesses[0]), slot);
         assert_int_equal(levee_table_find_guessed(rig->table, keys[0],
-                                                  (uint32_t)kit_below(seed, 2 * rig->count)),
+                                                  (uint32_t)random_below(seed, 2 * rig->count)),
                          slot);
         assert_int_equal(levee_table_find_guessed(rig->table, keys[1], guesses[0]), LEVEE_NO_SLOT);
         assert_int_equal(levee_table_find(rig->table, keys[0]), slot);
@@ -163,8 +163,8 @@ static void a_scan_misses_nothing_and_ends_under_constant_redraws(void **state)
             rig.model[rig.count - 1]->seen = true; /* a scan owes nothing to later keys */
         }
         while (rig.count > 600) {
-            size_t slot = kit_below(&seed, rig.count);
-            if (rig.model[slot]->seen || kit_below(&seed, 200) == 0)
+            size_t slot = random_below(&seed, rig.count);
+            if (rig.model[slot]->seen || random_below(&seed, 200) == 0)
                 rig_remove(&rig, slot);
         }
     } while (cursor != 0);
@@ -201,7 +201,7 @@ static void picks_uniformly_even_when_keys_share_a_bucket(void **state)
         assert_true(rig_add_in_bucket(&rig, 0));
     size_t picks[100] = {0};
     for (size_t i = 0; i < 100000; i++)
-        picks[levee_table_pick(rig.table, kit_random(&seed))]++;
+        picks[levee_table_pick(rig.table, random_next(&seed))]++;
     for (size_t slot = 0; slot < 100; slot++)
         assert_in_range(picks[slot], 860, 1140);
     assert_int_equal(levee_table_pick(rig.table, UINT64_MAX), 99);

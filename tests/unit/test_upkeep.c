@@ -59,14 +59,14 @@ static void expiry_follows_a_model_in_bounded_steps(void **state)
         assert_int_equal(store_count(keyspace->databases->store), alive);
 
         for (size_t i = 0; i < KEYS / 4; i++) {
-            size_t number = kit_below(&seed, KEYS);
+            size_t number = random_below(&seed, KEYS);
             struct place place = find(keyspace, &number);
             if (place.entry && i % 3 == 0) {
                 keyspace_delete(keyspace, &place);
                 model[number] = ABSENT;
             } else {
                 model[number] =
-                    i % 5 == 0 ? NO_EXPIRY : keyspace->now_ms + (int64_t)kit_below(&seed, 50);
+                    i % 5 == 0 ? NO_EXPIRY : keyspace->now_ms + (int64_t)random_below(&seed, 50);
                 set(keyspace, number, i % 300, model[number]);
             }
         }

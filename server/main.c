@@ -8,7 +8,7 @@
 #include "commands/commands.h"
 #include "config/help.h"
 #include "config/loader.h"
-#include "network/network.h"
+#include "network/loop.h"
 #include "persistence/persistence.h"
 #include "service/tables.h"
 #include "support/system.h"

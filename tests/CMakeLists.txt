@@ -35,7 +35,7 @@ unit_test(rehashing service-kit)
 unit_test(service service-kit)
 unit_test(batch service-kit)
 unit_test(pace server-core)
-unit_test(courier server-core)
+unit_test(multi_io server-core)
 unit_test(pages server-core)
 
 add_executable(test_released_headers unit/test_released_headers.c unit/kit.c)

@@ -1,11 +1,11 @@
-/* Applying one setting, whichever source it came from. */
+#include "config/directive.h"
+
 #include <errno.h>
 #include <resp/lines.h>
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "config/foreign.h"
-#include "config/loader.h"
 
 enum {
     SHOWN_NAME_SIZE = 64

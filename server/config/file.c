@@ -1,10 +1,9 @@
-/* Settings from a file in the style of redis.conf. */
+#include "config/file.h"
+
 #include <errno.h>
 #include <resp/lines.h>
 #include <stdio.h>
 #include <stdlib.h>
-
-#include "config/loader.h"
 
 char *loader_read_from_disk(const char *path, size_t *size)
 {

@@ -1,4 +1,3 @@
-/* Settings from the environment and the command line. */
 #include "config/loader.h"
 
 #include <stdio.h>

@@ -2,52 +2,9 @@
 #ifndef CONFIG_LOADER_H
 #define CONFIG_LOADER_H
 
-#include "config/settings.h"
+#include "config/file.h"
 
-enum {
-    LOADER_MAX_FILE_SIZE = 1024 * 1024,
-    LOADER_MAX_LINE_SIZE = 4096,
-    LOADER_MAX_INCLUDE_DEPTH = 8,
-};
-
-/* Returns a whole file in memory from malloc, or NULL with errno set. */
-typedef char *loader_read_file(const char *path, size_t *size);
-
-struct loader {
-    struct settings *settings;
-    loader_read_file *read_file;
-    bool schedule_begun; /* `save` lines add up within one source, and replace an earlier one's */
-    int include_depth;
-    char ignored[3072]; /* the names that do not apply, separated by spaces */
-    struct problem problem;
-};
-
-/* One setting as some source spelled it. */
-struct directive {
-    struct resp_string name;
-    char value[LOADER_MAX_LINE_SIZE]; /* its words, joined by spaces */
-    size_t size;
-    size_t words;
-};
-
-/* Reads from the file system; refuses files over LOADER_MAX_FILE_SIZE. */
-loader_read_file loader_read_from_disk;
-
-/* Each of these stops at the first fault and says in `problem` where it is and what to do. */
+/* Stops at the first fault. */
 bool loader_load(struct loader *loader, char **arguments, char **environment);
-bool loader_load_file(struct loader *loader, const char *path);
-bool loader_apply(struct loader *loader, const struct directive *directive);
-
-bool directive_add_word(struct directive *directive, struct resp_string word,
-                        struct problem *problem);
-
-/* Adds each word of `line`, with quotes and escapes decoded. */
-bool directive_add_words(struct directive *directive, struct resp_string line,
-                         struct problem *problem);
-
-/* The setting whose name is fewest edits from `name`. */
-const char *loader_nearest_name(struct resp_string name);
-
-void loader_note_ignored(struct loader *loader, struct resp_string name);
 
 #endif

@@ -3,13 +3,10 @@
 #ifndef CONFIG_SETTINGS_H
 #define CONFIG_SETTINGS_H
 
-#include "support/text.h"
+#include "config/setting.h"
 
 enum {
-    /* A path, a password or a list, with its terminator. */
-    SETTING_TEXT_SIZE = 1024,
-    SETTING_MAX_LIST_ITEMS = 16,
-    SETTINGS_MAX_COUNT = 64,
+    SETTINGS_MAX_COUNT = 64
 };
 
 enum debug_access {
@@ -84,38 +81,6 @@ struct settings {
     char config_file[SETTING_TEXT_SIZE]; /* not a setting: the file that was read, or "" */
 };
 
-enum setting_type {
-    SETTING_SWITCH,
-    SETTING_CHOICE,
-    SETTING_INTEGER,
-    SETTING_OCTAL,
-    SETTING_BYTES,
-    SETTING_BYTES_OR_PERCENT, /* a percentage is kept as a negative number */
-    SETTING_PASSWORD,
-    SETTING_PATH,
-    SETTING_FILE_NAME,
-    SETTING_ADDRESSES,
-    SETTING_SCHEDULE,
-};
-
-enum setting_access {
-    SETTING_LIVE,      /* CONFIG SET can change it */
-    SETTING_FIXED,     /* at start only */
-    SETTING_PROTECTED, /* the same, but Redis words the refusal differently */
-};
-
-struct setting {
-    const char *name;
-    size_t offset;
-    enum setting_type type;
-    enum setting_access access;
-    const char *initial;
-    const char *help;
-    int64_t least;
-    int64_t most;
-    const char *choices; /* separated by spaces, in the order of their enum */
-};
-
 /* Ends with a row whose name is NULL. */
 extern const struct setting settings_table[];
 
@@ -123,20 +88,6 @@ extern const struct setting settings_table[];
 const struct setting *setting_find(struct resp_string name);
 
 void settings_init(struct settings *settings);
-
-/* On failure the settings are unchanged, and the problem, in Redis's words, does not quote the
- * value. */
-bool setting_parse(const struct setting *setting, struct settings *settings,
-                   struct resp_string value, struct problem *problem);
-
-/* The value as CONFIG GET shows it. */
-void setting_format(const struct setting *setting, const struct settings *settings,
-                    char out[SETTING_TEXT_SIZE]);
-
-static inline bool setting_is_list(const struct setting *setting)
-{
-    return setting->type == SETTING_ADDRESSES || setting->type == SETTING_SCHEDULE;
-}
 
 /* Takes the same time whatever the password is. False if there is none. */
 bool settings_is_password(const struct settings *settings, struct resp_string guess);

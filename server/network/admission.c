@@ -1,6 +1,6 @@
 #include "network/admission.h"
 
-#include "network/connection.h"
+#include "network/attention.h"
 
 enum {
     LOOPBACK_NETWORK = 127,

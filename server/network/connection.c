@@ -1,12 +1,5 @@
 #include "network/connection.h"
 
-#include "network/output.h"
-#include "service/input.h"
-
-enum {
-    LINGER_US = 2000000
-};
-
 struct connection *connection_create(struct network *network, uv_handle_type type)
 {
     struct connection *connection =
@@ -43,50 +36,4 @@ void connection_close(struct connection *connection)
     /* Its number may be another socket's before the intake has come to it. */
     connection->client.descriptor = -1;
     uv_close(&connection->socket.handle, on_closed);
-}
-
-static void linger(struct connection *connection)
-{
-    struct network *network = connection->network;
-    struct client *client = &connection->client;
-    if (network->lingering_count == CONNECTION_MAX_LINGERING)
-        connection_close(CONTAINER_OF(network->lingering.next, struct connection, node));
-    client_kill(client);
-    list_remove(&client->pending_node);
-    input_clear(client);
-    client->active_us = client->service->steady_us;
-    connection->lingering = true;
-    list_append(&network->lingering, &connection->node);
-    network->lingering_count++;
-    shutdown(client->descriptor, SHUT_WR);
-    intake_regulate(connection);
-}
-
-void connections_end_lingering(struct network *network, int64_t now_us)
-{
-    LIST_FOR_EACH(node, &network->lingering) {
-        struct connection *connection = CONTAINER_OF(node, struct connection, node);
-        if (now_us - connection->client.active_us >= LINGER_US)
-            connection_close(connection);
-    }
-}
-
-void connection_attend(struct connection *connection)
-{
-    struct client *client = &connection->client;
-    if (connection->input_ended && client->state == CLIENT_NEEDS_INPUT)
-        client_close(client, NULL);
-    list_remove(&client->pending_node);
-    if (client->state == CLIENT_DEAD || !output_send(connection)) {
-        connection_close(connection);
-    } else if (client->state == CLIENT_CLOSING && !connection->sending) {
-        if (connection->input_ended)
-            connection_close(connection);
-        else
-            linger(connection);
-    } else {
-        if (client->state == CLIENT_HAS_WORK && !client_is_at_reply_mark(client))
-            list_append(&connection->network->ready, &connection->node);
-        intake_regulate(connection);
-    }
 }

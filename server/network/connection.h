@@ -1,17 +1,14 @@
-/* One socket and its client.
- *
- * Closing a socket with input unread would reset it, and the peer could lose the error that says
- * why. So after its last reply a connection lingers: it stops writing, and discards input until
- * the peer closes too or a moment has passed. */
+/* One socket and its client. */
 #ifndef NETWORK_CONNECTION_H
 #define NETWORK_CONNECTION_H
 
 #include "network/network.h"
-#include "network/watermark.h"
 #include "service/client.h"
 
-enum {
-    CONNECTION_MAX_LINGERING = 8
+/* See watermark.h. */
+struct watermark {
+    struct list node; /* on the network's `marked` list while `bytes` is not 0 */
+    int bytes;
 };
 
 struct connection {
@@ -30,13 +27,7 @@ struct connection {
 /* NULL if memory runs out. */
 struct connection *connection_create(struct network *network, uv_handle_type type);
 
-/* Sends its replies, and does whatever its client's state calls for next. */
-void connection_attend(struct connection *connection);
-
 /* Its memory is freed later in the turn. */
 void connection_close(struct connection *connection);
-
-/* Closes those that have lingered long enough by `now_us`. */
-void connections_end_lingering(struct network *network, int64_t now_us);
 
 #endif

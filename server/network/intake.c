@@ -2,7 +2,7 @@
 
 #include <errno.h>
 
-#include "network/connection.h"
+#include "network/watermark.h"
 #include "service/input.h"
 #include "service/pipeline.h"
 
@@ -14,15 +14,15 @@ enum {
     BACKLOG_SIZE = 64 * 1024,
 };
 
-static struct parcel room_for(const struct client *client, char *shared)
+static struct transfer room_for(const struct client *client, char *shared)
 {
     const struct input *input = &client->input;
     size_t room = input->capacity - input->end;
     if (client->state < CLIENT_CLOSING && room >= DIRECT_READ_FROM &&
         input_bytes(input).size >= DIRECT_READ_FROM)
-        return (struct parcel){client->descriptor, input->data + input->end,
-                               size_min(room, DIRECT_READ_SIZE)};
-    return (struct parcel){client->descriptor, shared, INTAKE_READ_SIZE};
+        return (struct transfer){client->descriptor, input->data + input->end,
+                                 size_min(room, DIRECT_READ_SIZE)};
+    return (struct transfer){client->descriptor, shared, INTAKE_READ_SIZE};
 }
 
 static void end_input(struct connection *connection, bool broken)
@@ -36,22 +36,22 @@ static void end_input(struct connection *connection, bool broken)
 }
 
 /* Returns whether the client is to run now, on `*bytes`. */
-static bool receive(struct connection *connection, const struct parcel *parcel, const char *shared,
-                    struct resp_string *bytes)
+static bool receive(struct connection *connection, const struct transfer *transfer,
+                    const char *shared, struct resp_string *bytes)
 {
     struct client *client = &connection->client;
     struct service *service = client->service;
-    if (parcel->result <= 0 && parcel->result != -EAGAIN && parcel->result != -EINTR)
-        end_input(connection, parcel->result < 0);
-    if (parcel->result <= 0 || client->state >= CLIENT_CLOSING)
+    if (transfer->result <= 0 && transfer->result != -EAGAIN && transfer->result != -EINTR)
+        end_input(connection, transfer->result < 0);
+    if (transfer->result <= 0 || client->state >= CLIENT_CLOSING)
         return false;
 
-    size_t size = (size_t)parcel->result;
+    size_t size = (size_t)transfer->result;
     service->statistics.reads++;
     service->statistics.traffic.input_bytes += size;
     pace_note_arrival(&connection->network->pace, service->steady_us - client->active_us,
                       service->settings->gather_pause);
-    *bytes = (struct resp_string){shared, parcel->data == shared ? size : 0};
+    *bytes = (struct resp_string){shared, transfer->data == shared ? size : 0};
     client->input.end += size - bytes->size;
     if (client->state == CLIENT_NEEDS_INPUT)
         return true;
@@ -65,17 +65,17 @@ static bool receive(struct connection *connection, const struct parcel *parcel, 
 static void run_round(struct network *network)
 {
     struct intake *intake = &network->intake;
-    struct parcel parcels[INTAKE_ROUND];
+    struct transfer transfers[INTAKE_ROUND];
     struct arrival arrivals[INTAKE_ROUND];
     size_t count = 0;
     for (size_t i = 0; i < intake->count; i++)
-        parcels[i] = room_for(&intake->readable[i]->client, intake->buffers[i]);
-    courier_carry(&network->courier, COURIER_READ, parcels, intake->count);
+        transfers[i] = room_for(&intake->readable[i]->client, intake->buffers[i]);
+    multi_io_run(&network->multi_io, MULTI_IO_READ, transfers, intake->count);
     service_read_clock(network->service);
     for (size_t i = 0; i < intake->count; i++) {
         arrivals[count].client = &intake->readable[i]->client;
         count +=
-            receive(intake->readable[i], &parcels[i], intake->buffers[i], &arrivals[count].bytes);
+            receive(intake->readable[i], &transfers[i], intake->buffers[i], &arrivals[count].bytes);
     }
     intake->count = 0;
     pipeline_feed(arrivals, count);

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "network/admission.h"
-#include "network/connection.h"
+#include "network/attention.h"
 
 enum {
     /* For the loop, logs and data files; listeners and lingering connections come on top. */

@@ -1,20 +1,17 @@
-/* Connects the service to sockets, timers and signals.
- *
- * A turn of the loop reads once from each socket that is ready, and gives each client one run. At
- * its end come the clients that still had work, the append-only log, the chores, and then one write
- * for each client. */
+/* The state that the files in this folder share. loop.h says how a turn goes. */
 #ifndef NETWORK_NETWORK_H
 #define NETWORK_NETWORK_H
 
 #include <uv.h>
 
-#include "network/courier.h"
-#include "network/intake.h"
+#include "network/multi_io.h"
 #include "network/pace.h"
 #include "service/chores.h"
 
 enum {
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
+    INTAKE_ROUND = 16, /* connections */
+    INTAKE_READ_SIZE = 64 * 1024,
 };
 
 union socket {
@@ -30,16 +27,24 @@ struct listener {
     bool stalled; /* a connection waits for memory to be accepted with */
 };
 
+/* See intake.h. */
+struct intake {
+    struct connection *readable[INTAKE_ROUND];
+    size_t count;
+    /* Shared by all connections. Only what cannot run in its turn is copied out of them. */
+    char buffers[INTAKE_ROUND][INTAKE_READ_SIZE];
+};
+
 struct network {
     uv_loop_t *loop;
     struct service *service;
     struct chores chores;
     struct pace pace;
-    struct courier courier;
+    struct multi_io multi_io;
     uint64_t turn;
     struct list ready;     /* connections that can run without more input */
     struct list marked;    /* see watermark.h */
-    struct list lingering; /* oldest first; see connection.h */
+    struct list lingering; /* oldest first; see attention.h */
     size_t lingering_count;
     struct listener listeners[NETWORK_MAX_LISTENERS];
     size_t listener_count;
@@ -51,17 +56,7 @@ struct network {
     struct intake intake;
 };
 
-/* Starts listening. Call network_close whether or not this succeeds. */
-bool network_open(struct network *network, uv_loop_t *loop, struct service *service,
-                  struct problem *problem);
-
-/* Serves until the service is stopping. */
-void network_run(struct network *network);
-
 /* Makes this turn end without waiting for input. For callbacks that run before that wait. */
 void network_hurry(struct network *network);
-
-/* Closes every connection and handle, and runs the loop until they are gone. */
-void network_close(struct network *network);
 
 #endif

@@ -143,12 +143,12 @@ bool output_send(struct connection *connection)
 }
 
 struct delivery {
-    struct connection *connections[COURIER_MAX_PARCELS];
-    struct parcel parcels[COURIER_MAX_PARCELS];
+    struct connection *connections[MULTI_IO_MAX_TRANSFERS];
+    struct transfer transfers[MULTI_IO_MAX_TRANSFERS];
     size_t count;
 };
 
-static bool has_parcel(const struct connection *connection)
+static bool fits_one_write(const struct connection *connection)
 {
     const struct resp_writer *replies = &connection->client.replies;
     return connection->client.state != CLIENT_DEAD && !connection->sending &&
@@ -157,10 +157,10 @@ static bool has_parcel(const struct connection *connection)
 
 static void deliver(struct network *network, struct delivery *delivery)
 {
-    courier_carry(&network->courier, COURIER_WRITE, delivery->parcels, delivery->count);
+    multi_io_run(&network->multi_io, MULTI_IO_WRITE, delivery->transfers, delivery->count);
     for (size_t i = 0; i < delivery->count; i++) {
         struct connection *connection = delivery->connections[i];
-        ssize_t result = delivery->parcels[i].result;
+        ssize_t result = delivery->transfers[i].result;
         if (result == -EAGAIN || result == -EINTR)
             result = 0;
         if (result < 0 || !follow_write(connection, (size_t)result))
@@ -175,13 +175,13 @@ void output_send_together(struct network *network)
     delivery.count = 0;
     LIST_FOR_EACH(node, &network->service->pending) {
         struct connection *connection = CONTAINER_OF(node, struct connection, client.pending_node);
-        if (!has_parcel(connection))
+        if (!fits_one_write(connection))
             continue;
         const struct client *client = &connection->client;
         delivery.connections[delivery.count] = connection;
-        delivery.parcels[delivery.count++] =
-            (struct parcel){client->descriptor, client->replies.data, client->replies.size};
-        if (delivery.count == COURIER_MAX_PARCELS)
+        delivery.transfers[delivery.count++] =
+            (struct transfer){client->descriptor, client->replies.data, client->replies.size};
+        if (delivery.count == MULTI_IO_MAX_TRANSFERS)
             deliver(network, &delivery);
     }
     deliver(network, &delivery);

@@ -1,6 +1,5 @@
 #include "network/watermark.h"
 
-#include "network/connection.h"
 #include "service/input.h"
 
 enum {

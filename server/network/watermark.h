@@ -6,15 +6,7 @@
 #ifndef NETWORK_WATERMARK_H
 #define NETWORK_WATERMARK_H
 
-#include "support/list.h"
-
-struct connection;
-struct network;
-
-struct watermark {
-    struct list node; /* on the network's `marked` list while `bytes` is not 0 */
-    int bytes;
-};
+#include "network/connection.h"
 
 /* Call after each read from the connection, before the loop polls again. */
 void watermark_adjust(struct connection *connection);

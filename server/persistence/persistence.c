@@ -22,10 +22,10 @@ void persistence_init(struct persistence *persistence, struct service *service, 
         .snapshots.last_seconds = -1,
         .saved_at_us = service_wall_us(service),
         .rewrites.last_seconds = -1,
-        .archive = {service->settings, loop},
+        .aof_folder = {service->settings, loop},
         .aof = {service, loop, .file = -1},
     };
-    resp_writer_init(&persistence->archive.manifest, &service->scratch_memory);
+    resp_writer_init(&persistence->aof_folder.manifest, &service->scratch_memory);
     service->persistence = persistence;
 }
 
@@ -68,8 +68,8 @@ bool persistence_claim(struct persistence *persistence, const struct settings *s
         return false;
     const char *folder = access(settings->appenddirname, F_OK) == 0 ? settings->appenddirname : ".";
     return !settings->appendonly ||
-           (persistence_claim_name(persistence, archive_manifest_path(&persistence->archive).text,
-                                   problem) &&
+           (persistence_claim_name(
+                persistence, aof_folder_manifest_path(&persistence->aof_folder).text, problem) &&
             check_writable(settings, folder, problem));
 }
 
@@ -187,7 +187,7 @@ void persistence_close(struct persistence *persistence)
     aof_stop(&persistence->aof);
     if (persistence->aof.file >= 0)
         close(persistence->aof.file);
-    resp_writer_clear(&persistence->archive.manifest);
+    resp_writer_clear(&persistence->aof_folder.manifest);
     if (persistence->folder >= 0)
         close(persistence->folder);
 }

@@ -3,7 +3,7 @@
 #define PERSISTENCE_PERSISTENCE_H
 
 #include "persistence/aof.h"
-#include "persistence/archive.h"
+#include "persistence/aof_folder.h"
 #include "persistence/child.h"
 #include "persistence/rdb.h"
 
@@ -30,8 +30,8 @@ struct persistence {
     bool snapshot_may_hold_keys;
 
     struct job_record rewrites;
-    bool increment_is_last; /* the open one has the archive's last sequence number */
-    struct archive archive;
+    bool increment_is_last; /* the open one has the folder's last sequence number */
+    struct aof_folder aof_folder;
     struct aof aof;
 };
 

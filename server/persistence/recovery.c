@@ -75,11 +75,11 @@ static bool load_log_file(struct persistence *persistence, const char *path, boo
     return true;
 }
 
-static bool rest_is_empty(const struct archive *archive, struct resp_string rest)
+static bool rest_is_empty(const struct aof_folder *folder, struct resp_string rest)
 {
     struct manifest_entry entry;
     while (manifest_next(&rest, &entry)) {
-        if (!is_empty(archive_path(archive, entry.name).text))
+        if (!is_empty(aof_folder_path(folder, entry.name).text))
             return false;
     }
     return true;
@@ -107,12 +107,12 @@ static bool cannot_write(const char *path, int error, struct problem *problem)
 /* Each increment from the last with contents on is opened in turn, and the last stays open. */
 static bool load_listed_files(struct persistence *persistence, struct problem *problem)
 {
-    struct archive *archive = &persistence->archive;
+    struct aof_folder *folder = &persistence->aof_folder;
     struct aof *aof = &persistence->aof;
-    struct resp_string rest = {archive->manifest.data, archive->manifest.size};
+    struct resp_string rest = {folder->manifest.data, folder->manifest.size};
     for (struct manifest_entry entry; manifest_next(&rest, &entry);) {
-        struct path path = archive_path(archive, entry.name);
-        bool is_end = entry.type == MANIFEST_INCREMENT && rest_is_empty(archive, rest);
+        struct path path = aof_folder_path(folder, entry.name);
+        bool is_end = entry.type == MANIFEST_INCREMENT && rest_is_empty(folder, rest);
         size_t size = 0;
         if (entry.type == MANIFEST_BASE && strstr(entry.name, ".base.rdb") && is_empty(path.text)) {
             problem_set(problem, "damaged at offset 0: it is empty");
@@ -135,24 +135,24 @@ static bool load_listed_files(struct persistence *persistence, struct problem *p
 
 static bool load_log(struct persistence *persistence, struct problem *problem)
 {
-    struct archive *archive = &persistence->archive;
+    struct aof_folder *folder = &persistence->aof_folder;
     struct aof *aof = &persistence->aof;
-    struct path path = archive_manifest_path(archive);
+    struct path path = aof_folder_manifest_path(folder);
     struct resp_string text;
     bool readable = map(path.text, &text, problem) && manifest_check(text, problem);
-    resp_write_raw(&archive->manifest, text.data, readable ? text.size : 0);
+    resp_write_raw(&folder->manifest, text.data, readable ? text.size : 0);
     disk_unmap(text);
-    if (!readable || (archive->manifest.failed && !problem_set(problem, "out of memory")))
+    if (!readable || (folder->manifest.failed && !problem_set(problem, "out of memory")))
         return blame(persistence, path.text, problem);
-    archive_survey(archive);
+    aof_folder_survey(folder);
     if (!load_listed_files(persistence, problem))
         return false;
 
     int file = aof->file;
     size_t size = aof->size;
-    int error = file < 0 ? archive_add_increment(archive, true, &file) : 0;
+    int error = file < 0 ? aof_folder_add_increment(folder, true, &file) : 0;
     if (error)
-        return cannot_write(archive->settings->appenddirname, error, problem);
+        return cannot_write(folder->settings->appenddirname, error, problem);
     aof->file = -1;
     aof->size = 0;
     aof->earlier_size = aof->size_after_rewrite - size;
@@ -164,13 +164,13 @@ static bool load_log(struct persistence *persistence, struct problem *problem)
 /* From the single file of Redis 6 and earlier, or else from the snapshot. */
 static bool start_log(struct persistence *persistence, struct problem *problem)
 {
-    struct archive *archive = &persistence->archive;
-    const char *single = archive->settings->appendfilename;
-    if (archive_survey(archive) && !archive_is_unfinished(archive))
+    struct aof_folder *folder = &persistence->aof_folder;
+    const char *single = folder->settings->appendfilename;
+    if (aof_folder_survey(folder) && !aof_folder_is_unfinished(folder))
         return problem_set(problem,
                            "%s/%s is missing, though the log's files are there; restore it, or "
                            "move the folder away",
-                           archive->settings->dir, archive_manifest_path(archive).text);
+                           folder->settings->dir, aof_folder_manifest_path(folder).text);
     size_t size;
     return (is_missing(single) ? load_snapshot(persistence, problem)
                                : load_log_file(persistence, single, true, &size, problem)) &&
@@ -192,7 +192,7 @@ bool persistence_load(struct persistence *persistence, struct problem *problem)
     if (!persistence_claim(persistence, settings, problem))
         return false;
     int64_t started_us = service->steady_us;
-    bool has_log = !is_missing(archive_manifest_path(&persistence->archive).text);
+    bool has_log = !is_missing(aof_folder_manifest_path(&persistence->aof_folder).text);
     bool loaded;
     keyspace->loading = true;
     if (settings->appendonly)

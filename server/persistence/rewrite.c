@@ -11,11 +11,11 @@ static struct path draft_path(const struct persistence *persistence)
     return disk_path("%s/temp-%s.base", settings->appenddirname, settings->appendfilename);
 }
 
-static struct path base_path(const struct archive *archive)
+static struct path base_path(const struct aof_folder *folder)
 {
     struct manifest_entry base =
-        manifest_entry_for(archive->settings->appendfilename, archive->last_base, MANIFEST_BASE);
-    return archive_path(archive, base.name);
+        manifest_entry_for(folder->settings->appendfilename, folder->last_base, MANIFEST_BASE);
+    return aof_folder_path(folder, base.name);
 }
 
 static int write_base(void *context)
@@ -27,7 +27,7 @@ static int write_base(void *context)
     if (file < 0)
         return errno;
     return disk_publish(file, rdb_write(&service->keyspace, file, true), draft.text,
-                        base_path(&persistence->archive).text, service->settings->appenddirname);
+                        base_path(&persistence->aof_folder).text, service->settings->appenddirname);
 }
 
 static int move_to_fresh_increment(struct persistence *persistence)
@@ -39,7 +39,7 @@ static int move_to_fresh_increment(struct persistence *persistence)
     int file = -1;
     int error = aof->state == AOF_ON ? aof_seal(aof) : 0;
     if (!error) {
-        error = archive_add_increment(&persistence->archive, aof->state == AOF_ON, &file);
+        error = aof_folder_add_increment(&persistence->aof_folder, aof->state == AOF_ON, &file);
         persistence->increment_is_last = !error;
     }
     if (error)
@@ -65,7 +65,7 @@ static bool conclude(struct persistence *persistence, int64_t started_us, int er
     struct aof *aof = &persistence->aof;
     service_read_clock(service);
     if (!error)
-        error = archive_rebase(&persistence->archive, aof->state != AOF_OFF);
+        error = aof_folder_rebase(&persistence->aof_folder, aof->state != AOF_OFF);
     if (error) {
         disk_remove(persistence->loop, draft_path(persistence).text);
         problem_set(problem, "cannot write in %s/%s: %s", service->settings->dir,
@@ -74,7 +74,7 @@ static bool conclude(struct persistence *persistence, int64_t started_us, int er
     }
     struct stat base = {0};
     if (aof->state != AOF_OFF) {
-        stat(base_path(&persistence->archive).text, &base);
+        stat(base_path(&persistence->aof_folder).text, &base);
         aof->state = AOF_ON;
         aof->earlier_size = (size_t)base.st_size;
         aof->size_after_rewrite = aof->earlier_size + aof->size;
@@ -91,13 +91,13 @@ static bool prepare(struct persistence *persistence, struct problem *problem)
     const struct service *service = persistence->service;
     const struct settings *settings = service->settings;
     persistence->rewrites.scheduled = false;
-    if (!persistence_claim_name(persistence, archive_manifest_path(&persistence->archive).text,
-                                problem))
+    if (!persistence_claim_name(persistence,
+                                aof_folder_manifest_path(&persistence->aof_folder).text, problem))
         return fail(persistence, service->steady_us, problem);
-    int error = archive_prepare(&persistence->archive);
+    int error = aof_folder_prepare(&persistence->aof_folder);
     if (!error && (settings->appendonly || persistence->aof.state != AOF_OFF))
         error = move_to_fresh_increment(persistence);
-    persistence->archive.last_base++;
+    persistence->aof_folder.last_base++;
     return !error || conclude(persistence, service->steady_us, error, problem);
 }
 

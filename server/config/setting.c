@@ -1,8 +1,7 @@
-/* Reading and writing the value of a setting, by its type. */
+#include "config/setting.h"
+
 #include <inttypes.h>
 #include <stdio.h>
-
-#include "config/settings.h"
 
 static bool parse_choice(const char *choices, struct resp_string value, int64_t *number,
                          struct problem *problem)

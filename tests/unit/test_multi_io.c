@@ -1,4 +1,4 @@
-/* Each test runs twice: carrying parcels together, and as on a system that refuses to. */
+/* Each test runs twice: with the transfers together, and as on a system that refuses to. */
 #include <errno.h>
 #include <signal.h>
 #include <string.h>
@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "kit.h"
-#include "network/courier.h"
+#include "network/multi_io.h"
 
 enum {
     SOCKETS = 6,
@@ -14,7 +14,7 @@ enum {
 };
 
 struct street {
-    struct parcel parcels[SOCKETS];
+    struct transfer transfers[SOCKETS];
     int peers[SOCKETS];
     char texts[SOCKETS][8];
 };
@@ -25,7 +25,8 @@ static void open_street(struct street *street)
     for (size_t i = 0; i < SOCKETS; i++) {
         int pair[2];
         assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, pair), 0);
-        street->parcels[i] = (struct parcel){pair[0], street->texts[i], sizeof street->texts[i]};
+        street->transfers[i] =
+            (struct transfer){pair[0], street->texts[i], sizeof street->texts[i]};
         street->peers[i] = pair[1];
     }
 }
@@ -36,63 +37,63 @@ static void close_now(int *descriptor)
     *descriptor = -1;
 }
 
-static void close_street(struct street *street, struct courier *courier)
+static void close_street(struct street *street, struct multi_io *multi_io)
 {
     for (size_t i = 0; i < SOCKETS; i++) {
-        close_now(&street->parcels[i].descriptor);
+        close_now(&street->transfers[i].descriptor);
         close_now(&street->peers[i]);
     }
-    courier_close(courier);
+    multi_io_close(multi_io);
 }
 
 static void each_read_has_its_own_outcome(void **state)
 {
-    struct courier courier = *(const struct courier *)*state;
+    struct multi_io multi_io = *(const struct multi_io *)*state;
     struct street street;
     open_street(&street);
     assert_int_equal(write(street.peers[0], "one", 3), 3);
     close_now(&street.peers[2]);
     assert_int_equal(write(street.peers[3], "more than fits", 14), 14);
-    close_now(&street.parcels[4].descriptor);
+    close_now(&street.transfers[4].descriptor);
     assert_int_equal(write(street.peers[5], "last", 4), 4);
 
-    courier_carry(&courier, COURIER_READ, street.parcels, SOCKETS);
+    multi_io_run(&multi_io, MULTI_IO_READ, street.transfers, SOCKETS);
     const ssize_t expected[SOCKETS] = {3, -EAGAIN, 0, 8, -EBADF, 4};
     for (size_t i = 0; i < SOCKETS; i++)
-        assert_int_equal(street.parcels[i].result, expected[i]);
+        assert_int_equal(street.transfers[i].result, expected[i]);
     assert_string_equal(street.texts[0], "one");
     assert_memory_equal(street.texts[3], "more tha", 8);
     assert_string_equal(street.texts[5], "last");
-    close_street(&street, &courier);
+    close_street(&street, &multi_io);
 }
 
 static void a_write_takes_what_fits_and_never_waits(void **state)
 {
     static char large[MORE_THAN_FITS];
-    struct courier courier = *(const struct courier *)*state;
+    struct multi_io multi_io = *(const struct multi_io *)*state;
     struct street street;
     open_street(&street);
     memcpy(street.texts[0], "sent 2x.", 8);
-    street.parcels[1].data = large;
-    street.parcels[1].size = sizeof large;
+    street.transfers[1].data = large;
+    street.transfers[1].size = sizeof large;
     close_now(&street.peers[2]);
 
-    courier_carry(&courier, COURIER_WRITE, street.parcels, SOCKETS);
-    assert_int_equal(street.parcels[0].result, 8);
-    assert_in_range(street.parcels[1].result, 1, sizeof large - 1);
-    assert_int_equal(street.parcels[2].result, -EPIPE);
-    courier_carry(&courier, COURIER_WRITE, street.parcels, SOCKETS);
-    assert_int_equal(street.parcels[1].result, -EAGAIN);
+    multi_io_run(&multi_io, MULTI_IO_WRITE, street.transfers, SOCKETS);
+    assert_int_equal(street.transfers[0].result, 8);
+    assert_in_range(street.transfers[1].result, 1, sizeof large - 1);
+    assert_int_equal(street.transfers[2].result, -EPIPE);
+    multi_io_run(&multi_io, MULTI_IO_WRITE, street.transfers, SOCKETS);
+    assert_int_equal(street.transfers[1].result, -EAGAIN);
     char received[32] = "";
     assert_int_equal(read(street.peers[0], received, sizeof received), 16);
     assert_string_equal(received, "sent 2x.sent 2x.");
-    close_street(&street, &courier);
+    close_street(&street, &multi_io);
 }
 
 int main(void)
 {
-    struct courier willing = {0};
-    struct courier refused = {.refused = true};
+    struct multi_io willing = {0};
+    struct multi_io refused = {.refused = true};
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_prestate(each_read_has_its_own_outcome, &willing),
         cmocka_unit_test_prestate(each_read_has_its_own_outcome, &refused),

@@ -3,22 +3,22 @@
  * It uses Linux's io_submit, which on a non-blocking socket does the work at once. Unlike io_uring,
  * that is allowed by Docker's default seccomp profile and starts no threads. For few sockets, and
  * where the system refuses, it makes one plain call for each. */
-#ifndef NETWORK_COURIER_H
-#define NETWORK_COURIER_H
+#ifndef NETWORK_MULTI_IO_H
+#define NETWORK_MULTI_IO_H
 
 #include <stdbool.h>
 #include <sys/types.h>
 
 enum {
-    COURIER_MAX_PARCELS = 64
+    MULTI_IO_MAX_TRANSFERS = 64
 };
 
-enum courier_errand {
-    COURIER_READ,
-    COURIER_WRITE,
+enum multi_io_direction {
+    MULTI_IO_READ,
+    MULTI_IO_WRITE,
 };
 
-struct parcel {
+struct transfer {
     int descriptor; /* non-blocking */
     char *data;
     size_t size;
@@ -26,15 +26,15 @@ struct parcel {
 };
 
 /* Starts zeroed. */
-struct courier {
+struct multi_io {
     unsigned long context; /* the kernel's, or 0 until it is first needed */
     bool refused;          /* the system has none to give */
 };
 
-/* Tries each parcel once, and sets its result. */
-void courier_carry(struct courier *courier, enum courier_errand errand, struct parcel *parcels,
-                   size_t count);
+/* Tries each transfer once, and sets its result. */
+void multi_io_run(struct multi_io *multi_io, enum multi_io_direction direction,
+                  struct transfer *transfers, size_t count);
 
-void courier_close(struct courier *courier);
+void multi_io_close(struct multi_io *multi_io);
 
 #endif

@@ -1,0 +1,55 @@
+#include "network/attention.h"
+
+#include "network/intake.h"
+#include "network/output.h"
+#include "service/input.h"
+
+enum {
+    LINGER_US = 2000000
+};
+
+static void linger(struct connection *connection)
+{
+    struct network *network = connection->network;
+    struct client *client = &connection->client;
+    if (network->lingering_count == CONNECTION_MAX_LINGERING)
+        connection_close(CONTAINER_OF(network->lingering.next, struct connection, node));
+    client_kill(client);
+    list_remove(&client->pending_node);
+    input_clear(client);
+    client->active_us = client->service->steady_us;
+    connection->lingering = true;
+    list_append(&network->lingering, &connection->node);
+    network->lingering_count++;
+    shutdown(client->descriptor, SHUT_WR);
+    intake_regulate(connection);
+}
+
+void connections_end_lingering(struct network *network, int64_t now_us)
+{
+    LIST_FOR_EACH(node, &network->lingering) {
+        struct connection *connection = CONTAINER_OF(node, struct connection, node);
+        if (now_us - connection->client.active_us >= LINGER_US)
+            connection_close(connection);
+    }
+}
+
+void connection_attend(struct connection *connection)
+{
+    struct client *client = &connection->client;
+    if (connection->input_ended && client->state == CLIENT_NEEDS_INPUT)
+        client_close(client, NULL);
+    list_remove(&client->pending_node);
+    if (client->state == CLIENT_DEAD || !output_send(connection)) {
+        connection_close(connection);
+    } else if (client->state == CLIENT_CLOSING && !connection->sending) {
+        if (connection->input_ended)
+            connection_close(connection);
+        else
+            linger(connection);
+    } else {
+        if (client->state == CLIENT_HAS_WORK && !client_is_at_reply_mark(client))
+            list_append(&connection->network->ready, &connection->node);
+        intake_regulate(connection);
+    }
+}

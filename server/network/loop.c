@@ -1,0 +1,136 @@
+#include "network/loop.h"
+
+#include <signal.h>
+
+#include "network/attention.h"
+#include "network/intake.h"
+#include "network/listener.h"
+#include "network/output.h"
+#include "network/watermark.h"
+#include "persistence/persistence.h"
+#include "support/system.h"
+
+static void on_next_slice(uv_timer_t *timer)
+{
+    struct network *network = timer->data;
+    service_read_clock(network->service);
+    network_hurry(network);
+}
+
+static void plan_next_turn(struct network *network)
+{
+    if (list_is_empty(&network->ready))
+        uv_idle_stop(&network->no_waiting);
+    else
+        network_hurry(network);
+    if (network->chores.unfinished && !uv_is_active((uv_handle_t *)&network->next_slice)) {
+        int64_t wait_us = network->chores.next_slice_us - network->service->steady_us;
+        uv_update_time(network->loop);
+        uv_timer_start(&network->next_slice, on_next_slice,
+                       wait_us > 0 ? (uint64_t)(wait_us / US_PER_MS) + 1 : 0, 0);
+    }
+}
+
+static void gather(struct network *network)
+{
+    struct service *service = network->service;
+    int64_t pause_us = service->settings->gather_pause;
+    if (pace_end_turn(&network->pace, service->steady_us, pause_us) &&
+        list_is_empty(&network->ready)) {
+        service->statistics.pauses++;
+        system_pause(pause_us);
+    }
+}
+
+static void on_turn_end(uv_check_t *check)
+{
+    struct network *network = check->data;
+    struct service *service = network->service;
+    intake_end_turn(network);
+    if (!service->stopping) {
+        persistence_end_turn(service->persistence);
+        chores_run(&network->chores, service);
+    }
+    output_send_together(network);
+    while (!list_is_empty(&service->pending))
+        connection_attend(
+            CONTAINER_OF(service->pending.next, struct connection, client.pending_node));
+    network->turn++;
+    plan_next_turn(network);
+    gather(network);
+    if (service->stopping)
+        uv_stop(network->loop);
+}
+
+static void on_tick(uv_timer_t *timer)
+{
+    struct network *network = timer->data;
+    chores_tick(&network->chores, network->service);
+    persistence_tick(network->service->persistence);
+    connections_end_lingering(network, network->service->steady_us);
+    watermarks_lower(network);
+    listeners_retry(network);
+    network_hurry(network);
+}
+
+static void on_signal(uv_signal_t *signal, int number)
+{
+    struct network *network = signal->data;
+    log_write(&network->service->log, LOG_NOTICE, "Received %s",
+              number == SIGINT ? "SIGINT" : "SIGTERM");
+    if (!network->service->stopping)
+        persistence_stop(network->service->persistence, SAVE_IF_SCHEDULED, false);
+}
+
+bool network_open(struct network *network, uv_loop_t *loop, struct service *service,
+                  struct problem *problem)
+{
+    memset(network, 0, offsetof(struct network, intake.buffers));
+    network->loop = loop;
+    network->service = service;
+    network->turn = 1;
+    list_init(&network->ready);
+    list_init(&network->marked);
+    list_init(&network->lingering);
+    uv_check_init(loop, &network->turn_end);
+    uv_idle_init(loop, &network->no_waiting);
+    uv_timer_init(loop, &network->tick);
+    uv_timer_init(loop, &network->next_slice);
+    network->turn_end.data = network->tick.data = network->next_slice.data = network;
+
+    static const int numbers[] = {SIGTERM, SIGINT};
+    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+        int status = uv_signal_init(loop, &network->signals[i]);
+        network->signals[i].data = network;
+        if (status == 0)
+            status = uv_signal_start(&network->signals[i], on_signal, numbers[i]);
+        if (status < 0)
+            return problem_set(problem, "cannot watch for signals: %s", uv_strerror(status));
+    }
+    return listeners_open(network, problem);
+}
+
+void network_run(struct network *network)
+{
+    system_sharpen_pauses();
+    uv_check_start(&network->turn_end, on_turn_end);
+    uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
+    uv_run(network->loop, UV_RUN_DEFAULT);
+}
+
+static void close_handle(uv_handle_t *handle, void *context)
+{
+    (void)context;
+    if (!uv_is_closing(handle))
+        uv_close(handle, NULL);
+}
+
+void network_close(struct network *network)
+{
+    LIST_FOR_EACH(node, &network->service->clients)
+        connection_close(CONTAINER_OF(node, struct connection, client.node));
+    connections_end_lingering(network, INT64_MAX);
+    multi_io_close(&network->multi_io);
+    uv_walk(network->loop, close_handle, NULL);
+    uv_run(network->loop, UV_RUN_DEFAULT);
+}

@@ -1,0 +1,21 @@
+/* Runs the service on libuv: its turns, timers and signals.
+ *
+ * A turn of the loop reads once from each socket that is ready, and gives each client one run. At
+ * its end come the clients that still had work, the commit, the background tasks, and then one
+ * write for each client. */
+#ifndef NETWORK_LOOP_H
+#define NETWORK_LOOP_H
+
+#include "network/network.h"
+
+/* Starts listening. Call network_close whether or not this succeeds. */
+bool network_open(struct network *network, uv_loop_t *loop, struct service *service,
+                  struct problem *problem);
+
+/* Serves until the service is stopping. */
+void network_run(struct network *network);
+
+/* Closes every connection and handle, and runs the loop until they are gone. */
+void network_close(struct network *network);
+
+#endif

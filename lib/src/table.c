@@ -94,7 +94,15 @@ uint32_t levee_table_find_guessed(struct levee_table *table, struct levee_bytes 
     return guess;
 }
 
-enum levee_status levee_table_insert(struct levee_table *table, void *entry)
+static inline void move_slot(struct levee_table *table, uint32_t from, uint32_t to)
+{
+    struct slots *slots = &table->slots;
+    uint32_t end = chains_end(slots, from);
+    chains_renumber(table_owner(table, end), slots, from, to, end);
+    *slots_at(slots, to) = *slots_at(slots, from);
+}
+
+static inline enum levee_status insert_at(struct levee_table *table, void *entry, uint32_t slot)
 {
     struct slots *slots = &table->slots;
     if (slots->count == LEVEE_TABLE_MAX_KEYS)
@@ -103,7 +111,10 @@ enum levee_status levee_table_insert(struct levee_table *table, void *entry)
         return LEVEE_NO_MEMORY;
     freeze_end(table, LEVEE_THAWED_BY_INSERT);
 
-    uint32_t slot = slots->count - 1;
+    if (slot != slots->count - 1) {
+        move_slot(table, slot, slots->count - 1);
+        *slots_at(slots, slot) = (struct slot){.entry = entry};
+    }
     struct levee_bytes key = slots->key_of(entry);
     uint64_t hash = levee_hash_key(&table->newest.function, key);
     table->key_bytes += key.size;
@@ -112,6 +123,17 @@ enum levee_status levee_table_insert(struct levee_table *table, void *entry)
         rehash_contribute(table, TABLE_INSERT, key.size, 0, slot_is_spilled(slots_at(slots, slot)));
     plan_consider(table);
     return LEVEE_OK;
+}
+
+enum levee_status levee_table_insert(struct levee_table *table, void *entry)
+{
+    return insert_at(table, entry, table->slots.count);
+}
+
+enum levee_status levee_table_restore(struct levee_table *table, uint32_t slot, void *entry)
+{
+    assert(slot <= table->slots.count);
+    return insert_at(table, entry, slot);
 }
 
 void *levee_table_remove(struct levee_table *table, uint32_t slot)
@@ -126,11 +148,8 @@ void *levee_table_remove(struct levee_table *table, uint32_t slot)
     uint32_t links = chains_unlink(table_owner(table, end), slots, slot, end);
 
     uint32_t last = slots->count - 1;
-    if (slot != last) {
-        end = chains_end(slots, last);
-        chains_renumber(table_owner(table, end), slots, last, slot, end);
-        *slots_at(slots, slot) = *slots_at(slots, last);
-    }
+    if (slot != last)
+        move_slot(table, last, slot);
     slots_pop(slots);
     prefetch_tail(table);
     if (links > 1)

@@ -12,6 +12,10 @@ static void random_operation(struct rig *rig, uint64_t *seed, bool growing)
         uint32_t bucket = (uint32_t)random_below(seed, 2);
         for (size_t burst = random_below(seed, 40); burst > 0; burst--)
             assert_true(rig_add_in_bucket(rig, bucket));
+    } else if (choice >= 95) {
+        uint32_t slot = (uint32_t)random_below(seed, rig->count);
+        void *entry = levee_table_remove(rig->table, slot);
+        assert_int_equal(levee_table_restore(rig->table, slot, entry), LEVEE_OK);
     } else if (choice < (growing ? 65 : 85)) {
         rig_remove(rig, random_below(seed, rig->count));
     } else {

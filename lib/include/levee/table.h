@@ -2,7 +2,8 @@
  *
  * The table indexes entries that the caller owns. They sit in a dense array of slots numbered
  * from 0: an insert takes the next number, and a removal moves the last entry into the hole.
- * Nothing else changes a slot number, so slot order says nothing about the hash function.
+ * Nothing else, but undoing that, changes a slot number, so slot order says nothing about the hash
+ * function.
  *
  * The table keeps the exact number of pairs of keys that share a bucket. With n keys, its guard
  * draws a new function when
@@ -145,6 +146,12 @@ LEVEE_API enum levee_status levee_table_insert(struct levee_table *table, void *
 /* Takes the entry out of `slot` and returns it. The last entry, with its mark, moves into the
  * hole. Reads the bytes of neither key, and cannot fail. */
 LEVEE_API void *levee_table_remove(struct levee_table *table, uint32_t slot);
+
+/* Undoes a removal from `slot`: as levee_table_insert, but the entry goes there, and the one that
+ * was there moves after the last. A scan that began before the removal still misses nothing, if it
+ * has not gone on in between. */
+LEVEE_API enum levee_status levee_table_restore(struct levee_table *table, uint32_t slot,
+                                                void *entry);
 
 /* Puts another entry with the same key in `slot`. */
 LEVEE_API void levee_table_replace(struct levee_table *table, uint32_t slot, void *entry);

@@ -8,9 +8,10 @@
 #include "commands/commands.h"
 #include "config/help.h"
 #include "config/loader.h"
+#include "dispatch/setup.h"
+#include "dispatch/tables.h"
 #include "network/loop.h"
 #include "persistence/persistence.h"
-#include "service/tables.h"
 #include "support/system.h"
 
 struct server {
@@ -97,6 +98,7 @@ static bool serve(struct server *server, struct problem *problem)
     bool opened = network_open(&server->network, &server->loop, &server->service, problem) &&
                   persistence_load(&server->persistence, problem);
     if (opened) {
+        service_apply_settings(&server->service);
         if (server->settings.hash_freeze_on_load)
             tables_freeze_all(&server->service);
         log_warnings(server);

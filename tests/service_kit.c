@@ -3,9 +3,12 @@
 #include <stdlib.h>
 
 #include "commands/commands.h"
+#include "dispatch/commit.h"
+#include "dispatch/pipeline.h"
+#include "dispatch/setup.h"
+#include "dispatch/unit.h"
+#include "keyspace/reclaim.h"
 #include "keyspace/rehashing.h"
-#include "keyspace/upkeep.h"
-#include "service/pipeline.h"
 
 static bool fill(void *context, void *buffer, size_t size)
 {
@@ -39,7 +42,7 @@ struct sandbox *sandbox_open(void)
     sandbox->service.log.level = &silent;
     persistence_init(&sandbox->persistence, &sandbox->service, NULL);
     for (size_t i = 0; i < COUNT_OF(sandbox->clients); i++) {
-        client_init(&sandbox->clients[i], &sandbox->service);
+        client_init(&sandbox->clients[i], &sandbox->service.clients, 0);
         client_join(&sandbox->clients[i]);
     }
     return sandbox;
@@ -47,23 +50,26 @@ struct sandbox *sandbox_open(void)
 
 void sandbox_close(struct sandbox *sandbox)
 {
-    ledger_close(&sandbox->service);
+    commit_close(&sandbox->service);
     persistence_close(&sandbox->persistence);
     for (size_t i = 0; i < COUNT_OF(sandbox->clients); i++)
         client_destroy(&sandbox->clients[i]);
     service_destroy(&sandbox->service);
-    if (memory_destroy(&sandbox->memory) != 0 || sandbox->memory.pinned != 0 ||
-        sandbox->service.client_bytes != 0)
+    if (memory_destroy(&sandbox->memory) != 0 || sandbox->memory.budget.total != 0 ||
+        sandbox->memory.budget.shared != 0 || sandbox->memory.budget.lent_data != 0)
         abort();
     free(sandbox);
 }
 
 void sandbox_feed(struct client *client, struct resp_string bytes)
 {
+    struct service *service = service_of(client);
     do {
         resp_writer_clear(&client->replies);
-        pipeline_feed(&(struct arrival){client, bytes}, 1);
-        ledger_settle(client->service);
+        pipeline_serve(&(struct arrival){client, bytes}, 1);
+        commit_pending(service);
+        budget_end_turn(&service->memory->budget);
+        fairness_end_turn(&service->fairness);
         bytes = text_of("");
     } while (client->state == CLIENT_HAS_WORK);
 }
@@ -71,8 +77,8 @@ void sandbox_feed(struct client *client, struct resp_string bytes)
 void sandbox_tidy(struct sandbox *sandbox)
 {
     struct keyspace *keyspace = &sandbox->service.keyspace;
-    while (upkeep_expire(keyspace) || upkeep_free_flushed(keyspace) || upkeep_compact(keyspace) ||
-           rehashing_step(keyspace))
+    while (unit_run_step(&sandbox->service, reclaim_expired) || reclaim_flushed(keyspace) ||
+           reclaim_holes(keyspace, false) || rehashing_step(keyspace))
         continue;
 }
 

@@ -3,7 +3,6 @@
 #define TESTS_SERVICE_KIT_H
 
 #include "persistence/persistence.h"
-#include "service/client.h"
 
 struct sandbox {
     struct settings settings;
@@ -20,8 +19,8 @@ struct sandbox *sandbox_open(void);
 /* Aborts if any memory was not given back. */
 void sandbox_close(struct sandbox *sandbox);
 
-/* Runs all of `bytes`, settling after each turn, and leaves the last turn's replies in the client.
- */
+/* Runs all of `bytes`, committing after each turn, and leaves the last turn's replies in the
+ * client. Does no background work. */
 void sandbox_feed(struct client *client, struct resp_string bytes);
 
 /* Does background work until there is none. */

@@ -6,8 +6,10 @@
 #include <assert.h>
 #include <stdio.h>
 
+#include "keyspace/changes.h"
+#include "keyspace/lookup.h"
+#include "keyspace/reclaim.h"
 #include "keyspace/rehashing.h"
-#include "keyspace/upkeep.h"
 #include "stopwatch.h"
 
 #define SLOW_SECONDS 0.002
@@ -101,17 +103,19 @@ static void run_batch(struct keyspace *keyspace, struct commands *commands)
         struct place place = keyspace_find(keyspace, keyspace->databases, keys[i]);
         if (commands->deleting)
             keyspace_delete(keyspace, &place);
-        else if (!keyspace_set(keyspace, &place, value, commands->expiry))
-            abort();
+        else
+            keyspace_set(keyspace, &place, (struct value){value}, commands->expiry);
     }
+    if (keyspace->shortage.met)
+        abort();
 }
 
 /* No rehash is left to wait for its budget. */
 static bool tidy(struct keyspace *keyspace)
 {
     rehashing_grant(keyspace, UINT32_MAX);
-    return memory_trim(keyspace->memory, 0) || upkeep_expire(keyspace) ||
-           upkeep_free_flushed(keyspace) || rehashing_step(keyspace) || upkeep_compact(keyspace);
+    return memory_trim(keyspace->memory, 0) || reclaim_expired(keyspace) ||
+           reclaim_flushed(keyspace) || rehashing_step(keyspace) || reclaim_holes(keyspace, false);
 }
 
 static void measure(struct bench *bench, enum phase_name name, struct commands commands)

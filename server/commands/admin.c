@@ -2,9 +2,7 @@
 #include "commands/commands.h"
 
 enum {
-    DEFAULT_SLOWLOG_COUNT = 10,
-    /* A slot, and a bucket at full load. */
-    INDEX_BYTES_PER_KEY = 20,
+    DEFAULT_SLOWLOG_COUNT = 10
 };
 
 static void run_time(struct call *call)
@@ -36,8 +34,8 @@ static void run_memory_usage(struct call *call)
         return;
     struct place place = keyspace_peek(call->keyspace, call->client->database, call_bytes(call, 2));
     if (place.entry)
-        call_reply_count(call,
-                         entry_footprint(call->service->memory, place.entry) + INDEX_BYTES_PER_KEY);
+        call_reply_count(call, entry_footprint(call->service->memory, place.entry) +
+                                   STORE_INDEX_BYTES_PER_KEY);
     else
         resp_write_null(call->reply);
 }
@@ -83,7 +81,7 @@ const struct command_group admin_commands = {"server", (const struct command[]){
     {"time", run_time, 1, ANY_TIME | FAST, NO_KEYS, "2.6.0",
      "", "Returns the seconds and microseconds since 1970.", TIP_UNSTABLE},
     {"memory", NULL, -2, 0, NO_KEYS, "4.0.0", "", "Reports on memory."},
-    {"memory|usage", run_memory_usage, -3, READS | BRIEF, {2, 2, 1, "RO"}, "4.0.0",
+    {"memory|usage", run_memory_usage, -3, READS | QUICK, {2, 2, 1, "RO"}, "4.0.0",
      "key [SAMPLES count]", "Returns the bytes that a key takes, with its share of the index."},
     {"memory|help", commands_help, 2, ANY_TIME, NO_KEYS, "4.0.0", "", HELP_SUMMARY},
     {"slowlog", NULL, -2, 0, NO_KEYS, "2.2.12", "", "Shows the commands that were slow."},

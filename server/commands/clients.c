@@ -1,8 +1,8 @@
 /* CLIENT: naming, listing and closing connections. */
 #include <inttypes.h>
 
+#include "clients/input.h"
 #include "commands/commands.h"
-#include "service/input.h"
 
 static void run_id(struct call *call)
 {
@@ -17,7 +17,7 @@ static void set_label(struct call *call, enum client_label label, const char *wh
     if (client_set_label(call->client, label, call->arguments[index]))
         call_reply_ok(call);
     else
-        call_fail(call, ERROR_NO_MEMORY);
+        call_fail_memory(call);
 }
 
 static void run_setname(struct call *call)
@@ -47,16 +47,16 @@ static void run_getname(struct call *call)
 static void describe(const struct client *client, struct resp_writer *text)
 {
     const struct transaction *transaction = &client->transaction;
-    int64_t now = client->service->steady_us;
+    int64_t now = *client->clients->now_us;
     size_t waiting = input_bytes(&client->input).size;
-    size_t unsent = resp_writer_length(&client->replies) + client->sending_bytes;
+    size_t unsent = client_unsent_bytes(client);
     const char *flags = client->over_unix_socket ? "U" : "N";
     if (transaction->open)
         flags = client->over_unix_socket ? "xU" : "x";
     text_print(text, "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64,
                client->id, client->address, client->own_address, client->descriptor,
                client_label(client, LABEL_NAME), (now - client->connected_us) / US_PER_SECOND,
-               client == client->service->current ? 0 : (now - client->active_us) / US_PER_SECOND);
+               client == client->clients->current ? 0 : (now - client->active_us) / US_PER_SECOND);
     text_print(text, " flags=%s db=%zu sub=0 psub=0 ssub=0 multi=%" PRId64, flags,
                client->database->index, transaction->open ? (int64_t)transaction->count : -1);
     text_print(text, " qbuf=%zu qbuf-free=%zu argv-mem=0 multi-mem=%zu rbs=%zu rbp=%zu", waiting,
@@ -95,7 +95,7 @@ static bool selects(const struct filter *filter, const struct client *client)
     bool listed = filter->id_count == 0;
     for (size_t i = 0; i < filter->id_count; i++)
         listed |= (uint64_t)filter->ids[i] == client->id;
-    return listed && !filter->none && client != filter->spared &&
+    return listed && !filter->none && client != filter->spared && !client->condemned &&
            (!filter->address || text_equal(*filter->address, text_of(client->address))) &&
            (!filter->own_address || text_equal(*filter->own_address, text_of(client->own_address)));
 }
@@ -128,7 +128,7 @@ static void run_list(struct call *call)
         return;
     struct resp_writer text;
     resp_writer_init(&text, &call->service->scratch_memory);
-    LIST_FOR_EACH(node, &call->service->clients) {
+    LIST_FOR_EACH(node, &call->service->clients.all) {
         const struct client *client = CONTAINER_OF(node, struct client, node);
         if (selects(&filter, client))
             describe(client, &text);
@@ -165,16 +165,16 @@ static bool read_kill_option(struct call *call, size_t index, struct filter *fil
 static size_t kill_selected(struct call *call, const struct filter *filter)
 {
     size_t killed = 0;
-    LIST_FOR_EACH(node, &call->service->clients) {
+    LIST_FOR_EACH(node, &call->service->clients.all) {
         struct client *client = CONTAINER_OF(node, struct client, node);
-        if (!selects(filter, client))
-            continue;
-        if (client == call->client)
-            client_close(client, NULL);
-        else
-            client_kill(client);
-        killed++;
+        if (selects(filter, client)) {
+            client->condemned = client->clients->any_condemned = true;
+            killed++;
+        }
     }
+    /* A transaction may yet be undone. */
+    if (!call->within)
+        clients_close_condemned(call->client, true);
     return killed;
 }
 
@@ -201,10 +201,10 @@ static void run_kill(struct call *call)
 const struct command_group client_commands = {"connection", (const struct command[]){
     {"client", NULL, -2, 0, NO_KEYS, "2.4.0", "", "Names, lists and closes connections."},
     {"client|id", run_id, 2, OWN, NO_KEYS, "5.0.0", "", "Returns this connection's number."},
-    {"client|setname", run_setname, 3, OWN, NO_KEYS, "2.6.9",
+    {"client|setname", run_setname, 3, OWN | SETS_STATE, NO_KEYS, "2.6.9",
      "connection-name", "Names this connection."},
     {"client|getname", run_getname, 2, OWN, NO_KEYS, "2.6.9", "", "Returns this connection's name."},
-    {"client|setinfo", run_setinfo, 4, OWN, NO_KEYS, "7.2.0",
+    {"client|setinfo", run_setinfo, 4, OWN | SETS_STATE, NO_KEYS, "7.2.0",
      "<LIB-NAME libname|LIB-VER libver>", "Records which library this connection uses."},
     {"client|info", run_info, 2, OWN, NO_KEYS, "6.2.0",
      "", "Describes this connection.", TIP_UNSTABLE},

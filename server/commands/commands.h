@@ -3,7 +3,7 @@
 #ifndef COMMANDS_COMMANDS_H
 #define COMMANDS_COMMANDS_H
 
-#include "service/call.h"
+#include "dispatch/call.h"
 
 /* Ends with NULL. */
 extern const struct command_group *const command_groups[];

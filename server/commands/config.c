@@ -71,11 +71,11 @@ static bool parse_values(struct call *call, struct settings *settings)
 static bool check_feasible(struct call *call, const struct settings *settings)
 {
     struct problem problem;
-    if ((size_t)settings->maxclients > call->service->client_capacity) {
+    if ((size_t)settings->maxclients > call->service->clients.capacity) {
         problem_set(&problem,
                     "The operating system is not able to handle the specified number of clients, "
                     "try with %zu",
-                    call->service->client_capacity);
+                    call->service->clients.capacity);
         return refuse(call, text_of("maxclients"), problem.text);
     }
     const struct settings *present = call->service->settings;
@@ -96,7 +96,7 @@ static void run_set(struct call *call)
     } else if (check_names(call) && parse_values(call, &changed) &&
                check_feasible(call, &changed)) {
         *service->settings = changed;
-        persistence_review(service->persistence);
+        service_apply_settings(service);
         slowlog_trim(&service->slowlog, service->memory, (size_t)changed.slowlog_max_len);
         call_reply_ok(call);
     }
@@ -115,7 +115,7 @@ const struct command_group config_commands = {"server", (const struct command[])
     {"config", NULL, -2, 0, NO_KEYS, "2.0.0", "", "Reads and changes settings."},
     {"config|get", run_get, -3, OPERATOR, NO_KEYS, "2.0.0",
      "pattern...", "Returns the settings whose names match."},
-    {"config|set", run_set, -4, OPERATOR, NO_KEYS, "2.0.0",
+    {"config|set", run_set, -4, OPERATOR | SETS_STATE | COMMITS_FIRST, NO_KEYS, "2.0.0",
      "<parameter value>...", "Changes settings until the server stops: all of them, or none.",
      TIP_ROUTE("all_nodes", "all_succeeded")},
     {"config|resetstat", run_resetstat, 2, OPERATOR, NO_KEYS, "2.0.0",

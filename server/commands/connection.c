@@ -127,7 +127,7 @@ static void run_hello(struct call *call)
                         "the client and select the RESP protocol version at the same time");
     } else if (greeting.name_position &&
                !client_set_label(client, LABEL_NAME, call->arguments[greeting.name_position])) {
-        call_fail(call, ERROR_NO_MEMORY);
+        call_fail_memory(call);
     } else {
         call->reply->version = (int)greeting.version;
         introduce(client, call->reply);
@@ -138,15 +138,15 @@ static void run_hello(struct call *call)
 
 /* clang-format off */
 const struct command_group connection_commands = {"connection", (const struct command[]){
-    {"ping", run_ping, -1, FAST | IN_CONNECTION | BRIEF, NO_KEYS, "1.0.0",
+    {"ping", run_ping, -1, FAST | IN_CONNECTION | QUICK, NO_KEYS, "1.0.0",
      "[message]", "Returns PONG, or the message.", TIP_ROUTE("all_shards", "all_succeeded")},
-    {"echo", run_echo, 2, ANY_TIME | FAST | IN_CONNECTION | BRIEF, NO_KEYS, "1.0.0",
+    {"echo", run_echo, 2, ANY_TIME | FAST | IN_CONNECTION | QUICK, NO_KEYS, "1.0.0",
      "message", "Returns the message."},
-    {"select", run_select, 2, ANY_TIME | FAST | IN_CONNECTION | BRIEF, NO_KEYS, "1.0.0",
+    {"select", run_select, 2, ANY_TIME | FAST | IN_CONNECTION | QUICK | SETS_STATE, NO_KEYS, "1.0.0",
      "index", "Chooses this connection's database."},
-    {"auth", run_auth, -2, HANDSHAKE | SECRET, NO_KEYS, "1.0.0",
+    {"auth", run_auth, -2, HANDSHAKE | SECRET | SETS_STATE, NO_KEYS, "1.0.0",
      "[username] password", "Logs in. The only user is default."},
-    {"hello", run_hello, -1, HANDSHAKE | SECRET, NO_KEYS, "6.0.0",
+    {"hello", run_hello, -1, HANDSHAKE | SECRET | SETS_STATE, NO_KEYS, "6.0.0",
      "[protover [AUTH username password] [SETNAME clientname]]",
      "Chooses RESP2 or RESP3, and describes the server."},
     {"reset", run_reset, 1, HANDSHAKE | UNQUEUED, NO_KEYS, "6.2.0",

@@ -23,9 +23,8 @@ static struct resp_string number_at(const struct place *place)
 static void store_number(struct call *call, struct place *place, const char *text, size_t size)
 {
     int64_t expiry = place->entry ? entry_expiry(place->entry) : NO_EXPIRY;
-    if (!call->reply->failed &&
-        !keyspace_set(call->keyspace, place, (struct levee_bytes){text, size}, expiry))
-        call_fail(call, ERROR_NO_MEMORY);
+    if (!call->reply->failed)
+        keyspace_set(call->keyspace, place, (struct value){{text, size}}, expiry);
 }
 
 static void add(struct call *call, int64_t increment)
@@ -121,13 +120,13 @@ static void run_incrbyfloat(struct call *call)
 
 /* clang-format off */
 const struct command_group counter_commands = {"string", (const struct command[]){
-    {"incr", run_incr, 2, COUNTER | BRIEF, ONE_KEY("RW access update"), "1.0.0",
+    {"incr", run_incr, 2, COUNTER | QUICK, ONE_KEY("RW access update"), "1.0.0",
      "key", "Adds one to a 64-bit integer."},
-    {"decr", run_decr, 2, COUNTER | BRIEF, ONE_KEY("RW access update"), "1.0.0",
+    {"decr", run_decr, 2, COUNTER | QUICK, ONE_KEY("RW access update"), "1.0.0",
      "key", "Takes one from a 64-bit integer."},
-    {"incrby", run_incrby, 3, COUNTER | BRIEF, ONE_KEY("RW access update"), "1.0.0",
+    {"incrby", run_incrby, 3, COUNTER | QUICK, ONE_KEY("RW access update"), "1.0.0",
      "key increment", "Adds to a 64-bit integer."},
-    {"decrby", run_decrby, 3, COUNTER | BRIEF, ONE_KEY("RW access update"), "1.0.0",
+    {"decrby", run_decrby, 3, COUNTER | QUICK, ONE_KEY("RW access update"), "1.0.0",
      "key decrement", "Takes from a 64-bit integer."},
     {"incrbyfloat", run_incrbyfloat, 3, COUNTER, ONE_KEY("RW access update"), "2.6.0",
      "key increment", "Adds to a floating-point number."},

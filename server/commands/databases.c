@@ -6,26 +6,27 @@ static void run_dbsize(struct call *call)
     call_reply_count(call, store_count(call->client->database->store));
 }
 
-static void flush(struct call *call, struct database *first, size_t count)
+static void flush(struct call *call, bool all)
 {
     if (!commands_flush_mode_is_valid(call, 1)) {
         call_fail(call, ERROR_SYNTAX);
         return;
     }
-    for (size_t i = 0; i < count; i++)
-        keyspace_flush(call->keyspace, &first[i]);
-    call->service->emptied |= count == call->keyspace->database_count;
+    if (all)
+        keyspace_flush_all(call->keyspace);
+    else
+        keyspace_flush(call->keyspace, call->client->database);
     call_reply_ok(call);
 }
 
 static void run_flushdb(struct call *call)
 {
-    flush(call, call->client->database, 1);
+    flush(call, call->keyspace->database_count == 1);
 }
 
 static void run_flushall(struct call *call)
 {
-    flush(call, call->keyspace->databases, call->keyspace->database_count);
+    flush(call, true);
 }
 
 static bool read_index(struct call *call, size_t index, const char *which, int64_t *number)
@@ -53,7 +54,7 @@ static void run_swapdb(struct call *call)
 
 /* clang-format off */
 const struct command_group database_commands = {"server", (const struct command[]){
-    {"dbsize", run_dbsize, 1, READS | FAST | IN_KEYSPACE | BRIEF, NO_KEYS, "1.0.0",
+    {"dbsize", run_dbsize, 1, READS | FAST | IN_KEYSPACE | QUICK, NO_KEYS, "1.0.0",
      "", "Counts the keys in this database.", TIP_ROUTE("all_shards", "agg_sum")},
     {"flushdb", run_flushdb, -1, WHOLESALE, NO_KEYS, "1.0.0",
      "[ASYNC|SYNC]", "Empties this database.", TIP_ROUTE("all_shards", "all_succeeded")},

@@ -5,7 +5,7 @@ static const struct levee_table *table_of(struct call *call)
 {
     const struct store *store = keyspace_open_store(call->keyspace, call->client->database);
     if (!store)
-        call_fail(call, ERROR_NO_MEMORY);
+        call_fail_memory(call);
     return store ? store->table : NULL;
 }
 

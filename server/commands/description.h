@@ -4,7 +4,7 @@
 
 #include <resp/writer.h>
 
-#include "service/registry.h"
+#include "dispatch/registry.h"
 
 void description_write_info(const struct verb *verb, struct resp_writer *reply);
 

@@ -46,10 +46,10 @@ static void expire(struct call *call, enum timing timing)
     if (!read_conditions(call, &only) || !timing_read(call, 2, timing, &expiry))
         return;
     struct place place = call_find(call, 1);
-    if (place.entry && permit(only, entry_expiry(place.entry), expiry))
-        call_reply_done(call, timing_apply(call, &place, expiry), 1);
-    else
-        call_reply_count(call, 0);
+    bool permitted = place.entry && permit(only, entry_expiry(place.entry), expiry);
+    if (permitted)
+        timing_apply(call, &place, expiry);
+    call_reply_count(call, permitted);
 }
 
 static void run_expire(struct call *call)
@@ -108,14 +108,14 @@ static void run_pexpiretime(struct call *call)
 static void run_persist(struct call *call)
 {
     struct place place = call_find(call, 1);
-    if (place.entry && entry_expiry(place.entry) != NO_EXPIRY)
-        call_reply_done(call, keyspace_set_expiry(call->keyspace, &place, NO_EXPIRY), 1);
-    else
-        call_reply_count(call, 0);
+    bool expires = place.entry && entry_expiry(place.entry) != NO_EXPIRY;
+    if (expires)
+        keyspace_set_expiry(call->keyspace, &place, NO_EXPIRY);
+    call_reply_count(call, expires);
 }
 
-#define SETTER (WRITES | FAST | IN_KEYSPACE | BRIEF)
-#define GETTER (READS | FAST | IN_KEYSPACE | BRIEF)
+#define SETTER (WRITES | FAST | IN_KEYSPACE | QUICK)
+#define GETTER (READS | FAST | IN_KEYSPACE | QUICK)
 
 /* clang-format off */
 const struct command_group expiry_commands = {"generic", (const struct command[]){

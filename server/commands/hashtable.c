@@ -3,7 +3,7 @@
 
 #include "commands/commands.h"
 #include "commands/report.h"
-#include "service/tables.h"
+#include "dispatch/tables.h"
 
 enum {
     /* Up to the chain limit, and one more count for all chains that are longer. */
@@ -112,7 +112,7 @@ static void run_stats(struct call *call)
 {
     const struct store *store = keyspace_open_store(call->keyspace, call->client->database);
     if (!store) {
-        call_fail(call, ERROR_NO_MEMORY);
+        call_fail_memory(call);
         return;
     }
     struct report report = {call->service};
@@ -133,7 +133,7 @@ const struct command_group hashtable_commands = {"server", (const struct command
      "", "Drops the perfect index, or stops building it."},
     {"hashtable|redraw", run_redraw, 2, OPERATOR, NO_KEYS, "7.0.0",
      "", "Draws a new hash function, once the budget allows, and rehashes in the background."},
-    {"hashtable|stats", run_stats, 2, OPERATOR, NO_KEYS, "7.0.0",
+    {"hashtable|stats", run_stats, 2, OPERATOR | SHOWS_DATA, NO_KEYS, "7.0.0",
      "", "Returns the chain lengths beside the expected ones.", TIP_UNSTABLE},
     {"hashtable|help", commands_help, 2, ANY_TIME, NO_KEYS, "7.0.0", "", HELP_SUMMARY},
     {NULL},

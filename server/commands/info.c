@@ -10,7 +10,7 @@ static void report_stats(struct report *report)
     const struct statistics *statistics = &report->service->statistics;
     const struct keyspace_counters *keys = &report->service->keyspace.counters;
     struct traffic rates = statistics_rates(statistics);
-    report_count(report, "total_connections_received", statistics->connections);
+    report_count(report, "total_connections_received", report->service->clients.joined);
     report_count(report, "total_commands_processed", statistics->traffic.commands);
     report_count(report, "instantaneous_ops_per_sec", rates.commands);
     report_count(report, "total_net_input_bytes", statistics->traffic.input_bytes);
@@ -20,7 +20,7 @@ static void report_stats(struct report *report)
     report_count(report, "rejected_connections", statistics->rejected_connections);
     report_count(report, "expired_keys", keys->expired);
     report_count(report, "evicted_keys", keys->evicted);
-    report_count(report, "evicted_clients", statistics->evicted_clients);
+    report_count(report, "evicted_clients", report->service->clients.evicted);
     report_count(report, "keyspace_hits", keys->hits);
     report_count(report, "keyspace_misses", keys->misses);
     report_count(report, "pubsub_channels", 0);
@@ -30,7 +30,7 @@ static void report_stats(struct report *report)
     report_count(report, "total_reads_processed", statistics->reads);
     report_count(report, "total_writes_processed", statistics->writes);
     report_count(report, "total_gather_pauses", statistics->pauses);
-    report_number(report, "longest_upkeep_usec", statistics->longest_upkeep_us);
+    report_number(report, "longest_upkeep_usec", statistics->longest_background_us);
 }
 
 static void report_replication(struct report *report)
@@ -158,7 +158,7 @@ static void run_info(struct call *call)
 
 /* clang-format off */
 const struct command_group info_commands = {"server", (const struct command[]){
-    {"info", run_info, -1, ANY_TIME | IN_DANGEROUS, NO_KEYS, "1.0.0",
+    {"info", run_info, -1, ANY_TIME | IN_DANGEROUS | SHOWS_DATA, NO_KEYS, "1.0.0",
      "[section...]", "Returns figures for operators.",
      TIP_UNSTABLE " " TIP_ROUTE("all_shards", "special")},
     {NULL},

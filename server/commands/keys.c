@@ -76,31 +76,19 @@ static struct transfer locate(struct call *call, struct database *database, size
     return (struct transfer){call_find(call, 1), target};
 }
 
-static bool move(struct call *call, struct transfer *transfer)
-{
-    if (!keyspace_copy(call->keyspace, &transfer->source, &transfer->target))
-        return false;
-    keyspace_delete(call->keyspace, &transfer->source);
-    return true;
-}
-
 static void rename_key(struct call *call, bool replace)
 {
-    size_t growth = size_excess(call->arguments[2].size, call->arguments[1].size);
-    if (growth > 0 && !call_make_room(call, growth))
-        return;
     struct transfer transfer = locate(call, call->client->database, 2);
-    bool same = transfer.source.entry == transfer.target.entry;
-    if (!transfer.source.entry)
+    if (!transfer.source.entry) {
         call_fail(call, "ERR no such key");
-    else if (!replace && transfer.target.entry)
-        call_reply_count(call, 0);
-    else if (!same && !move(call, &transfer))
-        call_fail(call, ERROR_NO_MEMORY);
-    else if (replace)
+        return;
+    }
+    if (replace)
         call_reply_ok(call);
     else
-        call_reply_count(call, 1);
+        call_reply_count(call, !transfer.target.entry);
+    if (!transfer.target.entry || (replace && transfer.source.entry != transfer.target.entry))
+        keyspace_move(call->keyspace, &transfer.source, &transfer.target);
 }
 
 static void run_rename(struct call *call)
@@ -129,10 +117,10 @@ static void run_move(struct call *call)
         return;
     }
     struct transfer transfer = locate(call, database, 1);
-    if (!transfer.source.entry || transfer.target.entry)
-        call_reply_count(call, 0);
-    else
-        call_reply_done(call, move(call, &transfer), 1);
+    bool moves = transfer.source.entry && !transfer.target.entry;
+    if (moves)
+        keyspace_move(call->keyspace, &transfer.source, &transfer.target);
+    call_reply_count(call, moves);
 }
 
 static void run_copy(struct call *call)
@@ -150,33 +138,32 @@ static void run_copy(struct call *call)
     if (!call->failed && database == call->client->database &&
         text_equal(call->arguments[1], call->arguments[2]))
         call_fail(call, ERROR_SAME_KEY);
-    /* A larger value is shared rather than copied. */
-    if (call->failed || !call_make_room(call, ENTRY_MAX_INLINE_VALUE))
+    if (call->failed)
         return;
     struct transfer transfer = locate(call, database, 2);
-    if (!transfer.source.entry || (transfer.target.entry && !replace))
-        call_reply_count(call, 0);
-    else
-        call_reply_done(call, keyspace_copy(call->keyspace, &transfer.source, &transfer.target), 1);
+    bool may_copy = replace || !transfer.target.entry;
+    if (may_copy)
+        keyspace_copy(call->keyspace, &transfer.source, &transfer.target);
+    call_reply_count(call, may_copy && transfer.source.entry);
 }
 
 #define SUMMED TIP_ROUTE("multi_shard", "agg_sum")
 
 /* clang-format off */
 const struct command_group key_commands = {"generic", (const struct command[]){
-    {"del", run_del, -2, WRITES | IN_KEYSPACE | BRIEF, EVERY_KEY(1, "RM delete"), "1.0.0",
+    {"del", run_del, -2, WRITES | IN_KEYSPACE | QUICK, EVERY_KEY(1, "RM delete"), "1.0.0",
      "key...", "Deletes keys.", SUMMED},
-    {"unlink", run_del, -2, WRITES | FAST | IN_KEYSPACE | BRIEF, EVERY_KEY(1, "RM delete"), "4.0.0",
+    {"unlink", run_del, -2, WRITES | FAST | IN_KEYSPACE | QUICK, EVERY_KEY(1, "RM delete"), "4.0.0",
      "key...", "The same as DEL, which never waits for memory to be freed.", SUMMED},
-    {"delifeq", run_delifeq, 3, WRITES | FAST | IN_STRING | BRIEF, ONE_KEY("RW access delete"),
+    {"delifeq", run_delifeq, 3, WRITES | FAST | IN_STRING | QUICK, ONE_KEY("RW access delete"),
      "9.0.0", "key value", "Deletes a key if it has this value."},
-    {"delex", run_delex, -2, WRITES | FAST | IN_STRING | BRIEF, ONE_KEY("RW access delete"),
+    {"delex", run_delex, -2, WRITES | FAST | IN_STRING | QUICK, ONE_KEY("RW access delete"),
      "8.4.0", "key [IFEQ value]", "Deletes a key, if the condition holds."},
-    {"exists", run_exists, -2, READS | FAST | IN_KEYSPACE | BRIEF, EVERY_KEY(1, "RO"), "1.0.0",
+    {"exists", run_exists, -2, READS | FAST | IN_KEYSPACE | QUICK, EVERY_KEY(1, "RO"), "1.0.0",
      "key...", "Counts the keys that are present.", SUMMED},
-    {"touch", run_touch, -2, READS | FAST | IN_KEYSPACE | BRIEF, EVERY_KEY(1, "RO"), "3.2.1",
+    {"touch", run_touch, -2, READS | FAST | IN_KEYSPACE | QUICK, EVERY_KEY(1, "RO"), "3.2.1",
      "key...", "Counts the keys that are present, and marks them as used.", SUMMED},
-    {"type", run_type, 2, READS | FAST | IN_KEYSPACE | BRIEF, ONE_KEY("RO"), "1.0.0",
+    {"type", run_type, 2, READS | FAST | IN_KEYSPACE | QUICK, ONE_KEY("RO"), "1.0.0",
      "key", "Returns string or none."},
     {"rename", run_rename, 3, WRITES | IN_KEYSPACE, TWO_KEYS("RW access delete", "OW update"),
      "1.0.0", "key newkey", "Renames a key, replacing any other of that name."},

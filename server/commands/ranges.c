@@ -36,31 +36,25 @@ static void run_getrange(struct call *call)
         call_reply_range(call, entry_value(place.entry), start, end - start);
 }
 
-/* Writes the last argument at `offset`, or at the value's end if that is NULL. */
-static void patch(struct call *call, struct place place, const size_t *offset)
+/* Writes the last argument at `offset`. */
+static void patch(struct call *call, struct place *place, size_t offset)
 {
     struct levee_bytes bytes = call_bytes(call, call->count - 1);
-    size_t end = (offset ? *offset : length_at(&place)) + bytes.size;
     /* What was stored under a higher limit must still load. */
     size_t limit = call->keyspace->loading ? ENTRY_MAX_VALUE_SIZE
                                            : (size_t)call->service->settings->proto_max_bulk_len;
-    if (end > limit) {
+    if (offset + bytes.size > limit) {
         call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
         return;
     }
-    size_t cost = keyspace_patch_cost(&place, end);
-    if (cost > 0 && call->service->settings->maxmemory > 0) {
-        if (!call_make_room(call, cost))
-            return;
-        place = keyspace_peek(call->keyspace, place.database, place.key);
-    }
-    bool done = keyspace_patch(call->keyspace, &place, offset ? *offset : length_at(&place), bytes);
-    call_reply_done(call, done, length_at(&place));
+    keyspace_patch(call->keyspace, place, offset, bytes);
+    call_reply_count(call, length_at(place));
 }
 
 static void run_append(struct call *call)
 {
-    patch(call, call_find(call, 1), NULL);
+    struct place place = call_find(call, 1);
+    patch(call, &place, length_at(&place));
 }
 
 static void run_setrange(struct call *call)
@@ -76,16 +70,16 @@ static void run_setrange(struct call *call)
     if (call->arguments[3].size == 0)
         call_reply_count(call, length_at(&place));
     else
-        patch(call, place, &(size_t){(size_t)offset});
+        patch(call, &place, (size_t)offset);
 }
 
 /* clang-format off */
 const struct command_group range_commands = {"string", (const struct command[]){
-    {"strlen", run_strlen, 2, READS | FAST | IN_STRING | BRIEF, ONE_KEY("RO"), "2.2.0",
+    {"strlen", run_strlen, 2, READS | FAST | IN_STRING | QUICK, ONE_KEY("RO"), "2.2.0",
      "key", "Returns a value's length."},
-    {"getrange", run_getrange, 4, READS | IN_STRING | BRIEF, ONE_KEY("RO access"), "2.4.0",
+    {"getrange", run_getrange, 4, READS | IN_STRING | QUICK, ONE_KEY("RO access"), "2.4.0",
      "key start end", "Returns part of a value. Negative positions count from its end."},
-    {"substr", run_getrange, 4, READS | IN_STRING | BRIEF, ONE_KEY("RO access"), "1.0.0",
+    {"substr", run_getrange, 4, READS | IN_STRING | QUICK, ONE_KEY("RO access"), "1.0.0",
      "key start end", "The same as GETRANGE."},
     {"append", run_append, 3, WRITES | GROWS | FAST | IN_STRING, ONE_KEY("RW insert"), "2.0.0",
      "key value", "Adds to the end of a value."},

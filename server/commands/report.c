@@ -6,8 +6,6 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
-#include "keyspace/eviction.h"
-#include "service/client_memory.h"
 #include "support/system.h"
 
 enum {
@@ -54,7 +52,7 @@ void report_server(struct report *report)
 
 void report_clients(struct report *report)
 {
-    report_count(report, "connected_clients", report->service->client_count);
+    report_count(report, "connected_clients", report->service->clients.count);
     report_number(report, "maxclients", report->service->settings->maxclients);
     report_count(report, "blocked_clients", 0);
     report_count(report, "tracking_clients", 0);
@@ -80,14 +78,33 @@ static size_t keys_being_freed(const struct keyspace *keyspace)
     return count;
 }
 
+static void report_budget(struct report *report, struct budget *budget)
+{
+    const size_t *bytes = budget->bytes;
+    budget_update_reserve(budget);
+    report_count(report, "used_memory_dataset", bytes[MEMORY_PERSISTENT] + bytes[MEMORY_VOLATILE]);
+    report_count(report, "mem_index", bytes[MEMORY_INDEX]);
+    report_count(report, "mem_undo_log", bytes[MEMORY_UNDO]);
+    report_count(report, "mem_aof_buffer", bytes[MEMORY_FEED]);
+    report_count(report, "mem_clients_normal", budget_clients(budget));
+    report_count(report, "mem_connections", bytes[MEMORY_CONNECTIONS]);
+    report_count(report, "mem_strangers", bytes[MEMORY_STRANGERS]);
+    report_count(report, "mem_other", bytes[MEMORY_SCRATCH] + bytes[MEMORY_OTHER]);
+    report_count(report, "mem_shared_values", budget->shared);
+    report_count(report, "mem_clients_limit", budget_clients_limit(budget));
+    report_count(report, "mem_strangers_limit", budget_strangers_limit(budget));
+    report_count(report, "mem_rehash_reserve", budget->reserve);
+}
+
 void report_memory(struct report *report)
 {
     const struct service *service = report->service;
-    const struct memory *memory = service->memory;
+    struct memory *memory = service->memory;
+    struct budget *budget = &memory->budget;
     size_t resident = system_resident_bytes();
-    report_bytes(report, "used_memory", memory->used);
+    report_bytes(report, "used_memory", budget->total);
     report_bytes(report, "used_memory_rss", resident);
-    report_bytes(report, "used_memory_peak", memory->peak);
+    report_bytes(report, "used_memory_peak", budget->peak);
     report_count(report, "used_memory_startup", service->startup_bytes);
     report_bytes(report, "total_system_memory",
                  (size_t)sysconf(_SC_PHYS_PAGES) * memory->regions.page_size);
@@ -98,9 +115,7 @@ void report_memory(struct report *report)
     text_print(&report->text, "mem_fragmentation_ratio:%.2f\r\n",
                (double)resident / (double)memory->used);
     report_number(report, "mem_fragmentation_bytes", (int64_t)resident - (int64_t)memory->used);
-    report_count(report, "mem_clients_normal", service->client_bytes + memory->pinned);
-    report_count(report, "mem_clients_limit", clients_memory_limit(service));
-    report_count(report, "mem_rehash_reserve", eviction_reserve(&service->keyspace));
+    report_budget(report, budget);
     report_text(report, "mem_allocator", "levee");
     report_count(report, "lazyfree_pending_objects", keys_being_freed(&service->keyspace));
 }

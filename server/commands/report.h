@@ -2,7 +2,7 @@
 #ifndef COMMANDS_REPORT_H
 #define COMMANDS_REPORT_H
 
-#include "service/service.h"
+#include "dispatch/service.h"
 
 struct report {
     struct service *service;

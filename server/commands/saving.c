@@ -22,7 +22,7 @@ static void run_bgsave(struct call *call)
 {
     struct persistence *persistence = call->service->persistence;
     struct problem problem;
-    bool may_wait = call->outer || call->count == 2;
+    bool may_wait = call->within || call->count == 2;
     if (call->count > 2 || (call->count == 2 && !call_is(call, 1, "schedule"))) {
         call_fail(call, ERROR_SYNTAX);
     } else if (persistence->child.job == JOB_SNAPSHOT) {
@@ -30,7 +30,7 @@ static void run_bgsave(struct call *call)
     } else if (persistence->child.job != JOB_NONE && !may_wait) {
         call_fail(call, "ERR Another child process is active (AOF?): can't BGSAVE right now. Use "
                         "BGSAVE SCHEDULE in order to schedule a BGSAVE whenever possible.");
-    } else if (persistence->child.job != JOB_NONE || call->outer) {
+    } else if (persistence->child.job != JOB_NONE || call->within) {
         persistence->snapshots.scheduled = true;
         resp_write_status(call->reply, "Background saving scheduled");
     } else if (snapshot_begin(persistence, &problem)) {
@@ -46,7 +46,7 @@ static void run_bgrewriteaof(struct call *call)
     struct problem problem;
     if (persistence->child.job == JOB_REWRITE) {
         call_fail(call, "ERR Background append only file rewriting already in progress");
-    } else if (persistence->child.job != JOB_NONE || call->outer) {
+    } else if (persistence->child.job != JOB_NONE || call->within) {
         persistence->rewrites.scheduled = true;
         resp_write_status(call->reply, "Background append only file rewriting scheduled");
     } else if (rewrite_begin(persistence, &problem)) {
@@ -133,7 +133,7 @@ void report_persistence(struct report *report)
     report_count(report, "aof_fsyncs", aof->syncs);
 }
 
-#define FORKING (ADMIN | NO_SCRIPT | NO_ASYNC_LOADING)
+#define FORKING (ADMIN | NO_SCRIPT | NO_ASYNC_LOADING | COMMITS_FIRST)
 
 /* clang-format off */
 const struct command_group saving_commands = {"server", (const struct command[]){
@@ -145,8 +145,8 @@ const struct command_group saving_commands = {"server", (const struct command[])
      "", "Returns the time of the last snapshot.", TIP_UNSTABLE},
     {"bgrewriteaof", run_bgrewriteaof, 1, FORKING, NO_KEYS, "1.0.0",
      "", "Rewrites the append-only log in the background."},
-    {"shutdown", run_shutdown, -1, ADMIN | NO_SCRIPT | ANY_TIME | NO_MULTI | WHILE_BUSY, NO_KEYS,
-     "1.0.0", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
+    {"shutdown", run_shutdown, -1, ADMIN | NO_SCRIPT | ANY_TIME | NO_MULTI | WHILE_BUSY |
+     COMMITS_FIRST, NO_KEYS, "1.0.0", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",
      "Saves as SIGTERM does, and stops. FORCE stops even if saving fails."},
     {NULL},
 }};

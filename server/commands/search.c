@@ -5,25 +5,23 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "clients/listing.h"
 #include "commands/commands.h"
-#include "service/listing.h"
 #include "support/glob.h"
 
 enum {
     DEFAULT_SCAN_COUNT = 10,
     MAX_CURSOR_SIZE = 63,
+    /* Each delete tells every KEYS that is under way, so further ones wait. */
+    MAX_LISTINGS = 8,
     /* Deleting a key is about as much work as looking at this many. */
     DELETE_WORK = 8 * CALL_KEY_WORK,
 };
 
-/* Writes the key to `out` if it is live and matches. May fail the call. */
-static bool offer(struct call *call, const struct entry *entry, struct resp_string pattern,
+/* Writes the key to `out` if it matches. May fail the call. */
+static bool offer(struct call *call, struct levee_bytes key, struct resp_string pattern,
                   struct resp_writer *out)
 {
-    struct levee_bytes key = entry_key(entry);
-    call->work += CALL_KEY_WORK;
-    if (keyspace_is_due(call->keyspace, entry))
-        return false;
     enum glob_result result =
         text_is(pattern, "*")
             ? GLOB_MATCH
@@ -38,44 +36,60 @@ static bool offer(struct call *call, const struct entry *entry, struct resp_stri
     return result == GLOB_MATCH;
 }
 
-/* Returns whether the listing has ended, one way or another. */
-static bool advance(struct call *call, struct listing *listing)
+/* Stops at the end, or when the call has failed, is suspended, or is short of memory. */
+static void advance(struct call *call, struct listing *listing)
 {
-    while (!call->failed && !listing->found.failed) {
-        const struct entry *entry = walk_next(&listing->walk);
-        if (!entry)
-            break;
-        listing->count += offer(call, entry, call->arguments[1], &listing->found);
-        if (call_is_spent(call) && !call->failed)
-            call_pause(call);
-        if (call->suspended)
-            return false;
+    struct resp_writer *found = &listing->found;
+    for (struct levee_bytes key; listing_peek(listing, &key); call->work += CALL_KEY_WORK) {
+        struct resp_mark mark = resp_writer_mark(found);
+        bool matches = key.data && offer(call, key, call->arguments[1], found);
+        if (found->failed == RESP_OVER_LIMIT)
+            call_fail(call, ERROR_REPLY_SIZE);
+        else if (found->failed)
+            call_fail_memory(call);
+        if (found->failed || call->failed) {
+            resp_writer_rewind(found, mark);
+            return;
+        }
+        listing->count += matches;
+        listing_advance(listing, key);
+        if (!call->within)
+            call->client->attempts = 0;
+        if (call_is_spent(call) && !call_go_on(call))
+            return;
     }
-    return true;
+    if (listing->departed.failed)
+        call_fail(call, ERROR_NO_MEMORY);
 }
 
+/* After a shortage of memory, it goes on from where it was. */
 static void run_keys(struct call *call)
 {
     struct client *client = call->client;
-    if (!client->listing && store_count(client->database->store) == 0) {
+    struct store *store = client->database->store;
+    if (!client->listing && store_count(store) == 0) {
         resp_write_array(call->reply, 0);
         return;
     }
-    if (!client->listing && !listing_begin(client)) {
-        call_fail(call, ERROR_NO_MEMORY);
+    call->suspended =
+        !client->listing && !call->within && call->keyspace->walk_count >= MAX_LISTINGS;
+    if (call->suspended)
         return;
-    }
+    if (!client->listing)
+        client->listing = listing_create(call->keyspace, store, &client->memory);
     struct listing *listing = client->listing;
-    if (!advance(call, listing))
+    if (listing)
+        advance(call, listing);
+    else
+        call_fail_memory(call);
+    if (!listing || call->suspended || call->keyspace->shortage.met)
         return;
-    if (listing->found.failed) {
-        call_fail(call,
-                  listing->found.failed == RESP_NO_MEMORY ? ERROR_NO_MEMORY : ERROR_REPLY_SIZE);
-    } else if (!call->failed) {
+    if (!call->failed) {
         resp_write_array(call->reply, listing->count);
         resp_write_raw(call->reply, listing->found.data, listing->found.size);
     }
-    listing_end(client);
+    if (call->reply->failed != RESP_NO_MEMORY)
+        client_end_listing(client);
 }
 
 struct scan {
@@ -134,7 +148,10 @@ static void run_scan(struct call *call)
         uint32_t slot = levee_table_scan(store->table, &scan.cursor);
         if (slot >= STORE_PREFETCH_DISTANCE)
             __builtin_prefetch(store_entry(store, slot - STORE_PREFETCH_DISTANCE));
-        found += offer(call, store_entry(store, slot), scan.pattern, call->reply);
+        const struct entry *entry = store_entry(store, slot);
+        call->work += CALL_KEY_WORK;
+        found += !keyspace_is_due(call->keyspace, entry) &&
+                 offer(call, entry_key(entry), scan.pattern, call->reply);
         more = scan.cursor != 0 && --scan.count > 0 && !call_is_spent(call);
     }
     if (call->failed)
@@ -151,7 +168,7 @@ static void run_randomkey(struct call *call)
 {
     struct keyspace *keyspace = call->keyspace;
     struct database *database = call->client->database;
-    for (; store_count(database->store) > 0 && !call_is_spent(call); call->work += DELETE_WORK) {
+    while (store_count(database->store) > 0 && !keyspace->shortage.met) {
         struct place place =
             keyspace_at(database, levee_table_pick(database->store->table,
                                                    random_next(&keyspace->random_state)));
@@ -159,13 +176,15 @@ static void run_randomkey(struct call *call)
             resp_write_bulk(call->reply, place.key.data, place.key.size);
             return;
         }
+        call->work += DELETE_WORK + place.key.size;
         keyspace_expire(keyspace, &place);
+        /* While read-only, keys that are due stay, and waiting would not help. */
+        if (call_is_spent(call) && keyspace_is_read_only(keyspace))
+            break;
+        if (call_is_spent(call) && !call_go_on(call))
+            return;
     }
-    /* While read-only, keys that are due stay, and waiting would not help. */
-    if (store_count(database->store) == 0 || keyspace->read_only)
-        resp_write_null(call->reply);
-    else
-        call_pause(call);
+    resp_write_null(call->reply);
 }
 
 /* clang-format off */

@@ -1,8 +1,8 @@
 /* Reading and writing whole values. A command that returns the old value replies first, while
  * that value still exists, and changes nothing if the reply could not be written. */
+#include "clients/input.h"
 #include "commands/commands.h"
 #include "commands/timing.h"
-#include "service/input.h"
 
 enum condition {
     ALWAYS,
@@ -74,11 +74,12 @@ static bool holds(const struct call *call, const struct options *options, const 
     }
 }
 
-static bool store(struct call *call, struct place *place, struct levee_bytes bytes, int64_t expiry)
+static inline void store(struct call *call, struct place *place, size_t index, int64_t expiry)
 {
-    struct blob *blob = input_share(call->client, bytes);
-    return blob ? keyspace_share(call->keyspace, place, (struct value){bytes, blob}, expiry)
-                : keyspace_set(call->keyspace, place, bytes, expiry);
+    struct value value = {call_bytes(call, index)};
+    if (value.bytes.size >= INPUT_MIN_SHARED_SIZE)
+        value.blob = input_share(call->client, value.bytes);
+    keyspace_set(call->keyspace, place, value, expiry);
 }
 
 static inline void set(struct call *call, size_t value_position, const struct options *options)
@@ -98,9 +99,8 @@ static inline void set(struct call *call, size_t value_position, const struct op
 
     if (options->untimed && place.entry)
         expiry = entry_expiry(place.entry);
-    if (allowed && !call->reply->failed &&
-        !store(call, &place, call_bytes(call, value_position), expiry))
-        call_fail(call, ERROR_NO_MEMORY);
+    if (allowed && !call->reply->failed)
+        store(call, &place, value_position, expiry);
 }
 
 static void run_set(struct call *call)
@@ -133,11 +133,9 @@ static void run_getset(struct call *call)
 static void run_setnx(struct call *call)
 {
     struct place place = call_find(call, 1);
-    if (place.entry)
-        call_reply_count(call, 0);
-    else
-        call_reply_done(call, keyspace_set(call->keyspace, &place, call_bytes(call, 2), NO_EXPIRY),
-                        1);
+    call_reply_count(call, !place.entry);
+    if (!place.entry)
+        store(call, &place, 2, NO_EXPIRY);
 }
 
 static void run_get(struct call *call)
@@ -168,15 +166,12 @@ static void run_getex(struct call *call)
     if (!place.entry || call->reply->failed)
         return;
 
-    bool done = true;
     int64_t expiry;
     if (options.untimed && entry_expiry(place.entry) != NO_EXPIRY)
-        done = keyspace_set_expiry(call->keyspace, &place, NO_EXPIRY);
+        keyspace_set_expiry(call->keyspace, &place, NO_EXPIRY);
     else if (options.timing != TIMING_NONE &&
              timing_read_positive(call, options.time_position, options.timing, &expiry))
-        done = timing_apply(call, &place, expiry);
-    if (!done)
-        call_fail(call, ERROR_NO_MEMORY);
+        timing_apply(call, &place, expiry);
 }
 
 static void run_mget(struct call *call)
@@ -189,32 +184,24 @@ static void run_mget(struct call *call)
     }
 }
 
-/* All or nothing. */
-static bool set_pairs(struct call *call)
+static void set_pairs(struct call *call)
 {
-    struct keyspace *keyspace = call->keyspace;
-    size_t savepoint = keyspace_begin(keyspace);
-    bool done = true;
-    for (size_t i = 1; i < call->count && done; i += 2) {
+    for (size_t i = 1; i < call->count; i += 2) {
         call_prefetch(call, i);
-        struct place place = keyspace_claim(keyspace, call->client->database, call_bytes(call, i),
-                                            call_guess(call, i));
-        done = keyspace_set(keyspace, &place, call_bytes(call, i + 1), NO_EXPIRY);
+        struct place place = keyspace_claim(call->keyspace, call->client->database,
+                                            call_bytes(call, i), call_guess(call, i));
+        keyspace_set(call->keyspace, &place, (struct value){call_bytes(call, i + 1)}, NO_EXPIRY);
     }
-    if (!done)
-        keyspace_rollback(keyspace, savepoint);
-    keyspace_commit(keyspace);
-    return done;
 }
 
 static void run_mset(struct call *call)
 {
-    if (call->count % 2 == 0)
+    if (call->count % 2 == 0) {
         call_fail_arity(call);
-    else if (set_pairs(call))
-        call_reply_ok(call);
-    else
-        call_fail(call, ERROR_NO_MEMORY);
+        return;
+    }
+    set_pairs(call);
+    call_reply_ok(call);
 }
 
 static void run_msetnx(struct call *call)
@@ -230,37 +217,40 @@ static void run_msetnx(struct call *call)
             return;
         }
     }
-    call_reply_done(call, set_pairs(call), 1);
+    set_pairs(call);
+    call_reply_count(call, 1);
 }
+
+#define SETTER (WRITES | GROWS | IN_STRING | QUICK)
 
 /* clang-format off */
 const struct command_group string_commands = {"string", (const struct command[]){
-    {"get", run_get, 2, READS | FAST | IN_STRING | BRIEF, ONE_KEY("RO access"), "1.0.0",
+    {"get", run_get, 2, READS | FAST | IN_STRING | QUICK, ONE_KEY("RO access"), "1.0.0",
      "key", "Returns a key's value."},
-    {"set", run_set, -3, WRITES | GROWS | IN_STRING | BRIEF,
+    {"set", run_set, -3, SETTER | KEEPS_VALUE,
      ONE_KEY("RW access update variable_flags"), "1.0.0",
      "key value [NX|XX|IFEQ old-value] [GET] "
      "[EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds|KEEPTTL]",
      "Sets a key's value, if the condition holds."},
-    {"setnx", run_setnx, 3, WRITES | GROWS | FAST | IN_STRING | BRIEF, ONE_KEY("OW insert"), "1.0.0",
+    {"setnx", run_setnx, 3, SETTER | KEEPS_VALUE | FAST, ONE_KEY("OW insert"), "1.0.0",
      "key value", "Sets a key that is absent."},
-    {"setex", run_setex, 4, WRITES | GROWS | IN_STRING | BRIEF, ONE_KEY("OW update"), "2.0.0",
+    {"setex", run_setex, 4, SETTER | KEEPS_VALUE, ONE_KEY("OW update"), "2.0.0",
      "key seconds value", "Sets a key that expires after some seconds."},
-    {"psetex", run_psetex, 4, WRITES | GROWS | IN_STRING | BRIEF, ONE_KEY("OW update"), "2.6.0",
+    {"psetex", run_psetex, 4, SETTER | KEEPS_VALUE, ONE_KEY("OW update"), "2.6.0",
      "key milliseconds value", "Sets a key that expires after some milliseconds."},
-    {"getset", run_getset, 3, WRITES | GROWS | FAST | IN_STRING | BRIEF,
+    {"getset", run_getset, 3, SETTER | KEEPS_VALUE | FAST,
      ONE_KEY("RW access update"), "1.0.0",
      "key value", "Sets a key and returns its old value."},
-    {"getdel", run_getdel, 2, WRITES | FAST | IN_STRING | BRIEF, ONE_KEY("RW access delete"), "6.2.0",
+    {"getdel", run_getdel, 2, WRITES | FAST | IN_STRING | QUICK, ONE_KEY("RW access delete"), "6.2.0",
      "key", "Returns a key's value and deletes the key."},
-    {"getex", run_getex, -2, WRITES | FAST | IN_STRING | BRIEF, ONE_KEY("RW access update"), "6.2.0",
+    {"getex", run_getex, -2, WRITES | FAST | IN_STRING | QUICK, ONE_KEY("RW access update"), "6.2.0",
      "key [EX seconds|PX milliseconds|EXAT unix-time-seconds|PXAT unix-time-milliseconds|PERSIST]",
      "Returns a key's value and changes its expiry."},
-    {"mget", run_mget, -2, READS | FAST | IN_STRING | BRIEF, EVERY_KEY(1, "RO access"), "1.0.0",
+    {"mget", run_mget, -2, READS | FAST | IN_STRING | QUICK, EVERY_KEY(1, "RO access"), "1.0.0",
      "key...", "Returns the values of several keys.", "request_policy:multi_shard"},
-    {"mset", run_mset, -3, WRITES | GROWS | IN_STRING | BRIEF, EVERY_KEY(2, "OW update"), "1.0.1",
+    {"mset", run_mset, -3, SETTER | MANY_WRITES, EVERY_KEY(2, "OW update"), "1.0.1",
      "<key value>...", "Sets several keys at once.", TIP_ROUTE("multi_shard", "all_succeeded")},
-    {"msetnx", run_msetnx, -3, WRITES | GROWS | IN_STRING | BRIEF, EVERY_KEY(2, "OW insert"), "1.0.1",
+    {"msetnx", run_msetnx, -3, SETTER | MANY_WRITES, EVERY_KEY(2, "OW insert"), "1.0.1",
      "<key value>...", "Sets several keys if all are absent.", TIP_ROUTE("multi_shard", "agg_min")},
     {NULL},
 }};

@@ -9,7 +9,7 @@
 
 #include <resp/writer.h>
 
-#include "service/command.h"
+#include "dispatch/command.h"
 
 void syntax_write_arguments(const struct command *command, struct resp_writer *reply);
 

@@ -34,12 +34,12 @@ bool timing_read_positive(struct call *call, size_t index, enum timing timing, i
     return read_at_least(call, index, timing, 1, expiry);
 }
 
-bool timing_apply(struct call *call, struct place *place, int64_t expiry)
+void timing_apply(struct call *call, struct place *place, int64_t expiry)
 {
     struct keyspace *keyspace = call->keyspace;
     /* A log that is being replayed may go on to extend the expiry. */
     if (expiry > keyspace->now_ms || keyspace->loading)
-        return keyspace_set_expiry(keyspace, place, expiry > 0 ? expiry : 1);
-    keyspace_delete(keyspace, place);
-    return true;
+        keyspace_set_expiry(keyspace, place, expiry > 0 ? expiry : 1);
+    else
+        keyspace_delete(keyspace, place);
 }

@@ -2,7 +2,7 @@
 #ifndef COMMANDS_TIMING_H
 #define COMMANDS_TIMING_H
 
-#include "service/call.h"
+#include "dispatch/call.h"
 
 enum timing {
     TIMING_EX,
@@ -29,7 +29,7 @@ enum timing timing_named(struct resp_string option);
 bool timing_read(struct call *call, size_t index, enum timing timing, int64_t *expiry);
 bool timing_read_positive(struct call *call, size_t index, enum timing timing, int64_t *expiry);
 
-/* Gives a present key the expiry, or deletes it if that has come. False if memory runs out. */
-bool timing_apply(struct call *call, struct place *place, int64_t expiry);
+/* Gives a present key the expiry, or deletes it if that has come. */
+void timing_apply(struct call *call, struct place *place, int64_t expiry);
 
 #endif

@@ -1,9 +1,6 @@
 /* MULTI queues requests as bytes, and EXEC runs them with nothing in between. */
-#include <assert.h>
-
 #include "commands/commands.h"
-#include "service/client_memory.h"
-#include "service/dispatch.h"
+#include "dispatch/execute.h"
 
 static void run_multi(struct call *call)
 {
@@ -26,64 +23,28 @@ static void run_discard(struct call *call)
     call_reply_ok(call);
 }
 
-/* A transaction is never left half done. If its replies outgrow the limit, they are dropped, and
- * the writes that remain still run. */
-static void run_requests(struct call *call, struct resp_string queue, struct resp_request *request)
+static void run_queue(struct call *call)
 {
-    const struct resp_rules rules = {SIZE_MAX, SIZE_MAX, .strict = true};
-    size_t limit = call->mark.size + (size_t)call->service->settings->max_reply_size;
-    bool dropped = false;
-    while (queue.size > 0) {
-        enum resp_outcome outcome = resp_parse(&(struct resp_parser){0}, &rules, queue, request);
-        assert(outcome == RESP_COMPLETE);
-        queue = (struct resp_string){queue.data + request->size, queue.size - request->size};
-        struct call inner;
-        dispatch_prepare(&inner, call->client, request);
-        inner.outer = call;
-        if (!dropped || !(call_flags(&inner) & READS))
-            dispatch_queued(&inner);
-        call->work += inner.work;
-        dropped = dropped || call->reply->failed || call->reply->size > limit;
-        if (dropped)
-            resp_writer_rewind(call->reply, call->mark);
-    }
-    if (dropped)
+    const struct transaction *transaction = &call->client->transaction;
+    struct resp_string queue = {transaction->queue.data, transaction->queue.size};
+    resp_write_array(call->reply, transaction->count);
+    call->queue = execute_queue(call->client, queue, call->mark, &(struct work_limit){0});
+    if (call->queue == QUEUE_RAN_MUTE && !call->keyspace->shortage.met)
         call_fail(call, "ERR the transaction ran, but its replies would pass 'max-reply-size'");
 }
 
-static void run_queue(struct call *call)
-{
-    struct transaction *transaction = &call->client->transaction;
-    struct resp_request request = {.capacity = transaction->most_arguments + 1};
-    size_t size = request.capacity * sizeof *request.arguments;
-    request.arguments = memory_allocate(call->service->memory, size);
-    if (!request.arguments) {
-        call_fail(call, "EXECABORT Transaction discarded because of: %s", ERROR_NO_MEMORY);
-        return;
-    }
-    resp_write_array(call->reply, transaction->count);
-    /* A queued command may close its own client, which would free the queue. */
-    struct resp_writer queue = resp_writer_take(&transaction->queue);
-    client_end_transaction(call->client);
-    run_requests(call, (struct resp_string){queue.data, queue.size}, &request);
-    resp_writer_clear(&queue);
-    memory_release(call->service->memory, request.arguments, size);
-}
-
+/* The transaction stays until its unit of work has ended, since that may have to run again. */
 static void run_exec(struct call *call)
 {
     struct transaction *transaction = &call->client->transaction;
-    if (!transaction->open) {
+    if (!transaction->open)
         call_fail(call, "ERR EXEC without MULTI");
-        return;
-    }
-    if (transaction->doomed)
+    else if (transaction->doomed)
         call_fail(call, "EXECABORT Transaction discarded because of previous errors.");
     else if (!watches_hold(&transaction->watches, call->keyspace))
         resp_write_null_array(call->reply);
     else
         run_queue(call);
-    client_end_transaction(call->client);
 }
 
 static void run_watch(struct call *call)
@@ -101,18 +62,25 @@ static void run_watch(struct call *call)
         call_fail(call, "ERR watched keys would pass 'max-transaction-size'");
         return;
     }
-    call_reply_ok(call);
-    for (size_t i = 1; i < call->count && !call->failed; i++) {
-        if (!watches_add(watches, call->keyspace, client->database, call_bytes(call, i)))
-            call_fail(call, ERROR_NO_MEMORY);
+    struct budget *budget = &call->service->memory->budget;
+    size_t more = cost - watches->bytes;
+    bool granted = cost <= CLIENT_SMALL_BYTES || budget_grant(budget, MEMORY_BUFFERS, more, more);
+    budget->waivers++;
+    for (size_t i = 1; i < call->count && granted; i++) {
+        struct place place = keyspace_peek(call->keyspace, client->database, call_bytes(call, i));
+        granted = watches_add(watches, call->keyspace, &place);
     }
-    client_recharge(client);
+    budget->waivers--;
+    if (granted)
+        call_reply_ok(call);
+    else
+        call_fail_memory(call);
 }
 
 static void run_unwatch(struct call *call)
 {
-    watches_clear(&call->client->transaction.watches, call->keyspace);
-    client_recharge(call->client);
+    if (!call->within)
+        watches_clear(&call->client->transaction.watches, call->keyspace);
     call_reply_ok(call);
 }
 
@@ -120,10 +88,11 @@ static void run_unwatch(struct call *call)
 
 /* clang-format off */
 const struct command_group transaction_commands = {"transactions", (const struct command[]){
-    {"multi", run_multi, 1, CONTROL | UNQUEUED | BRIEF, NO_KEYS, "1.2.0",
+    {"multi", run_multi, 1, CONTROL | UNQUEUED | QUICK, NO_KEYS, "1.2.0",
      "", "Starts to queue commands."},
-    {"exec", run_exec, 1, NO_SCRIPT | ANY_TIME | NO_SLOWLOG | IN_TRANSACTION | UNQUEUED | RUNS_QUEUE,
-     NO_KEYS, "1.2.0", "", "Runs the queued commands as one, unless a watched key has changed."},
+    {"exec", run_exec, 1, NO_SCRIPT | ANY_TIME | NO_SLOWLOG | IN_TRANSACTION | UNQUEUED | RUNS_QUEUE |
+     MANY_WRITES, NO_KEYS, "1.2.0",
+     "", "Runs the queued commands as one, unless a watched key has changed."},
     {"discard", run_discard, 1, CONTROL | UNQUEUED, NO_KEYS, "2.0.0",
      "", "Drops the queued commands and the watches."},
     {"watch", run_watch, -2, CONTROL | UNQUEUED, EVERY_KEY(1, "RO"), "2.2.0",

@@ -89,6 +89,11 @@ const struct setting *setting_find(struct resp_string name);
 
 void settings_init(struct settings *settings);
 
+static inline bool settings_spare_persistent_keys(const struct settings *settings)
+{
+    return settings->maxmemory_policy <= POLICY_VOLATILE_TTL;
+}
+
 /* Takes the same time whatever the password is. False if there is none. */
 bool settings_is_password(const struct settings *settings, struct resp_string guess);
 

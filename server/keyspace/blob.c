@@ -1,46 +1,97 @@
 #include "keyspace/blob.h"
 
+/* A short request can make a huge value of zeros, so one of this size goes back to the kernel as it
+ * is freed. That takes time only for the pages that were written. */
+#define MIN_SPARSE_SIZE (2 * MIB)
+
+size_t blob_holders(const struct blob *blob)
+{
+    size_t count = 0;
+    for (size_t kind = 0; kind < BLOB_HOLDER_KINDS; kind++)
+        count += blob->holders[kind];
+    return count;
+}
+
+static enum memory_kind first_holder(const struct blob *blob)
+{
+    enum memory_kind kind = 0;
+    while (blob->holders[kind] == 0)
+        kind++;
+    return kind;
+}
+
 /* A blob takes all of its size class. Classes grow geometrically, so appending is amortised
  * linear. */
-static size_t allocation_size(const struct memory *memory, size_t size)
+size_t blob_cost(const struct memory *memory, size_t size)
 {
     return memory_footprint(memory, size_max(sizeof(struct blob) + size, SLAB_MAX_CELL + 1));
 }
 
-struct blob *blob_create(struct memory *memory, size_t size, bool zeroed)
+struct blob *blob_create(struct memory *memory, enum memory_kind holder, size_t size, bool zeroed)
 {
-    size_t bytes = allocation_size(memory, size);
-    struct blob *blob =
-        zeroed ? memory_allocate_zeroed(memory, bytes) : memory_allocate(memory, bytes);
-    if (blob)
-        *blob = (struct blob){.references = 1, .capacity = bytes - sizeof *blob};
+    size_t bytes = blob_cost(memory, size);
+    struct blob *blob = zeroed ? memory_allocate_zeroed(memory, holder, bytes)
+                               : memory_allocate(memory, holder, bytes);
+    if (blob) {
+        *blob = (struct blob){.capacity = bytes - sizeof *blob,
+                              .sparse = zeroed && size >= MIN_SPARSE_SIZE};
+        blob->holders[holder] = 1;
+    }
     return blob;
 }
 
-struct blob *blob_grow(struct memory *memory, struct blob *blob, size_t size)
+struct blob *blob_resize(struct memory *memory, struct blob *blob, size_t size)
 {
-    size_t bytes = allocation_size(memory, blob->start + size);
-    blob = memory_resize(memory, blob, blob_footprint(blob), bytes);
+    size_t bytes = blob_cost(memory, blob->start + size);
+    blob = memory_resize(memory, first_holder(blob), blob, blob_footprint(blob), bytes);
     if (blob)
         blob->capacity = bytes - sizeof *blob - blob->start;
     return blob;
 }
 
-void blob_release(struct memory *memory, struct blob *blob)
+/* Charges the budget for the blob as it is held now. A negated footprint takes that back. */
+static void charge(struct budget *budget, const struct blob *blob, size_t footprint)
+{
+    if (blob_keys(blob) == 0) {
+        budget_charge(budget, first_holder(blob), footprint);
+        return;
+    }
+    budget_charge(budget, MEMORY_PERSISTENT, blob->holders[MEMORY_PERSISTENT] * footprint);
+    budget_charge(budget, MEMORY_VOLATILE, blob->holders[MEMORY_VOLATILE] * footprint);
+    budget->shared += (blob_keys(blob) - 1) * footprint;
+    budget->lent_data += blob->holders[MEMORY_LENT] > 0 ? footprint : 0;
+}
+
+struct blob *blob_hold(struct memory *memory, struct blob *blob, enum memory_kind holder)
+{
+    charge(&memory->budget, blob, -blob_footprint(blob));
+    blob->holders[holder]++;
+    charge(&memory->budget, blob, blob_footprint(blob));
+    return blob;
+}
+
+void blob_hand_over(struct memory *memory, struct blob *blob, enum memory_kind from,
+                    enum memory_kind to)
+{
+    charge(&memory->budget, blob, -blob_footprint(blob));
+    blob->holders[from]--;
+    blob->holders[to]++;
+    charge(&memory->budget, blob, blob_footprint(blob));
+}
+
+void blob_release(struct memory *memory, struct blob *blob, enum memory_kind holder)
 {
     if (!blob)
         return;
-    if (--blob->references == 0)
-        memory_release(memory, blob, blob_footprint(blob));
-    else if (blob->references == blob->loans)
-        memory->pinned += blob_footprint(blob);
-}
-
-void blob_end_loan(struct memory *memory, struct blob *blob)
-{
-    blob->loans--;
-    if (--blob->references == 0) {
-        memory->pinned -= blob_footprint(blob);
-        memory_release(memory, blob, blob_footprint(blob));
+    size_t footprint = blob_footprint(blob);
+    if (blob_holders(blob) > 1) {
+        charge(&memory->budget, blob, -footprint);
+        blob->holders[holder]--;
+        charge(&memory->budget, blob, footprint);
+        return;
     }
+    bool sparse = blob->sparse;
+    memory_release(memory, holder, blob, footprint);
+    if (sparse)
+        regions_trim(&memory->regions, footprint);
 }

@@ -1,138 +1,177 @@
-/* Every change to data is made here, recorded in the journal if that is open, and announced. */
-#include <assert.h>
+#include "keyspace/changes.h"
 
 #include "keyspace/access.h"
-#include "keyspace/keyspace.h"
 #include "keyspace/rehashing.h"
-#include "keyspace/walk.h"
+#include "keyspace/shortage.h"
 #include "keyspace/watch.h"
 
-static const struct levee_bytes nothing = {NULL, 0};
+enum {
+    /* Inserts after which the budget hears what the next rehash will take. */
+    RESERVE_PERIOD = 256
+};
 
-static void announce(struct keyspace *keyspace, struct change change)
+struct store *keyspace_open_store(struct keyspace *keyspace, struct database *database)
 {
-    assert(!keyspace->read_only);
-    keyspace->changes++;
-    if (change.place->database->watched && change.kind < CHANGE_FLUSH)
-        watch_touch(change.place->database, change.place->key);
-    if (keyspace->observer.on_change)
-        keyspace->observer.on_change(keyspace->observer.context, &change);
-}
-
-static bool is_journaling(const struct keyspace *keyspace)
-{
-    return keyspace->journal.depth > 0;
-}
-
-static bool reserve_record(struct keyspace *keyspace, size_t saved_size)
-{
-    return !is_journaling(keyspace) ||
-           journal_reserve(&keyspace->journal, keyspace->memory, saved_size);
-}
-
-/* Returns whether the journal has taken the record, and with it what the record points to. */
-static bool record(struct keyspace *keyspace, struct record record, struct levee_bytes saved)
-{
-    if (!is_journaling(keyspace))
-        return false;
-    if (!reserve_record(keyspace, saved.size)) {
-        keyspace->journal.incomplete = true;
-        return false;
+    if (!database->store) {
+        database->store = store_create(keyspace->memory, &keyspace->table_options);
+        if (database->store) {
+            database->store->database = database->index;
+            list_append(&keyspace->stores, &database->store->node);
+            rehashing_pass_debt_on(keyspace, database->store->table);
+        }
     }
-    journal_push(&keyspace->journal, record, saved);
-    return true;
+    return database->store;
 }
 
-/* Disposes of `before`, which has left the store. Either entry may be NULL. */
-static void retire(struct keyspace *keyspace, const struct database *database, struct entry *before,
-                   struct entry *after)
+/* False if the unit is lost, or becomes so for want of `size` bytes in the undo log. */
+static inline bool can_change(struct keyspace *keyspace, size_t size)
 {
-    struct record replace = {RECORD_REPLACE, (uint32_t)database->index, .replace = {before, after}};
-    bool kept = record(keyspace, replace, nothing);
-    if (before && kept)
-        keyspace->journal.held_bytes += entry_footprint(keyspace->memory, before);
-    else if (before)
-        entry_destroy(keyspace->memory, before);
+    struct undo_log *log = &keyspace->undo_log;
+    if (log->open && !keyspace->shortage.met)
+        keyspace->shortage.met =
+            !undo_log_reserve(log, keyspace->memory, sizeof(struct undo_record) + size);
+    return !keyspace->shortage.met;
 }
 
-/* Makes a new entry the key's own, or else frees it. */
+static void record(struct keyspace *keyspace, struct undo_record record, const char *saved)
+{
+    if (keyspace->undo_log.open)
+        undo_log_push(&keyspace->undo_log, record, saved);
+}
+
+static inline void count_change(struct keyspace *keyspace, const struct place *place)
+{
+    keyspace->changes++;
+    if (place->database->watched)
+        watch_touch(place->database, place->key, WATCH_CHANGED);
+}
+
+static inline void tell(struct keyspace *keyspace, struct change change)
+{
+    if (keyspace->observer.on_change &&
+        !keyspace->observer.on_change(keyspace->observer.context, &change))
+        keyspace->shortage.met = true;
+}
+
+static inline void announce(struct keyspace *keyspace, struct change change)
+{
+    count_change(keyspace, change.place);
+    tell(keyspace, change);
+}
+
+/* Disposes of an entry that has left its slot. */
+static void retire(struct keyspace *keyspace, struct undo_record left)
+{
+    if (keyspace->undo_log.open) {
+        entry_hand_over(keyspace->memory, left.entry, entry_kind(left.entry), MEMORY_UNDO);
+        record(keyspace, left, NULL);
+    } else {
+        entry_destroy(keyspace->memory, left.entry, entry_kind(left.entry));
+    }
+}
+
+void changes_put(struct place *place, struct entry *entry)
+{
+    struct store *store = place->database->store;
+    levee_table_replace(store->table, place->slot, entry);
+    store_retime(store, place->slot, entry_expiry(place->entry), entry_expiry(entry));
+    place->entry = entry;
+}
+
+/* Makes a new entry the key's own, or else frees it. It may be NULL. */
 static bool install(struct keyspace *keyspace, struct place *place, struct entry *entry)
 {
-    if (!entry)
-        return false;
-    struct store *store = keyspace_open_store(keyspace, place->database);
+    uint32_t database = (uint32_t)place->database->index;
     struct entry *before = place->entry;
-    if (!store || !reserve_record(keyspace, 0) ||
-        (!before && !store_insert(store, keyspace->memory, entry))) {
-        entry_destroy(keyspace->memory, entry);
-        return false;
+    if (entry && before) {
+        changes_put(place, entry);
+        retire(keyspace,
+               (struct undo_record){UNDO_REPLACE, database, place->slot, .entry = before});
+        return true;
     }
-    if (before) {
-        levee_table_replace(store->table, place->slot, entry);
-        store_retime(store, place->slot, entry_expiry(before), entry_expiry(entry));
-    } else {
-        place->slot = (uint32_t)store_count(store) - 1;
-        access_note_insert(keyspace, place);
+    struct store *store = entry ? keyspace_open_store(keyspace, place->database) : NULL;
+    if (!store || !store_insert(store, keyspace->memory, entry)) {
+        if (entry)
+            entry_destroy(keyspace->memory, entry, entry_kind(entry));
+        keyspace->shortage.met = true;
+        return false;
     }
     place->entry = entry;
-    retire(keyspace, place->database, before, entry);
+    place->slot = (uint32_t)store_count(store) - 1;
+    access_note_insert(keyspace, place);
+    record(keyspace, (struct undo_record){UNDO_INSERT, database, place->slot}, NULL);
+    if (place->slot % RESERVE_PERIOD == 0 && keyspace->memory->budget.limits.memory > 0)
+        budget_update_reserve(&keyspace->memory->budget);
     return true;
 }
 
 static bool rebuild(struct keyspace *keyspace, struct place *place, struct value value,
                     int64_t expiry)
 {
-    return install(keyspace, place, entry_create(keyspace->memory, place->key, value, expiry));
+    if (can_change(keyspace, 0))
+        return install(keyspace, place, entry_create(keyspace->memory, place->key, value, expiry));
+    shortage_add_change(keyspace, place, value.blob ? 0 : value.bytes.size);
+    return false;
 }
 
-/* Changes an entry where it is. The caller has checked that it can hold the result. */
-static bool edit(struct keyspace *keyspace, const struct place *place, size_t offset,
-                 struct levee_bytes bytes, size_t size, int64_t expiry)
+void changes_write(struct keyspace *keyspace, const struct place *place, size_t offset,
+                   struct levee_bytes bytes, size_t size, int64_t expiry)
 {
     struct entry *entry = place->entry;
     int64_t old_expiry = entry_expiry(entry);
-    if (is_journaling(keyspace)) {
-        struct levee_bytes old = entry_value(entry).bytes;
-        size_t start = size_min(offset, old.size);
-        size_t end = size < old.size ? old.size : size_min(offset + bytes.size, old.size);
-        if (!reserve_record(keyspace, end - start))
-            return false;
-        record(keyspace,
-               (struct record){RECORD_EDIT, (uint32_t)place->database->index,
-                               .edit = {entry, old_expiry, (uint32_t)old.size, (uint32_t)start}},
-               (struct levee_bytes){old.data + start, end - start});
-    }
     entry_write_value(entry, offset, bytes);
     entry_set_value_size(entry, size);
+    if (expiry == old_expiry)
+        return;
     entry_set_expiry(entry, expiry);
     store_retime(place->database->store, place->slot, old_expiry, expiry);
+    if (expiry == NO_EXPIRY || old_expiry == NO_EXPIRY)
+        entry_hand_over(keyspace->memory, entry, entry_kind_for(old_expiry), entry_kind(entry));
+}
+
+static bool record_edit(struct keyspace *keyspace, const struct place *place, size_t offset,
+                        size_t written, size_t size)
+{
+    struct levee_bytes old = entry_value(place->entry).bytes;
+    size_t start = size_min(offset, old.size);
+    size_t end = size < old.size ? old.size : size_min(offset + written, old.size);
+    if (!can_change(keyspace, end - start)) {
+        shortage_add_change(keyspace, place, written);
+        return false;
+    }
+    record(keyspace,
+           (struct undo_record){UNDO_EDIT, (uint32_t)place->database->index, place->slot,
+                                .offset = (uint32_t)start, .expiry = entry_expiry(place->entry),
+                                .value_size = (uint32_t)old.size,
+                                .saved_size = (uint32_t)(end - start)},
+           old.data + start);
     return true;
 }
 
-bool keyspace_set(struct keyspace *keyspace, struct place *place, struct levee_bytes value,
+/* Changes an entry where it is. The caller has checked that it can hold the result. */
+static inline bool edit(struct keyspace *keyspace, const struct place *place, size_t offset,
+                        struct levee_bytes bytes, size_t size, int64_t expiry)
+{
+    if (keyspace->undo_log.open && !record_edit(keyspace, place, offset, bytes.size, size))
+        return false;
+    changes_write(keyspace, place, offset, bytes, size, expiry);
+    return true;
+}
+
+void keyspace_set(struct keyspace *keyspace, struct place *place, struct value value,
                   int64_t expiry)
 {
-    /* The journal can keep a large old value more cheaply than copy it. */
-    bool in_place = place->entry && entry_can_hold_expiry(place->entry, expiry) &&
-                    entry_can_hold_value(keyspace->memory, place->entry, value.size) &&
-                    !(is_journaling(keyspace) && value.size > ENTRY_MAX_INLINE_VALUE);
-    if (in_place ? !edit(keyspace, place, 0, value, value.size, expiry)
-                 : !rebuild(keyspace, place, (struct value){value, NULL}, expiry))
-        return false;
-    announce(keyspace, (struct change){CHANGE_SET, place});
-    return true;
+    size_t size = value.bytes.size;
+    /* The undo log can keep a large old value more cheaply than copy it. */
+    bool in_place = place->entry && !value.blob && entry_can_hold_expiry(place->entry, expiry) &&
+                    entry_can_hold_value(keyspace->memory, place->entry, size) &&
+                    !(keyspace->undo_log.open && size > ENTRY_MAX_INLINE_VALUE);
+    if (in_place ? edit(keyspace, place, 0, value.bytes, size, expiry)
+                 : rebuild(keyspace, place, value, expiry))
+        announce(keyspace, (struct change){CHANGE_SET, place});
 }
 
-bool keyspace_share(struct keyspace *keyspace, struct place *place, struct value value,
-                    int64_t expiry)
-{
-    if (!rebuild(keyspace, place, value, expiry))
-        return false;
-    announce(keyspace, (struct change){CHANGE_SET, place});
-    return true;
-}
-
-bool keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place)
+static bool copy(struct keyspace *keyspace, const struct place *source, struct place *place)
 {
     if (!rebuild(keyspace, place, entry_value(source->entry), entry_expiry(source->entry)))
         return false;
@@ -140,15 +179,46 @@ bool keyspace_copy(struct keyspace *keyspace, const struct place *source, struct
     return true;
 }
 
-bool keyspace_set_expiry(struct keyspace *keyspace, struct place *place, int64_t expiry)
+void keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place)
+{
+    const struct blob *blob = source->entry ? entry_value(source->entry).blob : NULL;
+    if (keyspace->shortage.met)
+        shortage_add_copy(keyspace, source);
+    else if (blob)
+        keyspace->shortage.met = !budget_grant(&keyspace->memory->budget, entry_kind(source->entry),
+                                               blob_footprint(blob), 0);
+    if (source->entry && !copy(keyspace, source, place))
+        shortage_spare(keyspace, source);
+}
+
+/* While a key's next value is made, the key does not pay for a blob that another key pays for. */
+static void set_aside(struct keyspace *keyspace, struct blob *blob, enum memory_kind kind,
+                      bool aside)
+{
+    if (blob)
+        blob_hand_over(keyspace->memory, blob, aside ? kind : MEMORY_UNDO,
+                       aside ? MEMORY_UNDO : kind);
+}
+
+void keyspace_move(struct keyspace *keyspace, struct place *source, struct place *place)
+{
+    struct blob *blob = entry_value(source->entry).blob;
+    /* Room for both records, since the budget sees the value twice in between. */
+    can_change(keyspace, sizeof(struct undo_record));
+    set_aside(keyspace, blob, entry_kind(source->entry), true);
+    bool copied = copy(keyspace, source, place);
+    set_aside(keyspace, blob, entry_kind(source->entry), false);
+    if (copied)
+        keyspace_delete(keyspace, source);
+}
+
+void keyspace_set_expiry(struct keyspace *keyspace, struct place *place, int64_t expiry)
 {
     struct value value = entry_value(place->entry);
     if (entry_can_hold_expiry(place->entry, expiry)
-            ? !edit(keyspace, place, 0, nothing, value.bytes.size, expiry)
-            : !rebuild(keyspace, place, value, expiry))
-        return false;
-    announce(keyspace, (struct change){CHANGE_EXPIRY, place});
-    return true;
+            ? edit(keyspace, place, 0, (struct levee_bytes){NULL, 0}, value.bytes.size, expiry)
+            : rebuild(keyspace, place, value, expiry))
+        announce(keyspace, (struct change){CHANGE_EXPIRY, place});
 }
 
 static struct value value_at(const struct place *place)
@@ -156,200 +226,145 @@ static struct value value_at(const struct place *place)
     return place->entry ? entry_value(place->entry) : (struct value){{"", 0}, NULL};
 }
 
-/* Builds the patched value afresh. The untouched part of a large gap takes no memory. */
-static bool patch_a_copy(struct keyspace *keyspace, struct place *place, size_t offset,
-                         struct levee_bytes bytes, size_t size)
+/* Builds the patched value afresh. The untouched part of a large gap takes no pages. */
+static struct entry *create_patched(struct keyspace *keyspace, const struct place *place,
+                                    size_t offset, struct levee_bytes bytes, size_t size)
 {
-    struct levee_bytes old = value_at(place).bytes;
+    struct value old = value_at(place);
+    int64_t expiry = place->entry ? entry_expiry(place->entry) : NO_EXPIRY;
+    enum memory_kind kind = entry_kind_for(expiry);
     char small[ENTRY_MAX_INLINE_VALUE];
     char *data = small;
     struct blob *blob = NULL;
     if (size > sizeof small) {
-        blob = blob_create(keyspace->memory, size, offset > old.size);
+        struct blob *shared = old.blob && blob_keys(old.blob) > 1 ? old.blob : NULL;
+        set_aside(keyspace, shared, kind, true);
+        blob = blob_create(keyspace->memory, kind, size, offset > old.bytes.size);
+        set_aside(keyspace, shared, kind, false);
         if (!blob)
-            return false;
+            return NULL;
         data = blob_bytes(blob);
     } else {
-        memset(small + old.size, 0, size - old.size);
+        memset(small + old.bytes.size, 0, size - old.bytes.size);
     }
-    memcpy(data, old.data, old.size);
+    memcpy(data, old.bytes.data, old.bytes.size);
     memcpy(data + offset, bytes.data, bytes.size);
-    bool done = rebuild(keyspace, place, (struct value){{data, size}, blob},
-                        place->entry ? entry_expiry(place->entry) : NO_EXPIRY);
-    blob_release(keyspace->memory, blob);
-    return done;
+    /* The budget has granted the value, and is not to be asked again while it sees both. */
+    keyspace->memory->budget.waivers += blob != NULL;
+    struct entry *entry =
+        entry_create(keyspace->memory, place->key, (struct value){{data, size}, blob}, expiry);
+    keyspace->memory->budget.waivers -= blob != NULL;
+    blob_release(keyspace->memory, blob, kind);
+    return entry;
 }
 
-bool keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offset,
-                    struct levee_bytes bytes)
+static bool patch(struct keyspace *keyspace, struct place *place, size_t offset,
+                  struct levee_bytes bytes, size_t size)
 {
     struct entry *entry = place->entry;
     struct value old = value_at(place);
-    size_t size = size_max(old.bytes.size, offset + bytes.size);
     size_t gap = size_excess(offset, old.bytes.size);
     bool in_place = entry && gap <= old.bytes.size;
-    if (in_place && old.blob && old.blob->references == 1 && size > old.blob->capacity &&
-        !entry_grow_blob(keyspace->memory, entry, size))
+    if (in_place && old.blob && blob_holders(old.blob) == 1 && size > old.blob->capacity)
+        keyspace->shortage.met = !entry_resize_blob(keyspace->memory, entry, size);
+    if (keyspace->shortage.met)
         return false;
-
-    if (in_place && entry_can_hold_value(keyspace->memory, entry, size)) {
-        memset((char *)entry_value(entry).bytes.data + old.bytes.size, 0, gap);
-        if (!edit(keyspace, place, offset, bytes, size, entry_expiry(entry)))
-            return false;
-    } else if (!patch_a_copy(keyspace, place, offset, bytes, size)) {
-        return false;
-    }
-    /* A short new value is announced whole: an empty patch would not create the key. */
-    bool whole = !entry && offset == 0;
-    announce(keyspace,
-             (struct change){whole ? CHANGE_SET : CHANGE_PATCH, place, NULL, offset, bytes});
-    return true;
+    if (!in_place || !entry_can_hold_value(keyspace->memory, entry, size))
+        return install(keyspace, place, create_patched(keyspace, place, offset, bytes, size));
+    memset((char *)entry_value(entry).bytes.data + old.bytes.size, 0, gap);
+    return edit(keyspace, place, offset, bytes, size, entry_expiry(entry));
 }
 
-size_t keyspace_patch_cost(const struct place *place, size_t end)
+void keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offset,
+                    struct levee_bytes bytes)
 {
-    struct value value = value_at(place);
-    if (value.blob && value.blob->references > 1)
-        return size_max(end, value.bytes.size);
-    return size_excess(end, value.blob ? value.blob->capacity : ENTRY_MAX_INLINE_VALUE);
+    size_t size = size_max(value_at(place).bytes.size, offset + bytes.size);
+    /* A short new value is announced whole: an empty patch would not create the key. */
+    enum change_kind kind = !place->entry && offset == 0 ? CHANGE_SET : CHANGE_PATCH;
+    bool asked = can_change(keyspace, 0);
+    if (asked && patch(keyspace, place, offset, bytes, size))
+        announce(keyspace, (struct change){kind, place, NULL, offset, bytes});
+    else
+        shortage_add_patch(keyspace, place, bytes.size, size, asked);
 }
 
 void keyspace_delete(struct keyspace *keyspace, struct place *place)
 {
-    struct entry *entry = store_remove(place->database->store, keyspace->memory, place->slot);
+    struct store *store = place->database->store;
     place->entry = NULL;
-    /* The place may have borrowed its key from the entry, so that goes last. */
-    announce(keyspace, (struct change){CHANGE_DELETE, place});
-    retire(keyspace, place->database, entry, NULL);
-}
-
-void keyspace_flush(struct keyspace *keyspace, struct database *database)
-{
-    struct store *store = database->store;
-    if (!store)
+    if (!can_change(keyspace, 0)) {
+        shortage_add_deletion(keyspace, place);
         return;
-    levee_table_thaw(store->table);
-    rehashing_keep_debt(keyspace, store->table);
-    watch_replace_store(database, NULL);
-    walk_abandon_all(store);
-    list_remove(&store->node);
-    database->store = NULL;
-    keyspace->changes += store_count(store);
-    if (!record(keyspace,
-                (struct record){RECORD_FLUSH, (uint32_t)database->index, .flushed = store},
-                nothing))
-        list_append(&keyspace->flushed, &store->node);
-    announce(keyspace, (struct change){CHANGE_FLUSH, &(struct place){database}});
+    }
+    /* The place may have borrowed its key from the entry. With an observer, that is not freed. */
+    count_change(keyspace, place);
+    struct undo_record left = {UNDO_DELETE, (uint32_t)place->database->index, place->slot};
+    if (keyspace->undo_log.open)
+        left.mark = levee_table_mark(store->table, place->slot);
+    left.entry = store_remove(store, keyspace->memory, place->slot);
+    retire(keyspace, left);
+    tell(keyspace, (struct change){CHANGE_DELETE, place});
 }
 
-static void adopt(struct database *database, struct store *store)
+void keyspace_expire(struct keyspace *keyspace, struct place *place)
 {
-    watch_replace_store(database, store);
+    if (keyspace_is_read_only(keyspace)) {
+        place->entry = NULL;
+        return;
+    }
+    keyspace_delete(keyspace, place);
+    keyspace->counters.expired += !keyspace->shortage.met;
+}
+
+void changes_adopt(struct database *database, struct store *store)
+{
     database->store = store;
     if (store)
         store->database = database->index;
 }
 
+void keyspace_flush(struct keyspace *keyspace, struct database *database)
+{
+    struct store *store = database->store;
+    if (!store || !can_change(keyspace, 0))
+        return;
+    levee_table_thaw(store->table);
+    rehashing_keep_debt(keyspace, store->table);
+    watch_replace_store(database, NULL, WATCH_CHANGED);
+    changes_adopt(database, NULL);
+    keyspace->changes += store_count(store) + 1;
+    list_remove(&store->node);
+    if (keyspace->undo_log.open)
+        record(keyspace,
+               (struct undo_record){UNDO_FLUSH, (uint32_t)database->index, .store = store}, NULL);
+    else
+        list_append(&keyspace->flushed, &store->node);
+    tell(keyspace, (struct change){CHANGE_FLUSH, &(struct place){database}});
+}
+
+void keyspace_flush_all(struct keyspace *keyspace)
+{
+    LIST_FOR_EACH(node, &keyspace->stores)
+        keyspace_flush(keyspace,
+                       &keyspace->databases[CONTAINER_OF(node, struct store, node)->database]);
+    if (can_change(keyspace, 0)) {
+        keyspace->emptyings++;
+        record(keyspace, (struct undo_record){UNDO_EMPTYING}, NULL);
+    }
+}
+
 void keyspace_swap(struct keyspace *keyspace, struct database *a, struct database *b)
 {
-    if (a == b)
+    if (a == b || !can_change(keyspace, 0))
         return;
     struct store *store = a->store;
-    adopt(a, b->store);
-    adopt(b, store);
+    watch_replace_store(a, b->store, WATCH_CHANGED);
+    watch_replace_store(b, store, WATCH_CHANGED);
+    changes_adopt(a, b->store);
+    changes_adopt(b, store);
+    keyspace->changes++;
     record(keyspace,
-           (struct record){RECORD_SWAP, (uint32_t)a->index, .swapped_with = (uint32_t)b->index},
-           nothing);
-    announce(keyspace, (struct change){CHANGE_SWAP, &(struct place){a}, &(struct place){b}});
-}
-
-size_t keyspace_begin(struct keyspace *keyspace)
-{
-    keyspace->journal.depth++;
-    return keyspace->journal.size;
-}
-
-void keyspace_commit(struct keyspace *keyspace)
-{
-    struct journal *journal = &keyspace->journal;
-    if (--journal->depth > 0)
-        return;
-    while (journal->size > 0) {
-        struct levee_bytes saved;
-        struct record record = journal_pop(journal, &saved);
-        if (record.kind == RECORD_REPLACE && record.replace.before)
-            entry_destroy(keyspace->memory, record.replace.before);
-        if (record.kind == RECORD_FLUSH)
-            list_append(&keyspace->flushed, &record.flushed->node);
-    }
-    journal->held_bytes = 0;
-    journal->incomplete = false;
-    journal_release(journal, keyspace->memory, true);
-}
-
-/* The place of `entry`'s key, whether or not that is due. */
-static struct place locate(struct database *database, const struct entry *entry)
-{
-    struct levee_bytes key = entry_key(entry);
-    uint32_t slot = levee_table_find(database->store->table, key);
-    return (struct place){database, key,
-                          slot == LEVEE_NO_SLOT ? NULL : store_entry(database->store, slot), slot};
-}
-
-static bool undo_replace(struct keyspace *keyspace, struct database *database,
-                         const struct record *record)
-{
-    struct entry *before = record->replace.before;
-    struct place place = locate(database, before ? before : record->replace.after);
-    if (!before) {
-        keyspace_delete(keyspace, &place);
-        return true;
-    }
-    keyspace->journal.held_bytes =
-        size_excess(keyspace->journal.held_bytes, entry_footprint(keyspace->memory, before));
-    if (!install(keyspace, &place, before))
-        return false;
-    announce(keyspace, (struct change){CHANGE_SET, &place});
-    return true;
-}
-
-static bool undo(struct keyspace *keyspace, const struct record *record, struct levee_bytes saved)
-{
-    struct database *database = &keyspace->databases[record->database];
-    switch (record->kind) {
-    case RECORD_REPLACE:
-        return undo_replace(keyspace, database, record);
-    case RECORD_EDIT: {
-        struct place place = locate(database, record->edit.entry);
-        assert(place.entry);
-        edit(keyspace, &place, record->edit.offset, saved, record->edit.value_size,
-             record->edit.expiry);
-        announce(keyspace, (struct change){CHANGE_SET, &place});
-        return true;
-    }
-    case RECORD_FLUSH:
-        keyspace_flush(keyspace, database);
-        adopt(database, record->flushed);
-        list_append(&keyspace->stores, &record->flushed->node);
-        return true;
-    default:
-        keyspace_swap(keyspace, database, &keyspace->databases[record->swapped_with]);
-        return true;
-    }
-}
-
-bool keyspace_rollback(struct keyspace *keyspace, size_t savepoint)
-{
-    struct journal *journal = &keyspace->journal;
-    /* Closed meanwhile, so that the changes made here are final. */
-    int depth = journal->depth;
-    journal->depth = 0;
-    bool whole = !journal->incomplete;
-    while (whole && journal->size > savepoint) {
-        struct levee_bytes saved;
-        struct record record = journal_pop(journal, &saved);
-        whole = undo(keyspace, &record, saved);
-    }
-    journal->depth = depth;
-    return whole;
+           (struct undo_record){UNDO_SWAP, (uint32_t)a->index, .swapped_with = (uint32_t)b->index},
+           NULL);
+    tell(keyspace, (struct change){CHANGE_SWAP, &(struct place){a}, &(struct place){b}});
 }

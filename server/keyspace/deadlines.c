@@ -15,8 +15,8 @@ static bool grow_directory(struct deadline_level *level, struct memory *memory)
 {
     size_t each = sizeof(struct deadline_group *);
     uint32_t capacity = 2 * level->directory_capacity + 1;
-    struct deadline_group **pages =
-        memory_resize(memory, level->pages, level->directory_capacity * each, capacity * each);
+    struct deadline_group **pages = memory_resize(
+        memory, MEMORY_INDEX, level->pages, level->directory_capacity * each, capacity * each);
     if (!pages)
         return false;
     level->pages = pages;
@@ -33,7 +33,7 @@ static bool grow(struct deadline_level *level, struct memory *memory)
     uint32_t wanted = DEADLINES_PAGE_GROUPS;
     if (number == 0)
         wanted = held ? 2 * held : 1;
-    struct deadline_group *page = memory_resize(memory, held ? level->pages[0] : NULL,
+    struct deadline_group *page = memory_resize(memory, MEMORY_INDEX, held ? level->pages[0] : NULL,
                                                 held * sizeof *page, wanted * sizeof *page);
     if (!page)
         return false;
@@ -46,7 +46,7 @@ static void drop_page(struct deadline_level *level, struct memory *memory)
 {
     uint32_t groups = (uint32_t)size_min(level->capacity, DEADLINES_PAGE_GROUPS);
     level->capacity -= groups;
-    memory_release(memory, level->pages[level->capacity / DEADLINES_PAGE_GROUPS],
+    memory_release(memory, MEMORY_INDEX, level->pages[level->capacity / DEADLINES_PAGE_GROUPS],
                    groups * sizeof(struct deadline_group));
 }
 
@@ -85,7 +85,7 @@ void deadlines_destroy(struct deadlines *deadlines, struct memory *memory)
         struct deadline_level *level = &deadlines->levels[i];
         while (level->capacity > 0)
             drop_page(level, memory);
-        memory_release(memory, level->pages,
+        memory_release(memory, MEMORY_INDEX, level->pages,
                        level->directory_capacity * sizeof(struct deadline_group *));
     }
 }

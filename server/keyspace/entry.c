@@ -68,11 +68,11 @@ void entry_write_value(struct entry *entry, size_t offset, struct levee_bytes by
         memcpy(data + offset, bytes.data, bytes.size);
 }
 
-static struct blob *blob_for(struct memory *memory, struct value value)
+static struct blob *blob_for(struct memory *memory, enum memory_kind kind, struct value value)
 {
     if (value.blob)
-        return blob_share(value.blob);
-    struct blob *blob = blob_create(memory, value.bytes.size, false);
+        return blob_hold(memory, value.blob, kind);
+    struct blob *blob = blob_create(memory, kind, value.bytes.size, false);
     if (blob)
         memcpy(blob_bytes(blob), value.bytes.data, value.bytes.size);
     return blob;
@@ -88,10 +88,12 @@ struct entry *entry_create(struct memory *memory, struct levee_bytes key, struct
     size_t size = header + key.size + (timed ? sizeof expiry : 0) +
                   (large ? sizeof(struct blob *) : value.bytes.size);
 
-    struct blob *blob = large ? blob_for(memory, value) : NULL;
-    struct entry *entry = large && !blob ? NULL : memory_take_cell(memory, size);
-    if (!entry) {
-        blob_release(memory, blob);
+    enum memory_kind kind = entry_kind_for(expiry);
+    struct entry *entry = memory_take_cell(memory, kind, size);
+    struct blob *blob = entry && large ? blob_for(memory, kind, value) : NULL;
+    if (!entry || (large && !blob)) {
+        if (entry)
+            memory_give_cell(memory, kind, entry, size);
         return NULL;
     }
 
@@ -110,19 +112,28 @@ struct entry *entry_create(struct memory *memory, struct levee_bytes key, struct
     return entry;
 }
 
-void entry_destroy(struct memory *memory, struct entry *entry)
+void entry_destroy(struct memory *memory, struct entry *entry, enum memory_kind kind)
 {
-    blob_release(memory, entry_value(entry).blob);
-    memory_give_cell(memory, entry, entry_cell_size(entry));
+    blob_release(memory, entry_value(entry).blob, kind);
+    memory_give_cell(memory, kind, entry, entry_cell_size(entry));
+}
+
+void entry_hand_over(struct memory *memory, const struct entry *entry, enum memory_kind from,
+                     enum memory_kind to)
+{
+    budget_transfer(&memory->budget, from, to,
+                    memory_cell_footprint(memory, entry_cell_size(entry)));
+    if (has_blob(entry))
+        blob_hand_over(memory, entry_value(entry).blob, from, to);
 }
 
 struct entry *entry_move(struct memory *memory, struct entry *entry)
 {
     size_t size = entry_cell_size(entry);
-    struct entry *moved = memory_take_cell(memory, size);
+    struct entry *moved = memory_take_cell(memory, entry_kind(entry), size);
     if (moved) {
         memcpy(moved, entry, size);
-        memory_give_cell(memory, entry, size);
+        memory_give_cell(memory, entry_kind(moved), entry, size);
     }
     return moved;
 }
@@ -132,7 +143,7 @@ bool entry_can_hold_value(const struct memory *memory, struct entry *entry, size
     struct value value = entry_value(entry);
     if (value.blob) {
         /* A much smaller value would waste most of the blob. */
-        return value.blob->references == 1 && size <= value.blob->capacity &&
+        return blob_holders(value.blob) == 1 && size <= value.blob->capacity &&
                size >= size_min(value.bytes.size, value.blob->capacity / 8 * 7);
     }
     size_t most = entry->flags & ENTRY_LONG ? ENTRY_MAX_INLINE_VALUE : UCHAR_MAX;
@@ -141,9 +152,9 @@ bool entry_can_hold_value(const struct memory *memory, struct entry *entry, size
            memory_refit_cell(memory, entry, offset + value.bytes.size, offset + size);
 }
 
-bool entry_grow_blob(struct memory *memory, struct entry *entry, size_t size)
+bool entry_resize_blob(struct memory *memory, struct entry *entry, size_t size)
 {
-    struct blob *blob = blob_grow(memory, entry_value(entry).blob, size);
+    struct blob *blob = blob_resize(memory, entry_value(entry).blob, size);
     if (blob)
         set_blob(entry, blob);
     return blob != NULL;

@@ -90,11 +90,26 @@ static inline struct value entry_value(const struct entry *entry)
 /* entry_key, in the form that a table wants. */
 struct levee_bytes entry_key_of(const void *entry);
 
-/* Copies the key, and the value unless it can share its blob. NULL if memory runs out. */
+/* What an entry with this expiry is charged as, while it is a key's. */
+static inline enum memory_kind entry_kind_for(int64_t expiry)
+{
+    return expiry == NO_EXPIRY ? MEMORY_PERSISTENT : MEMORY_VOLATILE;
+}
+
+static inline enum memory_kind entry_kind(const struct entry *entry)
+{
+    return entry_kind_for(entry_expiry(entry));
+}
+
+/* Copies the key, and the value unless it can share its blob. NULL if memory is refused. */
 struct entry *entry_create(struct memory *memory, struct levee_bytes key, struct value value,
                            int64_t expiry);
 
-void entry_destroy(struct memory *memory, struct entry *entry);
+void entry_destroy(struct memory *memory, struct entry *entry, enum memory_kind kind);
+
+/* Changes what the entry is charged as. */
+void entry_hand_over(struct memory *memory, const struct entry *entry, enum memory_kind from,
+                     enum memory_kind to);
 
 /* Copies the entry to a new cell and frees the old one. On NULL it is where it was. */
 struct entry *entry_move(struct memory *memory, struct entry *entry);
@@ -117,7 +132,7 @@ void entry_set_expiry(struct entry *entry, int64_t expiry);
 void entry_set_value_size(struct entry *entry, size_t size);
 void entry_write_value(struct entry *entry, size_t offset, struct levee_bytes bytes);
 
-/* Makes room for `size` bytes in a blob that the entry alone holds. */
-bool entry_grow_blob(struct memory *memory, struct entry *entry, size_t size);
+/* Fits a blob that the entry alone holds to `size` bytes. */
+bool entry_resize_blob(struct memory *memory, struct entry *entry, size_t size);
 
 #endif

@@ -1,12 +1,12 @@
-/* The databases, and every way of reading and changing them. No I/O and no clock: the caller
- * sets `now_ms`. A change that fails for lack of memory leaves the data as it was. */
+/* The databases. lookup.h reads them, changes.h changes them, and undo.h takes changes back. No I/O
+ * and no clock: the caller sets `now_ms`. */
 #ifndef KEYSPACE_KEYSPACE_H
 #define KEYSPACE_KEYSPACE_H
 
 #include <levee/random.h>
 
 #include "config/settings.h"
-#include "keyspace/journal.h"
+#include "keyspace/undo_log.h"
 
 struct database {
     size_t index;
@@ -43,9 +43,23 @@ struct change {
 };
 
 struct keyspace_observer {
-    /* Hears of each change once it is made, rollbacks included. May be NULL. */
-    void (*on_change)(void *context, const struct change *change);
+    /* Hears of each change once it is made; false if it has no memory for it. May be NULL, and must
+     * be while the undo log is closed. */
+    bool (*on_change)(void *context, const struct change *change);
+    /* Why it can take no change now, or NULL. */
+    const char *(*failure)(void *context);
     void *context;
+};
+
+/* A change has found no memory, so its unit of work is lost. From then on changes do nothing but
+ * add up what they would take, which tells the budget what the whole unit needs. */
+struct shortage {
+    bool met;
+    size_t bytes;
+    size_t spared;          /* see struct need */
+    struct levee_bytes key; /* of the last large value that was not made */
+    size_t size;            /* of that value */
+    size_t holders;         /* of the value that it would have replaced */
 };
 
 struct keyspace_counters {
@@ -58,7 +72,8 @@ struct keyspace_counters {
 
 enum {
     KEYSPACE_CANDIDATES = 16,
-    KEYSPACE_PREFETCH_KEYS = 128,
+    /* A step of background work is about as much as deleting this many keys. */
+    KEYSPACE_STEP_KEYS = 128,
 };
 
 /* A key that eviction has seen and may come back to. */
@@ -70,9 +85,7 @@ struct candidate {
 
 struct keyspace {
     int64_t now_ms;
-    /* While loading, no key is due. While read-only, keys that are due are hidden but stay. */
-    bool loading;
-    bool read_only;
+    bool loading; /* no key is due meanwhile */
     struct memory *memory;
     const struct settings *settings;
     struct database *databases;
@@ -81,17 +94,20 @@ struct keyspace {
     struct list flushed; /* stores that wait to be freed */
     struct levee_table_options table_options;
     struct keyspace_observer observer;
-    struct journal journal;
+    struct undo_log undo_log;
+    struct shortage shortage;
     struct keyspace_counters counters;
     uint64_t changes;
+    uint64_t emptyings;      /* by FLUSHALL */
+    uint64_t failed_commits; /* see watch.h */
     uint64_t random_state;
+    size_t walk_count; /* that are under way */
 
     uint32_t access_clock; /* see access.h */
     int64_t access_clock_ms;
     size_t inserts_since_tick;
     struct candidate candidates[KEYSPACE_CANDIDATES];
     size_t candidate_count;
-    size_t unevictable_bytes;   /* that the caller wants left out of maxmemory */
     uint64_t activity_at_sweep; /* when compaction last began a pass */
 
     /* See rehashing.h. */
@@ -105,70 +121,26 @@ struct keyspace {
 bool keyspace_init(struct keyspace *keyspace, struct memory *memory,
                    const struct settings *settings, const struct levee_table_options *options);
 
-/* Every watch and walk must have ended. */
+/* Every watch and walk must have ended, and the undo log must be empty. */
 void keyspace_destroy(struct keyspace *keyspace);
-
-/* The database's store, made if need be. NULL if memory or entropy runs out. */
-struct store *keyspace_open_store(struct keyspace *keyspace, struct database *database);
 
 static inline bool keyspace_is_due(const struct keyspace *keyspace, const struct entry *entry)
 {
     return entry_is_due(entry, keyspace->now_ms) && !keyspace->loading;
 }
 
-/* Looks a key up, and deletes it if it is due. keyspace_find also counts as a use for eviction. */
-struct place keyspace_peek(struct keyspace *keyspace, struct database *database,
-                           struct levee_bytes key);
-struct place keyspace_find(struct keyspace *keyspace, struct database *database,
-                           struct levee_bytes key);
-
-/* As keyspace_find_guessed, for a key that is about to be overwritten: one that is due stays till
- * then. */
-struct place keyspace_claim(struct keyspace *keyspace, struct database *database,
-                            struct levee_bytes key, uint32_t guess);
-
-/* Brings into cache what looking up these keys will read, and guesses their slots. May alter
- * `keys`. `guesses` may be NULL for up to KEYSPACE_PREFETCH_KEYS keys. */
-void keyspace_prefetch(const struct database *database, struct levee_bytes *keys, size_t count,
-                       uint32_t *guesses);
-
-/* As keyspace_find, and quicker if the guess is right. */
-struct place keyspace_find_guessed(struct keyspace *keyspace, struct database *database,
-                                   struct levee_bytes key, uint32_t guess);
+/* While the log cannot be written, nothing is evicted, and keys that are due are hidden but stay.
+ */
+static inline bool keyspace_is_read_only(const struct keyspace *keyspace)
+{
+    return keyspace->observer.on_change && keyspace->observer.failure(keyspace->observer.context);
+}
 
 /* The place of the key in a slot. It borrows the entry's own key. */
-struct place keyspace_at(struct database *database, uint32_t slot);
-
-/* These return false if memory runs out. The value must not be the key's own. */
-bool keyspace_set(struct keyspace *keyspace, struct place *place, struct levee_bytes value,
-                  int64_t expiry);
-bool keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place);
-bool keyspace_set_expiry(struct keyspace *keyspace, struct place *place, int64_t expiry);
-
-/* As keyspace_set, for a value that is in a blob already. */
-bool keyspace_share(struct keyspace *keyspace, struct place *place, struct value value,
-                    int64_t expiry);
-
-/* Writes into the value, padding it with zeros if need be, and creates the key if it is absent. */
-bool keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offset,
-                    struct levee_bytes bytes);
-
-/* About how much more memory a patch that ends at `end` will take. */
-size_t keyspace_patch_cost(const struct place *place, size_t end);
-
-/* These cannot fail. A flush takes constant time; upkeep frees the rest. */
-void keyspace_delete(struct keyspace *keyspace, struct place *place);
-void keyspace_expire(struct keyspace *keyspace, struct place *place);
-void keyspace_flush(struct keyspace *keyspace, struct database *database);
-void keyspace_swap(struct keyspace *keyspace, struct database *a, struct database *b);
-
-/* Opens the journal, and returns a savepoint. Calls nest; each is closed by keyspace_commit. */
-size_t keyspace_begin(struct keyspace *keyspace);
-void keyspace_commit(struct keyspace *keyspace);
-
-/* Takes back the changes since `savepoint`, and leaves the journal open. Taking back anything
- * but keyspace_set needs memory; false if there was none, and the data is then neither old nor
- * new. */
-bool keyspace_rollback(struct keyspace *keyspace, size_t savepoint);
+static inline struct place keyspace_at(struct database *database, uint32_t slot)
+{
+    struct entry *entry = store_entry(database->store, slot);
+    return (struct place){database, entry_key(entry), entry, slot};
+}
 
 #endif

@@ -1,8 +1,6 @@
 #include "keyspace/rehashing.h"
 
-#include "keyspace/upkeep.h"
-
-#define STEP_WORK ((size_t)UPKEEP_STEP_KEYS * LEVEE_ENTRY_WORK)
+#define STEP_WORK ((size_t)KEYSPACE_STEP_KEYS * LEVEE_ENTRY_WORK)
 
 static size_t table_count(const struct keyspace *keyspace)
 {
@@ -72,6 +70,14 @@ void rehashing_pass_debt_on(struct keyspace *keyspace, struct levee_table *fresh
     uint64_t debt = size_min(keyspace->flushed_debt, LEVEE_BUDGET_SLACK);
     keyspace->flushed_debt -= debt;
     levee_table_inherit_debt(fresh, debt);
+}
+
+size_t rehashing_reserve(const struct keyspace *keyspace)
+{
+    size_t reserve = 0;
+    LIST_FOR_EACH(node, &keyspace->stores)
+        reserve += levee_table_reserve(CONTAINER_OF(node, struct store, node)->table);
+    return reserve;
 }
 
 size_t rehashing_count_condemned(const struct keyspace *keyspace)

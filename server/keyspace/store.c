@@ -4,16 +4,22 @@
 
 struct store *store_create(struct memory *memory, const struct levee_table_options *options)
 {
-    struct store *store = memory_allocate_zeroed(memory, sizeof *store);
+    struct store *store = memory_allocate_zeroed(memory, MEMORY_INDEX, sizeof *store);
     if (!store)
         return NULL;
     if (levee_table_create(options, &store->table) != LEVEE_OK) {
-        memory_release(memory, store, sizeof *store);
+        memory_release(memory, MEMORY_INDEX, store, sizeof *store);
         return NULL;
     }
     list_init(&store->walks);
     list_init(&store->node);
     return store;
+}
+
+static inline void note_departure(struct store *store, uint32_t slot)
+{
+    LIST_FOR_EACH(node, &store->walks)
+        walk_note_departure(CONTAINER_OF(node, struct walk, node), slot, store_entry(store, slot));
 }
 
 bool store_dismantle(struct store *store, struct memory *memory, size_t work)
@@ -24,14 +30,20 @@ bool store_dismantle(struct store *store, struct memory *memory, size_t work)
     for (; store->dismantled < end; store->dismantled++) {
         if (store->dismantled + STORE_PREFETCH_DISTANCE < count)
             __builtin_prefetch(store_entry(store, store->dismantled + STORE_PREFETCH_DISTANCE));
-        entry_destroy(memory, store_entry(store, store->dismantled));
+        note_departure(store, store->dismantled);
+        struct entry *entry = store_entry(store, store->dismantled);
+        entry_destroy(memory, entry, entry_kind(entry));
     }
     if (end < count)
         return false;
+    LIST_FOR_EACH(node, &store->walks) {
+        CONTAINER_OF(node, struct walk, node)->store = NULL;
+        list_remove(node);
+    }
     list_remove(&store->node);
     levee_table_destroy(store->table);
     deadlines_destroy(&store->deadlines, memory);
-    memory_release(memory, store, sizeof *store);
+    memory_release(memory, MEMORY_INDEX, store, sizeof *store);
     return true;
 }
 
@@ -53,15 +65,35 @@ bool store_insert(struct store *store, struct memory *memory, struct entry *entr
     return true;
 }
 
+static void move_deadline(struct store *store, uint32_t from, uint32_t to)
+{
+    if (from != to && deadlines_has(&store->deadlines, from)) {
+        deadlines_set(&store->deadlines, from, NO_EXPIRY);
+        deadlines_set(&store->deadlines, to, entry_expiry(store_entry(store, to)));
+    }
+}
+
+bool store_restore(struct store *store, struct memory *memory, uint32_t slot, struct entry *entry)
+{
+    uint32_t end = (uint32_t)store_count(store);
+    /* The entry that makes way moves to where no walk will come. */
+    if (slot < end)
+        note_departure(store, slot);
+    if (!deadlines_reserve(&store->deadlines, memory, end + 1) ||
+        levee_table_restore(store->table, slot, entry) != LEVEE_OK)
+        return false;
+    move_deadline(store, slot, end);
+    store_retime(store, slot, NO_EXPIRY, entry_expiry(entry));
+    return true;
+}
+
 struct entry *store_remove(struct store *store, struct memory *memory, uint32_t slot)
 {
+    note_departure(store, slot);
     struct entry *entry = levee_table_remove(store->table, slot);
     uint32_t last = (uint32_t)store_count(store);
     store_retime(store, slot, entry_expiry(entry), NO_EXPIRY);
-    if (slot != last && deadlines_has(&store->deadlines, last)) {
-        deadlines_set(&store->deadlines, last, NO_EXPIRY);
-        deadlines_set(&store->deadlines, slot, entry_expiry(store_entry(store, slot)));
-    }
+    move_deadline(store, last, slot);
     deadlines_shrink(&store->deadlines, memory, last);
     LIST_FOR_EACH(node, &store->walks)
         walk_follow_move(CONTAINER_OF(node, struct walk, node), last, slot);

@@ -10,7 +10,10 @@
 
 enum {
     /* How far ahead of a pass over the slots their entries are fetched. */
-    STORE_PREFETCH_DISTANCE = 16
+    STORE_PREFETCH_DISTANCE = 16,
+    /* What a key takes in its table: a slot, and a bucket at full load. */
+    STORE_SLOT_BYTES = 16,
+    STORE_INDEX_BYTES_PER_KEY = STORE_SLOT_BYTES + 4,
 };
 
 __extension__ typedef __int128 expiry_total;
@@ -46,6 +49,9 @@ static inline struct entry *store_entry(const struct store *store, uint32_t slot
 
 /* Takes an entry whose key is absent into the slot after the last. False if there is no room. */
 bool store_insert(struct store *store, struct memory *memory, struct entry *entry);
+
+/* Undoes store_remove, so that every key has the slot that it had. */
+bool store_restore(struct store *store, struct memory *memory, uint32_t slot, struct entry *entry);
 
 /* Takes the entry out without freeing it. The last entry moves into its slot. */
 struct entry *store_remove(struct store *store, struct memory *memory, uint32_t slot);

@@ -14,21 +14,23 @@ struct watch {
     struct watched_key *watched;
     int64_t expiry;
     bool existed;
+    bool early; /* it began while some change was not committed */
     uint64_t version;
 };
 
 enum {
-    /* A slot, a bucket and the allocator's headers. */
-    INDEX_BYTES = 64,
+    /* For the two blocks' rounding, and the room that a table has to spare. */
+    SPARE_BYTES = 36,
     /* Some tens of microseconds. */
     MAX_SWAP_WORK = 256 * LEVEE_ENTRY_WORK,
 };
 
-/* Grows whenever the watch is to fail, other than by expiry. */
-static uint64_t version_of(const struct watch *watch)
+/* Differs whenever the watch is to fail, other than by expiry. */
+static uint64_t version_of(const struct watch *watch, const struct keyspace *keyspace)
 {
     return watch->watched->changes + watch->database->unchecked_swaps +
-           (watch->existed ? watch->database->replacements : 0);
+           (watch->existed ? watch->database->replacements : 0) +
+           (watch->early ? keyspace->failed_commits << 32 : 0);
 }
 
 static struct levee_bytes key_of(const void *entry)
@@ -54,39 +56,42 @@ static struct watched_key *find_or_add(struct keyspace *keyspace, struct databas
     if (watched)
         return watched;
 
-    watched = memory_allocate_zeroed(keyspace->memory, sizeof *watched + key.size);
+    watched = memory_allocate_zeroed(keyspace->memory, MEMORY_BUFFERS, sizeof *watched + key.size);
     if (!watched)
         return NULL;
     watched->size = key.size;
     memcpy(watched->key, key.data, key.size);
     if (levee_table_insert(database->watched, watched) == LEVEE_OK)
         return watched;
-    memory_release(keyspace->memory, watched, sizeof *watched + key.size);
+    memory_release(keyspace->memory, MEMORY_BUFFERS, watched, sizeof *watched + key.size);
     return NULL;
 }
 
 size_t watch_cost(struct levee_bytes key)
 {
-    return sizeof(struct watch) + sizeof(struct watched_key) + INDEX_BYTES + key.size;
+    return sizeof(struct watch) + sizeof(struct watched_key) + STORE_INDEX_BYTES_PER_KEY +
+           SPARE_BYTES + key.size;
 }
 
-bool watches_add(struct watches *watches, struct keyspace *keyspace, struct database *database,
-                 struct levee_bytes key)
+bool watches_add(struct watches *watches, struct keyspace *keyspace, const struct place *place)
 {
-    /* A key that is already due goes now, so that its going is not taken for a change. */
-    struct place place = keyspace_peek(keyspace, database, key);
-    struct watch *watch = memory_allocate(keyspace->memory, sizeof *watch);
+    struct database *database = place->database;
+    struct levee_bytes key = place->key;
+    struct watch *watch = memory_allocate(keyspace->memory, MEMORY_BUFFERS, sizeof *watch);
     struct watched_key *watched = watch ? find_or_add(keyspace, database, key) : NULL;
     if (!watched || watched->latest_watcher == watches) {
-        memory_release(keyspace->memory, watch, sizeof *watch);
+        memory_release(keyspace->memory, MEMORY_BUFFERS, watch, sizeof *watch);
         return watched != NULL;
     }
     watched->watchers++;
     watched->latest_watcher = watches;
-    *watch =
-        (struct watch){watches->first, database, watched,
-                       place.entry ? entry_expiry(place.entry) : NO_EXPIRY, place.entry != NULL};
-    watch->version = version_of(watch);
+    *watch = (struct watch){watches->first,
+                            database,
+                            watched,
+                            place->entry ? entry_expiry(place->entry) : NO_EXPIRY,
+                            place->entry != NULL,
+                            keyspace->undo_log.size > 0};
+    watch->version = version_of(watch, keyspace);
     watches->first = watch;
     watches->bytes += watch_cost(key);
     return true;
@@ -95,7 +100,7 @@ bool watches_add(struct watches *watches, struct keyspace *keyspace, struct data
 bool watches_hold(const struct watches *watches, struct keyspace *keyspace)
 {
     for (const struct watch *watch = watches->first; watch; watch = watch->next) {
-        if (watch->version != version_of(watch) ||
+        if (watch->version != version_of(watch, keyspace) ||
             (watch->expiry != NO_EXPIRY && watch->expiry < keyspace->now_ms))
             return false;
     }
@@ -109,40 +114,42 @@ void watches_clear(struct watches *watches, struct keyspace *keyspace)
         struct watched_key *watched = watch->watched;
         struct levee_table *table = watch->database->watched;
         watches->first = watch->next;
-        memory_release(keyspace->memory, watch, sizeof *watch);
+        memory_release(keyspace->memory, MEMORY_BUFFERS, watch, sizeof *watch);
         if (watched->latest_watcher == watches)
             watched->latest_watcher = NULL;
         if (--watched->watchers == 0) {
             levee_table_remove(table, levee_table_find(table, key_of(watched)));
-            memory_release(keyspace->memory, watched, sizeof *watched + watched->size);
+            memory_release(keyspace->memory, MEMORY_BUFFERS, watched,
+                           sizeof *watched + watched->size);
         }
     }
     watches->bytes = 0;
 }
 
-void watch_touch(struct database *database, struct levee_bytes key)
+void watch_touch(struct database *database, struct levee_bytes key, enum watch_step step)
 {
     struct watched_key *watched = levee_table_count(database->watched) ? find(database, key) : NULL;
     if (watched)
-        watched->changes++;
+        watched->changes += (uint64_t)step;
 }
 
-void watch_replace_store(struct database *database, struct store *incoming)
+void watch_replace_store(struct database *database, struct store *incoming, enum watch_step step)
 {
-    database->replacements++;
+    database->replacements += (uint64_t)step;
     if (!database->watched || levee_table_count(database->watched) == 0 ||
         store_count(incoming) == 0)
         return;
     /* What a table would take to rehash is about what looking up its keys takes. */
     if (levee_table_guard(incoming->table).cost <= MAX_SWAP_WORK) {
         for (uint32_t slot = 0; slot < store_count(incoming); slot++)
-            watch_touch(database, entry_key(store_entry(incoming, slot)));
+            watch_touch(database, entry_key(store_entry(incoming, slot)), step);
     } else if (levee_table_guard(database->watched).cost <= MAX_SWAP_WORK) {
         for (uint32_t slot = 0; slot < levee_table_count(database->watched); slot++) {
             struct watched_key *watched = levee_table_entry(database->watched, slot);
-            watched->changes += levee_table_find(incoming->table, key_of(watched)) != LEVEE_NO_SLOT;
+            if (levee_table_find(incoming->table, key_of(watched)) != LEVEE_NO_SLOT)
+                watched->changes += (uint64_t)step;
         }
-    } else {
+    } else if (step == WATCH_CHANGED) {
         database->unchecked_swaps++;
     }
 }

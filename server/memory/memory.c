@@ -1,6 +1,5 @@
 #include "memory/memory.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "memory/poison.h"
@@ -8,17 +7,17 @@
 #define MIN_RECLAIMABLE (512 * KIB)
 
 enum {
-    MALLOC_OVERHEAD = 8,
-    MALLOC_ALIGNMENT = 16,
     /* Cells are moved once a thirty-second of all memory could be freed that way. */
     RECLAIMABLE_SHARE = 32,
+    URGENCY = 8,
 };
 
 void memory_init(struct memory *memory)
 {
-    *memory = (struct memory){0};
+    *memory = (struct memory){.budget.regions = &memory->regions};
     regions_init(&memory->regions);
-    slabs_init(&memory->slabs, &memory->regions);
+    slabs_init(&memory->cells, &memory->regions);
+    slabs_init(&memory->blocks, &memory->regions);
 }
 
 size_t memory_destroy(struct memory *memory)
@@ -32,117 +31,143 @@ static bool is_small(size_t size)
     return size <= SLAB_MAX_CELL;
 }
 
-size_t memory_footprint(const struct memory *memory, size_t size)
+static size_t aligned(size_t size)
 {
-    if (is_small(size))
-        return (size + MALLOC_OVERHEAD + MALLOC_ALIGNMENT - 1) & ~(size_t)(MALLOC_ALIGNMENT - 1);
-    return regions_footprint(&memory->regions, size);
+    return (size_max(size, 1) + SLAB_ALIGNMENT - 1) & ~(size_t)(SLAB_ALIGNMENT - 1);
 }
 
-static bool is_refused(struct memory *memory, size_t size)
+static inline size_t footprint_in(const struct slabs *slabs, size_t size)
+{
+    return is_small(size) ? slabs_footprint(slabs, size) : regions_footprint(slabs->regions, size);
+}
+
+size_t memory_footprint(const struct memory *memory, size_t size)
+{
+    return footprint_in(&memory->blocks, aligned(size));
+}
+
+size_t memory_cell_footprint(const struct memory *memory, size_t size)
+{
+    return footprint_in(&memory->cells, size);
+}
+
+static inline bool is_impossible(struct memory *memory, size_t size)
 {
     return (memory->fail_countdown > 0 && --memory->fail_countdown == 0) ||
            size > REGION_MAX_SIZE || (memory->ceiling > 0 && memory->used + size > memory->ceiling);
 }
 
-static void *counted(struct memory *memory, void *block, size_t footprint)
+/* Without a memory limit, the budget refuses only clients. */
+static inline bool must_ask(const struct memory *memory, enum memory_kind kind)
 {
-    if (block) {
-        memory->used += footprint;
-        memory->peak = size_max(memory->peak, memory->used);
-        memory->least_dirty = size_min(memory->least_dirty, memory->regions.dirty_bytes);
+    return memory->budget.limits.memory > 0 || kind == MEMORY_BUFFERS;
+}
+
+static inline void count(struct memory *memory, enum memory_kind kind, size_t bytes, size_t pages)
+{
+    memory->used += bytes;
+    budget_charge(&memory->budget, kind, bytes);
+    if (pages > 0 && memory->budget.limits.memory > 0)
+        budget_bound_resident(&memory->budget, pages);
+    memory->least_dirty = size_min(memory->least_dirty, memory->regions.dirty_bytes);
+}
+
+static inline void *take(struct memory *memory, struct slabs *slabs, enum memory_kind kind,
+                         size_t size, bool zeroed)
+{
+    if (is_impossible(memory, size))
+        return NULL;
+    size_t bytes = footprint_in(slabs, size);
+    size_t pages = 0;
+    if (must_ask(memory, kind)) {
+        pages = is_small(size) ? slabs_growth(slabs, size) : bytes;
+        if (!budget_grant(&memory->budget, kind, bytes, pages))
+            return NULL;
     }
+    void *block =
+        is_small(size) ? slabs_take(slabs, size) : regions_take(&memory->regions, size, zeroed);
+    if (!block)
+        return NULL;
+    if (zeroed && is_small(size))
+        memset(block, 0, size);
+    count(memory, kind, bytes, pages);
     return block;
 }
 
-static void *allocate(struct memory *memory, size_t size, bool zeroed)
+static inline void give(struct memory *memory, struct slabs *slabs, enum memory_kind kind,
+                        void *block, size_t size)
 {
-    if (is_refused(memory, size))
-        return NULL;
-    void *block;
+    size_t bytes = footprint_in(slabs, size);
+    memory->used -= bytes;
+    budget_charge(&memory->budget, kind, -bytes);
     if (is_small(size))
-        block = zeroed ? calloc(1, size) : malloc(size);
-    else
-        block = regions_take(&memory->regions, size, zeroed);
-    return counted(memory, block, memory_footprint(memory, size));
-}
-
-void *memory_allocate(struct memory *memory, size_t size)
-{
-    return allocate(memory, size, false);
-}
-
-void *memory_allocate_zeroed(struct memory *memory, size_t size)
-{
-    return allocate(memory, size, true);
-}
-
-void memory_release(struct memory *memory, void *block, size_t size)
-{
-    if (!block)
-        return;
-    memory->used -= memory_footprint(memory, size);
-    if (is_small(size))
-        free(block);
+        slabs_give(slabs, block);
     else
         regions_give(&memory->regions, block, size);
 }
 
-void *memory_resize(struct memory *memory, void *block, size_t size, size_t new_size)
+void *memory_allocate(struct memory *memory, enum memory_kind kind, size_t size)
 {
+    return take(memory, &memory->blocks, kind, aligned(size), false);
+}
+
+void *memory_allocate_zeroed(struct memory *memory, enum memory_kind kind, size_t size)
+{
+    return take(memory, &memory->blocks, kind, aligned(size), true);
+}
+
+void memory_release(struct memory *memory, enum memory_kind kind, void *block, size_t size)
+{
+    if (block)
+        give(memory, &memory->blocks, kind, block, aligned(size));
+}
+
+void *memory_take_cell(struct memory *memory, enum memory_kind kind, size_t size)
+{
+    return take(memory, &memory->cells, kind, size, false);
+}
+
+void memory_give_cell(struct memory *memory, enum memory_kind kind, void *cell, size_t size)
+{
+    give(memory, &memory->cells, kind, cell, size);
+}
+
+static void *remap(struct memory *memory, enum memory_kind kind, void *block, size_t size,
+                   size_t new_size)
+{
+    size_t bytes = memory_footprint(memory, size);
+    size_t new_bytes = memory_footprint(memory, new_size);
+    size_t growth = size_excess(new_bytes, bytes);
+    if (is_impossible(memory, growth) || (growth > 0 && must_ask(memory, kind) &&
+                                          !budget_grant(&memory->budget, kind, growth, growth)))
+        return NULL;
+    block = regions_remap(&memory->regions, block, size, new_size);
+    if (block)
+        count(memory, kind, new_bytes - bytes, growth);
+    return block;
+}
+
+void *memory_resize(struct memory *memory, enum memory_kind kind, void *block, size_t size,
+                    size_t new_size)
+{
+    if (block && !is_small(size) && !is_small(new_size) && new_size <= REGION_MAX_SIZE &&
+        regions_should_remap(&memory->regions, size, new_size))
+        return remap(memory, kind, block, size, new_size);
     void *resized = NULL;
-    if (block && !is_small(size) && !is_small(new_size)) {
-        if (is_refused(memory, new_size))
-            return NULL;
-        resized = regions_remap(&memory->regions, block, size, new_size);
-        if (resized) {
-            memory->used -= memory_footprint(memory, size);
-            return counted(memory, resized, memory_footprint(memory, new_size));
-        }
-    }
     if (new_size > 0) {
-        resized = memory_allocate(memory, new_size);
+        resized = memory_allocate(memory, kind, new_size);
         if (!resized)
             return NULL;
         if (block)
             memcpy(resized, block, size_min(size, new_size));
     }
-    memory_release(memory, block, size);
+    memory_release(memory, kind, block, size);
     return resized;
 }
 
-void *memory_resize_for_writer(void *context, void *block, size_t size, size_t new_size)
+void *memory_resize_scratch(void *context, void *block, size_t size, size_t new_size)
 {
-    return memory_resize(context, block, size, new_size);
-}
-
-size_t memory_cell_footprint(const struct memory *memory, size_t size)
-{
-    return is_small(size) ? slabs_footprint(&memory->slabs, size) : memory_footprint(memory, size);
-}
-
-void *memory_take_cell(struct memory *memory, size_t size)
-{
-    if (!is_small(size))
-        return memory_allocate(memory, size);
-    if (is_refused(memory, size))
-        return NULL;
-    void *cell = slabs_take(&memory->slabs, size);
-    size_t footprint = memory_cell_footprint(memory, size);
-    memory->in_cells += cell ? footprint : 0;
-    return counted(memory, cell, footprint);
-}
-
-void memory_give_cell(struct memory *memory, void *cell, size_t size)
-{
-    if (!is_small(size)) {
-        memory_release(memory, cell, size);
-        return;
-    }
-    size_t footprint = memory_cell_footprint(memory, size);
-    memory->used -= footprint;
-    memory->in_cells -= footprint;
-    slabs_give(&memory->slabs, cell);
+    return memory_resize(context, MEMORY_SCRATCH, block, size, new_size);
 }
 
 bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, size_t new_size)
@@ -156,19 +181,15 @@ bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, siz
     return true;
 }
 
-size_t memory_slack(const struct memory *memory)
+bool memory_is_fragmented(const struct memory *memory, bool urgent)
 {
-    return memory->slabs.bytes - memory->in_cells + memory->regions.dirty_bytes;
-}
-
-bool memory_is_fragmented(const struct memory *memory)
-{
-    return slabs_reclaimable(&memory->slabs) > MIN_RECLAIMABLE + memory->used / RECLAIMABLE_SHARE;
+    return slabs_reclaimable(&memory->cells) * (urgent ? URGENCY : 1) >
+           MIN_RECLAIMABLE + memory->used / RECLAIMABLE_SHARE;
 }
 
 bool memory_should_move_cell(struct memory *memory, const void *cell, size_t size)
 {
-    return is_small(size) && slabs_should_move(&memory->slabs, cell);
+    return is_small(size) && slabs_should_move(&memory->cells, cell);
 }
 
 bool memory_prepare(struct memory *memory, size_t size)
@@ -194,12 +215,12 @@ bool memory_trim(struct memory *memory, size_t allowance)
 
 static void *allocate_for_table(void *context, size_t size)
 {
-    return memory_allocate_zeroed(context, size);
+    return memory_allocate_zeroed(context, MEMORY_INDEX, size);
 }
 
 static void release_for_table(void *context, void *block, size_t size)
 {
-    memory_release(context, block, size);
+    memory_release(context, MEMORY_INDEX, block, size);
 }
 
 struct levee_allocator memory_allocator(struct memory *memory)

@@ -8,8 +8,8 @@
 #include <sanitizer/asan_interface.h>
 #define POISON(block, size) ASAN_POISON_MEMORY_REGION(block, size)
 #define UNPOISON(block, size) ASAN_UNPOISON_MEMORY_REGION(block, size)
-/* A cell's size with a gap after it, in the sanitizer's units of 8 bytes. */
-#define WITH_REDZONE(size) (((size) + 15) & ~(size_t)7)
+/* A cell's size with a gap after it, as aligned as it was. */
+#define WITH_REDZONE(size) (((size) + 16) & ~(size_t)15)
 #else
 #define POISON(block, size) ((void)(block), (void)(size))
 #define UNPOISON(block, size) ((void)(block), (void)(size))

@@ -143,6 +143,7 @@ void *regions_take(struct regions *regions, size_t size, bool zeroed)
     }
     if (!region)
         return NULL;
+    regions->taken_bytes += footprint;
     UNPOISON(region, footprint);
     if (reuse && zeroed)
         memset(region, 0, size);
@@ -156,23 +157,33 @@ void regions_give(struct regions *regions, void *region, size_t size)
     UNPOISON(dirty, sizeof *dirty);
     dirty->next = regions->dirty[index];
     regions->dirty[index] = dirty;
+    regions->taken_bytes -= size_class_bytes(index);
     regions->dirty_bytes += size_class_bytes(index);
     POISON(dirty + 1, size_class_bytes(index) - sizeof *dirty);
 }
 
+bool regions_should_remap(const struct regions *regions, size_t size, size_t new_size)
+{
+    size_t new_index = class_of(regions, new_size);
+    /* Copying into resident pages is quicker than faulting in new ones. */
+    return new_index == class_of(regions, size) ||
+           (size_min(size, new_size) > REGION_POOLED_SIZE &&
+            !(regions->dirty[new_index] && size <= CHUNK_SIZE));
+}
+
 void *regions_remap(struct regions *regions, void *region, size_t size, size_t new_size)
 {
-    size_t index = class_of(regions, size);
-    size_t new_index = class_of(regions, new_size);
-    if (new_index == index)
+    size_t footprint = regions_footprint(regions, size);
+    size_t new_footprint = regions_footprint(regions, new_size);
+    if (new_footprint == footprint)
         return region;
-    /* Copying into resident pages is quicker than faulting in new ones. */
-    if (size_min(size, new_size) <= REGION_POOLED_SIZE ||
-        (regions->dirty[new_index] && size <= CHUNK_SIZE))
+    if (regions->dirty_bytes > DIRTY_SLACK)
+        regions_trim(regions, size_excess(new_footprint, footprint));
+    void *moved = mremap(region, footprint, new_footprint, MREMAP_MAYMOVE);
+    if (moved == MAP_FAILED)
         return NULL;
-    void *moved =
-        mremap(region, size_class_bytes(index), size_class_bytes(new_index), MREMAP_MAYMOVE);
-    return moved == MAP_FAILED ? NULL : moved;
+    regions->taken_bytes += new_footprint - footprint;
+    return moved;
 }
 
 /* Clean regions are handed out as zeroed, also where pages are locked in memory. */

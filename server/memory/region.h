@@ -37,6 +37,7 @@ struct region_pool {
 
 struct regions {
     size_t page_size;
+    size_t taken_bytes;
     size_t dirty_bytes;
     struct dirty_region *dirty[SIZE_CLASS_COUNT(REGION_MAX_BITS)];
     struct region_pool pools[SIZE_CLASS_COUNT(REGION_POOLED_BITS)];
@@ -60,7 +61,9 @@ void *regions_take(struct regions *regions, size_t size, bool zeroed);
 
 void regions_give(struct regions *regions, void *region, size_t size);
 
-/* Changes a region's size without copying, if that is possible and pays. Otherwise NULL. */
+/* Whether a region's size can be changed without copying, and that pays. If so, regions_remap does
+ * it, or returns NULL if the kernel refuses. */
+bool regions_should_remap(const struct regions *regions, size_t size, size_t new_size);
 void *regions_remap(struct regions *regions, void *region, size_t size, size_t new_size);
 
 /* Returns about `bytes` of dirty memory to the kernel, and says how much it was. */

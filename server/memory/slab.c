@@ -30,7 +30,8 @@ void slabs_init(struct slabs *slabs, struct regions *regions)
         size_t size = size_class_bytes(i);
         kind->cells_per_slab = (uint32_t)((SLAB_SIZE - HEADER_SIZE) / size);
         /* Large cells share out what would be left at the slab's end, so that it is counted. */
-        size_t share = (SLAB_SIZE - HEADER_SIZE) / kind->cells_per_slab & ~(size_t)7;
+        size_t share =
+            (SLAB_SIZE - HEADER_SIZE) / kind->cells_per_slab & ~(size_t)(SLAB_ALIGNMENT - 1);
         kind->cell_size = (uint32_t)size_max(size, share);
     }
 }
@@ -38,6 +39,11 @@ void slabs_init(struct slabs *slabs, struct regions *regions)
 size_t slabs_footprint(const struct slabs *slabs, size_t size)
 {
     return slabs->classes[size_class_of(WITH_REDZONE(size))].cell_size;
+}
+
+size_t slabs_growth(const struct slabs *slabs, size_t size)
+{
+    return list_is_empty(&slabs->classes[size_class_of(WITH_REDZONE(size))].open) ? SLAB_SIZE : 0;
 }
 
 static struct slab *slab_of(const void *cell)

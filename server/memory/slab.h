@@ -1,4 +1,5 @@
-/* Small cells for entries, with no header and no alignment, cut from slabs of one size class.
+/* Small cells with no header, cut from slabs of one size class. A cell whose size is a multiple of
+ * SLAB_ALIGNMENT is aligned to that.
  *
  * Deleting keys at random leaves every slab partly used. So a class that has a slab's worth of
  * holes to spare condemns its sparser slabs, and the keyspace, which knows who points to each
@@ -11,6 +12,7 @@
 
 enum {
     SLAB_CLASS_BITS = 14,
+    SLAB_ALIGNMENT = 16,
     /* The largest class of which four cells fit a slab, less room for a sanitizer's gap. */
     SLAB_MAX_CELL = 15 * 1024 - 16,
 };
@@ -35,6 +37,9 @@ void slabs_init(struct slabs *slabs, struct regions *regions);
 
 /* The size of the cell that a request for 1 to SLAB_MAX_CELL bytes gets. */
 size_t slabs_footprint(const struct slabs *slabs, size_t size);
+
+/* What taking such a cell would add to the slabs' bytes. */
+size_t slabs_growth(const struct slabs *slabs, size_t size);
 
 /* NULL if the kernel refuses a new slab. */
 void *slabs_take(struct slabs *slabs, size_t size);

@@ -1,5 +1,6 @@
 #include "network/admission.h"
 
+#include "clients/limits.h"
 #include "network/attention.h"
 
 enum {
@@ -40,7 +41,7 @@ static bool describe(const uv_tcp_t *tcp, int (*get)(const uv_tcp_t *, struct so
 static void identify(struct connection *connection)
 {
     struct client *client = &connection->client;
-    const struct settings *settings = client->service->settings;
+    const struct settings *settings = client->clients->settings;
     uv_fileno(&connection->socket.handle, &client->descriptor);
     if (connection->socket.handle.type == UV_NAMED_PIPE) {
         client->local = client->over_unix_socket = true;
@@ -60,11 +61,13 @@ static void identify(struct connection *connection)
 
 static const char *objection(const struct client *client)
 {
-    const struct settings *settings = client->service->settings;
-    if (client->service->client_count >= (size_t)settings->maxclients)
+    const struct settings *settings = client->clients->settings;
+    if (client->clients->count >= (size_t)settings->maxclients)
         return "ERR max number of clients reached";
     if (settings->protected_mode && settings->requirepass[0] == '\0' && !client->local)
         return denial;
+    if (!clients_can_grow(client->clients))
+        return "ERR max number of clients reached: 'maxmemory' has no room for more";
     return NULL;
 }
 
@@ -85,8 +88,8 @@ bool admission_accept(struct listener *listener)
     const char *error = objection(client);
     if (error) {
         service->statistics.rejected_connections++;
-        log_throttled(&service->log, &service->refusal_throttle, LOG_WARNING, "Refused %s: %s",
-                      client->address, error);
+        log_throttled(&service->log, &listener->network->refusal_throttle, LOG_WARNING,
+                      "Refused %s: %s", client->address, error);
         client_close(client, error);
     } else {
         client_join(client);

@@ -1,8 +1,8 @@
 #include "network/attention.h"
 
+#include "clients/input.h"
 #include "network/intake.h"
 #include "network/output.h"
-#include "service/input.h"
 
 enum {
     LINGER_US = 2000000
@@ -16,8 +16,8 @@ static void linger(struct connection *connection)
         connection_close(CONTAINER_OF(network->lingering.next, struct connection, node));
     client_kill(client);
     list_remove(&client->pending_node);
-    input_clear(client);
-    client->active_us = client->service->steady_us;
+    client_clear_input(client);
+    client->active_us = service_of(client)->steady_us;
     connection->lingering = true;
     list_append(&network->lingering, &connection->node);
     network->lingering_count++;

@@ -2,14 +2,16 @@
 
 struct connection *connection_create(struct network *network, uv_handle_type type)
 {
+    struct memory *memory = network->service->memory;
     struct connection *connection =
-        memory_allocate_zeroed(network->service->memory, sizeof *connection);
+        memory_allocate_zeroed(memory, MEMORY_CONNECTIONS, sizeof *connection);
     if (!connection)
         return NULL;
     connection->network = network;
     list_init(&connection->node);
     list_init(&connection->watermark.node);
-    client_init(&connection->client, network->service);
+    client_init(&connection->client, &network->service->clients,
+                memory_footprint(memory, sizeof *connection));
     if (type == UV_TCP)
         uv_tcp_init(network->loop, &connection->socket.tcp);
     else
@@ -21,7 +23,8 @@ static void on_closed(uv_handle_t *handle)
 {
     struct connection *connection = CONTAINER_OF(handle, struct connection, socket);
     client_destroy(&connection->client);
-    memory_release(connection->network->service->memory, connection, sizeof *connection);
+    memory_release(connection->network->service->memory, MEMORY_CONNECTIONS, connection,
+                   sizeof *connection);
 }
 
 void connection_close(struct connection *connection)

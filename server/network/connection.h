@@ -2,8 +2,8 @@
 #ifndef NETWORK_CONNECTION_H
 #define NETWORK_CONNECTION_H
 
+#include "clients/client.h"
 #include "network/network.h"
-#include "service/client.h"
 
 /* See watermark.h. */
 struct watermark {

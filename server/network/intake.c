@@ -2,27 +2,27 @@
 
 #include <errno.h>
 
+#include "clients/input.h"
+#include "clients/limits.h"
+#include "dispatch/pipeline.h"
 #include "network/watermark.h"
-#include "service/input.h"
-#include "service/pipeline.h"
 
 enum {
-    /* With this much of a request buffered, the rest is read straight in behind it. */
-    DIRECT_READ_FROM = 16 * 1024,
+    /* What a client may always keep, with a part of a request before it. */
+    TIGHT_READ_SIZE = CLIENT_SMALL_BYTES / 2,
     DIRECT_READ_SIZE = 1024 * 1024,
     /* A client that only awaits its next turn is not read from while it has this much to run. */
     BACKLOG_SIZE = 64 * 1024,
 };
 
-static struct transfer room_for(const struct client *client, char *shared)
+static struct transfer room_for(const struct client *client, char *shared, bool tight)
 {
-    const struct input *input = &client->input;
-    size_t room = input->capacity - input->end;
-    if (client->state < CLIENT_CLOSING && room >= DIRECT_READ_FROM &&
-        input_bytes(input).size >= DIRECT_READ_FROM)
-        return (struct transfer){client->descriptor, input->data + input->end,
-                                 size_min(room, DIRECT_READ_SIZE)};
-    return (struct transfer){client->descriptor, shared, INTAKE_READ_SIZE};
+    size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
+    if (room > 0)
+        return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
+    return (struct transfer){client->descriptor, shared,
+                             tight && client->input.dropping == 0 ? TIGHT_READ_SIZE
+                                                                  : INTAKE_READ_SIZE};
 }
 
 static void end_input(struct connection *connection, bool broken)
@@ -40,7 +40,7 @@ static bool receive(struct connection *connection, const struct transfer *transf
                     const char *shared, struct resp_string *bytes)
 {
     struct client *client = &connection->client;
-    struct service *service = client->service;
+    struct service *service = service_of(client);
     if (transfer->result <= 0 && transfer->result != -EAGAIN && transfer->result != -EINTR)
         end_input(connection, transfer->result < 0);
     if (transfer->result <= 0 || client->state >= CLIENT_CLOSING)
@@ -69,7 +69,7 @@ static void run_round(struct network *network)
     struct arrival arrivals[INTAKE_ROUND];
     size_t count = 0;
     for (size_t i = 0; i < intake->count; i++)
-        transfers[i] = room_for(&intake->readable[i]->client, intake->buffers[i]);
+        transfers[i] = room_for(&intake->readable[i]->client, intake->buffers[i], intake->tight);
     multi_io_run(&network->multi_io, MULTI_IO_READ, transfers, intake->count);
     service_read_clock(network->service);
     for (size_t i = 0; i < intake->count; i++) {
@@ -78,7 +78,8 @@ static void run_round(struct network *network)
             receive(intake->readable[i], &transfers[i], intake->buffers[i], &arrivals[count].bytes);
     }
     intake->count = 0;
-    pipeline_feed(arrivals, count);
+    pipeline_serve(arrivals, count);
+    clients_enforce_limits(&network->service->clients);
 }
 
 /* Offered no buffer, libuv reads nothing, and reports UV_ENOBUFS for a readable socket. */
@@ -89,19 +90,28 @@ static void on_buffer_needed(uv_handle_t *handle, size_t suggested, uv_buf_t *bu
     *buffer = (uv_buf_t){0};
 }
 
+static void join_round(struct connection *connection)
+{
+    struct network *network = connection->network;
+    struct intake *intake = &network->intake;
+    if (intake->count == 0)
+        intake->tight =
+            !budget_fits(&network->service->memory->budget, &(struct need){sizeof intake->buffers});
+    connection->last_turn = network->turn;
+    if (input_prepare(&connection->client, intake->tight))
+        intake->readable[intake->count++] = connection;
+    if (intake->count == INTAKE_ROUND)
+        run_round(network);
+}
+
 static void on_readable(uv_stream_t *stream, ssize_t status, const uv_buf_t *buffer)
 {
     (void)buffer;
     struct connection *connection = CONTAINER_OF(stream, struct connection, socket);
-    struct network *network = connection->network;
-    if (status != UV_ENOBUFS) {
+    if (status != UV_ENOBUFS)
         end_input(connection, status != UV_EOF);
-    } else if (connection->last_turn != network->turn) {
-        connection->last_turn = network->turn;
-        network->intake.readable[network->intake.count++] = connection;
-        if (network->intake.count == INTAKE_ROUND)
-            run_round(network);
-    }
+    else if (connection->last_turn != connection->network->turn)
+        join_round(connection);
 }
 
 /* A client that does not read its replies is still read from, up to its limit: it may be writing
@@ -126,7 +136,7 @@ void intake_end_turn(struct network *network)
         run_round(network);
     LIST_FOR_EACH(node, &network->ready) {
         list_remove(node);
-        pipeline_feed(
+        pipeline_serve(
             &(struct arrival){&CONTAINER_OF(node, struct connection, node)->client, text_of("")},
             1);
     }

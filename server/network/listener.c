@@ -19,7 +19,7 @@ static void on_connection(uv_stream_t *stream, int status)
     struct listener *listener = CONTAINER_OF(stream, struct listener, socket);
     struct service *service = listener->network->service;
     if (status < 0)
-        log_throttled(&service->log, &service->refusal_throttle, LOG_WARNING,
+        log_throttled(&service->log, &listener->network->refusal_throttle, LOG_WARNING,
                       "Cannot accept a connection: %s", uv_strerror(status));
     else
         listener->stalled = !admission_accept(listener);
@@ -144,17 +144,17 @@ static bool fit_clients_to_files(struct network *network, struct problem *proble
     if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max}) == 0)
         limit.rlim_cur = limit.rlim_max;
     size_t reserved = RESERVED_FILES + network->listener_count;
-    service->client_capacity = size_excess(limit.rlim_cur, reserved);
-    if (service->client_capacity == 0)
+    service->clients.capacity = size_excess(limit.rlim_cur, reserved);
+    if (service->clients.capacity == 0)
         return problem_set(problem,
                            "the limit on open files is too low; raise it above %zu with ulimit -n",
                            reserved);
-    if ((size_t)service->settings->maxclients > service->client_capacity) {
-        service->settings->maxclients = (int64_t)service->client_capacity;
+    if ((size_t)service->settings->maxclients > service->clients.capacity) {
+        service->settings->maxclients = (int64_t)service->clients.capacity;
         log_write(&service->log, LOG_WARNING,
                   "maxclients is lowered to %zu to fit the limit on open files; raise that with "
                   "ulimit -n",
-                  service->client_capacity);
+                  service->clients.capacity);
     }
     return true;
 }

@@ -23,8 +23,8 @@ static void plan_next_turn(struct network *network)
         uv_idle_stop(&network->no_waiting);
     else
         network_hurry(network);
-    if (network->chores.unfinished && !uv_is_active((uv_handle_t *)&network->next_slice)) {
-        int64_t wait_us = network->chores.next_slice_us - network->service->steady_us;
+    if (network->background.unfinished && !uv_is_active((uv_handle_t *)&network->next_slice)) {
+        int64_t wait_us = network->background.next_slice_us - network->service->steady_us;
         uv_update_time(network->loop);
         uv_timer_start(&network->next_slice, on_next_slice,
                        wait_us > 0 ? (uint64_t)(wait_us / US_PER_MS) + 1 : 0, 0);
@@ -49,12 +49,12 @@ static void on_turn_end(uv_check_t *check)
     intake_end_turn(network);
     if (!service->stopping) {
         persistence_end_turn(service->persistence);
-        chores_run(&network->chores, service);
+        background_run(&network->background, service);
     }
     output_send_together(network);
-    while (!list_is_empty(&service->pending))
+    while (!list_is_empty(&service->clients.pending))
         connection_attend(
-            CONTAINER_OF(service->pending.next, struct connection, client.pending_node));
+            CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));
     network->turn++;
     plan_next_turn(network);
     gather(network);
@@ -65,7 +65,7 @@ static void on_turn_end(uv_check_t *check)
 static void on_tick(uv_timer_t *timer)
 {
     struct network *network = timer->data;
-    chores_tick(&network->chores, network->service);
+    background_tick(&network->background, network->service);
     persistence_tick(network->service->persistence);
     connections_end_lingering(network, network->service->steady_us);
     watermarks_lower(network);
@@ -127,7 +127,7 @@ static void close_handle(uv_handle_t *handle, void *context)
 
 void network_close(struct network *network)
 {
-    LIST_FOR_EACH(node, &network->service->clients)
+    LIST_FOR_EACH(node, &network->service->clients.all)
         connection_close(CONTAINER_OF(node, struct connection, client.node));
     connections_end_lingering(network, INT64_MAX);
     multi_io_close(&network->multi_io);

@@ -4,9 +4,9 @@
 
 #include <uv.h>
 
+#include "dispatch/background.h"
 #include "network/multi_io.h"
 #include "network/pace.h"
-#include "service/chores.h"
 
 enum {
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
@@ -31,6 +31,7 @@ struct listener {
 struct intake {
     struct connection *readable[INTAKE_ROUND];
     size_t count;
+    bool tight; /* memory is too short for a round of full reads */
     /* Shared by all connections. Only what cannot run in its turn is copied out of them. */
     char buffers[INTAKE_ROUND][INTAKE_READ_SIZE];
 };
@@ -38,7 +39,7 @@ struct intake {
 struct network {
     uv_loop_t *loop;
     struct service *service;
-    struct chores chores;
+    struct background background;
     struct pace pace;
     struct multi_io multi_io;
     uint64_t turn;
@@ -48,6 +49,7 @@ struct network {
     size_t lingering_count;
     struct listener listeners[NETWORK_MAX_LISTENERS];
     size_t listener_count;
+    struct log_throttle refusal_throttle;
     uv_check_t turn_end;
     uv_idle_t no_waiting; /* active while any connection is ready */
     uv_timer_t tick;

@@ -54,16 +54,15 @@ static void advance(struct sending *sending, size_t size)
 
 static void count_write(struct client *client, size_t size)
 {
-    client->service->statistics.writes++;
-    client->service->statistics.traffic.output_bytes += size;
-    client->active_us = client->service->steady_us;
+    service_of(client)->statistics.writes++;
+    service_of(client)->statistics.traffic.output_bytes += size;
+    client->active_us = service_of(client)->steady_us;
 }
 
 static void end_sending(struct connection *connection)
 {
     resp_writer_clear(&connection->sending->replies);
-    memory_release(connection->client.service->memory, connection->sending,
-                   sizeof *connection->sending);
+    client_resize(&connection->client, connection->sending, sizeof *connection->sending, 0);
     connection->sending = NULL;
     connection->client.sending_bytes = 0;
 }
@@ -101,7 +100,10 @@ static bool send_next_part(struct sending *sending)
 static bool begin_sending(struct connection *connection, size_t already_sent)
 {
     struct client *client = &connection->client;
-    struct sending *sending = memory_allocate(client->service->memory, sizeof *sending);
+    struct budget *budget = &client->clients->memory->budget;
+    budget->waivers++;
+    struct sending *sending = client_resize(client, NULL, 0, sizeof *sending);
+    budget->waivers--;
     if (!sending)
         return false;
     client->sending_bytes = resp_writer_length(&client->replies);
@@ -173,7 +175,7 @@ void output_send_together(struct network *network)
 {
     struct delivery delivery;
     delivery.count = 0;
-    LIST_FOR_EACH(node, &network->service->pending) {
+    LIST_FOR_EACH(node, &network->service->clients.pending) {
         struct connection *connection = CONTAINER_OF(node, struct connection, client.pending_node);
         if (!fits_one_write(connection))
             continue;

@@ -1,6 +1,6 @@
 #include "network/watermark.h"
 
-#include "service/input.h"
+#include "clients/input.h"
 
 enum {
     /* Less comes in so few pieces that setting a mark costs more than it saves. */

@@ -4,6 +4,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "dispatch/commit.h"
+
 enum {
     PROBE_LINE_SIZE = 64,
     /* More than the slack in a file's last block, which a full disk still accepts. */
@@ -21,16 +23,12 @@ static void begin_failing(struct aof *aof, int error)
     aof->error = error;
     snprintf(aof->refusal, sizeof aof->refusal, "MISCONF Errors writing to the AOF file: %s",
              strerror(error));
-    aof->service->write_refusal = aof->refusal;
 }
 
 static void end_failing(struct aof *aof)
 {
     aof->error = 0;
     aof->has_gap = false;
-    aof->service->keyspace.read_only = false;
-    if (aof->service->write_refusal == aof->refusal)
-        aof->service->write_refusal = NULL;
 }
 
 static int cut_back(const struct aof *aof)
@@ -38,7 +36,13 @@ static int cut_back(const struct aof *aof)
     return ftruncate(aof->file, (off_t)aof->size) < 0 ? errno : 0;
 }
 
-static bool store(void *context, const struct resp_writer *text)
+static const char *failure(void *context)
+{
+    const struct aof *aof = context;
+    return aof->error ? aof->refusal : NULL;
+}
+
+static bool append(void *context, const struct resp_writer *text)
 {
     struct aof *aof = context;
     bool syncs = aof->service->settings->appendfsync == SYNC_ALWAYS;
@@ -63,8 +67,7 @@ static void note_failed_sync(struct aof *aof, int error)
 {
     aof->has_gap = true;
     begin_failing(aof, error);
-    ledger_settle(aof->service);
-    aof->service->keyspace.read_only = true;
+    commit_pending(aof->service);
 }
 
 int aof_seal(struct aof *aof)
@@ -81,9 +84,9 @@ int aof_seal(struct aof *aof)
 
 void aof_switch(struct aof *aof, int file, size_t size)
 {
-    if (!aof->service->ledger.store)
-        ledger_open(aof->service, store, aof);
-    aof->service->ledger.effects.selected = SIZE_MAX;
+    if (!feed_is_open(&aof->service->feed))
+        commit_open(aof->service, (struct feed_reader){append, failure, aof});
+    aof->service->feed.selected = SIZE_MAX;
     disk_close_later(aof->loop, aof->file);
     aof->earlier_size += aof->size;
     aof->file = file;
@@ -95,7 +98,7 @@ void aof_stop(struct aof *aof)
 {
     if (aof->state == AOF_OFF)
         return;
-    ledger_close(aof->service);
+    commit_close(aof->service);
     aof_seal(aof);
     end_failing(aof);
     disk_close_later(aof->loop, aof->file);

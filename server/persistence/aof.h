@@ -2,8 +2,8 @@
 #ifndef PERSISTENCE_AOF_H
 #define PERSISTENCE_AOF_H
 
+#include "dispatch/service.h"
 #include "persistence/disk.h"
-#include "service/service.h"
 
 enum aof_state {
     AOF_OFF,

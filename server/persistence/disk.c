@@ -5,7 +5,6 @@
 #include <levee/hash.h>
 #include <stdarg.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -95,33 +94,6 @@ void disk_remove(uv_loop_t *loop, const char *path)
     int file = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     unlink(path);
     disk_close_later(loop, file);
-}
-
-int disk_map(const char *path, struct resp_string *contents)
-{
-    *contents = text_of("");
-    int file = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
-    if (file < 0)
-        return errno;
-    struct stat status;
-    int error = fstat(file, &status) < 0 ? errno : 0;
-    if (!error && !S_ISREG(status.st_mode))
-        error = S_ISDIR(status.st_mode) ? EISDIR : EINVAL;
-    if (!error && status.st_size > 0) {
-        void *data = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, file, 0);
-        if (data == MAP_FAILED)
-            error = errno;
-        else
-            *contents = (struct resp_string){data, (size_t)status.st_size};
-    }
-    close(file);
-    return error;
-}
-
-void disk_unmap(struct resp_string contents)
-{
-    if (contents.size > 0)
-        munmap((void *)contents.data, contents.size);
 }
 
 /* A lock on one byte of the folder itself, at an offset made from the name, leaves no file behind

@@ -31,9 +31,6 @@ int disk_publish(int file, int error, const char *from, const char *to, const ch
 void disk_close_later(uv_loop_t *loop, int file);
 void disk_remove(uv_loop_t *loop, const char *path);
 
-int disk_map(const char *path, struct resp_string *contents);
-void disk_unmap(struct resp_string contents);
-
 /* Claims a name in an open folder until that is closed. EBUSY if another process has it. */
 int disk_claim(int folder, const char *name);
 

@@ -3,15 +3,12 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "dispatch/commit.h"
+
 enum {
     /* The wait after a failure doubles from a second, this many times. */
     MAX_BACKOFF_DOUBLINGS = 2
 };
-
-static const char snapshot_refusal[] =
-    "MISCONF Levee is configured to save RDB snapshots, but it's currently unable to persist to "
-    "disk. Writes are refused until a snapshot succeeds (stop-writes-on-bgsave-error); the log has "
-    "the cause.";
 
 void persistence_init(struct persistence *persistence, struct service *service, uv_loop_t *loop)
 {
@@ -89,24 +86,12 @@ bool job_record_has_rested(const struct job_record *record, const struct persist
                US_PER_SECOND << size_min(record->failures - 1, MAX_BACKOFF_DOUBLINGS);
 }
 
-void persistence_review(struct persistence *persistence)
-{
-    struct service *service = persistence->service;
-    const struct settings *settings = service->settings;
-    /* While read-only, the log's own refusal stands. */
-    if (!service->keyspace.read_only)
-        service->write_refusal = persistence->snapshots.failures > 0 && settings->save[0] &&
-                                         settings->stop_writes_on_bgsave_error
-                                     ? snapshot_refusal
-                                     : NULL;
-}
-
 /* Flushed keys must not come back after a crash. What little is left is saved at once. */
 static void save_emptiness(struct persistence *persistence)
 {
     struct service *service = persistence->service;
     struct problem problem;
-    service->emptied = false;
+    persistence->saved_emptyings = service->keyspace.emptyings;
     if (!service->settings->save[0] || !persistence->snapshot_may_hold_keys ||
         aof_is_failing(&persistence->aof))
         return;
@@ -132,11 +117,10 @@ static void follow_appendonly(struct persistence *persistence)
 
 void persistence_end_turn(struct persistence *persistence)
 {
-    ledger_settle(persistence->service);
-    if (persistence->service->emptied)
+    commit_pending(persistence->service);
+    if (persistence->service->keyspace.emptyings != persistence->saved_emptyings)
         save_emptiness(persistence);
     follow_appendonly(persistence);
-    persistence_review(persistence);
 }
 
 void persistence_tick(struct persistence *persistence)
@@ -144,7 +128,7 @@ void persistence_tick(struct persistence *persistence)
     struct problem problem;
     enum job job = persistence->child.job;
     int error;
-    ledger_settle(persistence->service);
+    commit_pending(persistence->service);
     if (job != JOB_NONE && child_reap(&persistence->child, &error))
         (job == JOB_SNAPSHOT ? snapshot_end : rewrite_end)(persistence, error);
     aof_tick(&persistence->aof);
@@ -152,7 +136,6 @@ void persistence_tick(struct persistence *persistence)
         rewrite_begin(persistence, &problem);
     if (persistence->child.job == JOB_NONE && snapshot_is_due(persistence))
         snapshot_begin(persistence, &problem);
-    persistence_review(persistence);
 }
 
 static bool secure_log(struct persistence *persistence, struct problem *problem)
@@ -167,7 +150,7 @@ bool persistence_stop(struct persistence *persistence, enum last_save last_save,
 {
     struct service *service = persistence->service;
     struct problem problem;
-    ledger_settle(service);
+    commit_pending(service);
     snapshot_abandon(persistence);
     rewrite_abandon(persistence);
     bool safe = secure_log(persistence, &problem) || last_save == SAVE_NEVER;

@@ -27,6 +27,7 @@ struct persistence {
     int64_t saved_at_us;     /* since 1970 */
     uint64_t saved_changes;  /* the keyspace's count that the snapshot on disk reflects */
     uint64_t saving_changes; /* and the one under way */
+    uint64_t saved_emptyings;
     bool snapshot_may_hold_keys;
 
     struct job_record rewrites;
@@ -54,9 +55,6 @@ bool persistence_claim(struct persistence *persistence, const struct settings *s
 bool persistence_claim_name(struct persistence *persistence, const char *name,
                             struct problem *problem);
 
-/* Works out whether writes are to be refused. Call after settings change, or a snapshot ends. */
-void persistence_review(struct persistence *persistence);
-
 /* Call before replies are sent. */
 void persistence_end_turn(struct persistence *persistence);
 
@@ -76,7 +74,7 @@ void job_record_end(struct job_record *record, const struct persistence *persist
 /* Whether enough time has passed since a failure to try again. */
 bool job_record_has_rested(const struct job_record *record, const struct persistence *persistence);
 
-/* snapshot.c. The ledger must be settled. snapshot_begin needs the child to be free. */
+/* snapshot.c. No commit may be pending. snapshot_begin needs the child to be free. */
 bool snapshot_save(struct persistence *persistence, struct problem *problem);
 bool snapshot_begin(struct persistence *persistence, struct problem *problem);
 void snapshot_end(struct persistence *persistence, int error);

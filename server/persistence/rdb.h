@@ -3,6 +3,7 @@
 #define PERSISTENCE_RDB_H
 
 #include "keyspace/keyspace.h"
+#include "persistence/mapping.h"
 
 #define RDB_MAGIC "REDIS"
 
@@ -52,7 +53,7 @@ struct rdb_summary {
 
 /* Adds the keys of the snapshot that `file` starts with. A log's base keeps keys that are due,
  * since the log may go on to extend them. The keyspace must be loading. */
-bool rdb_read(struct keyspace *keyspace, struct resp_string file, bool as_log_base,
+bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
               struct rdb_summary *summary, struct problem *problem);
 
 #endif

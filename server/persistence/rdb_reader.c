@@ -1,6 +1,8 @@
 #include <inttypes.h>
 
 #include "keyspace/access.h"
+#include "keyspace/changes.h"
+#include "keyspace/lookup.h"
 #include "persistence/crc64.h"
 #include "persistence/rdb.h"
 #include "persistence/rdb_input.h"
@@ -25,6 +27,7 @@ static const struct pending unmarked = {.expiry = NO_EXPIRY, .idle_seconds = -1,
 
 struct reader {
     struct rdb_input input;
+    struct mapping *mapping;
     struct keyspace *keyspace;
     struct database *database;
     bool keeps_due;
@@ -64,7 +67,8 @@ static bool insert(struct reader *reader, const struct pending *pending)
     struct place place = keyspace_peek(keyspace, reader->database, key);
     if (place.entry)
         return damaged(reader, pending->offset, "a key appears twice");
-    if (!keyspace_set(keyspace, &place, value, pending->expiry))
+    keyspace_set(keyspace, &place, (struct value){value}, pending->expiry);
+    if (keyspace->shortage.met)
         return problem_set(reader->problem, "out of memory");
     if (pending->idle_seconds >= 0)
         access_restore_idle_time(keyspace, &place, (uint64_t)pending->idle_seconds);
@@ -84,6 +88,7 @@ static bool insert_batch(struct reader *reader)
     }
     keyspace_prefetch(reader->database, keys, plain, NULL);
     for (size_t i = 0; i < reader->count; i++) {
+        mapping_move(reader->mapping, reader->batch[i].offset);
         if (!insert(reader, &reader->batch[i]))
             return false;
     }
@@ -100,7 +105,9 @@ static bool read_key(struct reader *reader, size_t offset)
     if (!reader->input.damage)
         reader->batch[reader->count++] = *next;
     *next = unmarked;
-    return reader->count < BATCH_KEYS || insert_batch(reader);
+    bool has_room = reader->count < BATCH_KEYS &&
+                    reader->input.offset - reader->batch[0].offset < MAPPING_WINDOW;
+    return has_room || insert_batch(reader);
 }
 
 static bool read_selection(struct reader *reader)
@@ -220,7 +227,10 @@ static bool verify_checksum(struct reader *reader)
         return true;
     struct crc64 crc;
     crc64_init(&crc);
-    crc64_add(&crc, input->file.data, end);
+    for (size_t offset = 0; offset < end; offset += MAPPING_WINDOW) {
+        mapping_move(reader->mapping, offset);
+        crc64_add(&crc, input->file.data + offset, size_min(end - offset, MAPPING_WINDOW));
+    }
     return crc.value == stored ||
            damaged(reader, end, "the checksum there does not match what comes before it");
 }
@@ -240,12 +250,12 @@ static bool read_records(struct reader *reader)
     }
 }
 
-bool rdb_read(struct keyspace *keyspace, struct resp_string file, bool as_log_base,
+bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
               struct rdb_summary *summary, struct problem *problem)
 {
-    struct reader reader = {{file},  keyspace, &keyspace->databases[0], as_log_base,
-                            summary, problem,  .next = unmarked};
-    struct resp_memory memory = {memory_resize_for_writer, NULL, keyspace->memory};
+    struct reader reader = {{file->bytes}, file,    keyspace, &keyspace->databases[0],
+                            as_log_base,   summary, problem,  .next = unmarked};
+    struct resp_memory memory = {memory_resize_scratch, NULL, keyspace->memory};
     resp_writer_init(&reader.key_text, &memory);
     resp_writer_init(&reader.value_text, &memory);
     *summary = (struct rdb_summary){0};

@@ -5,10 +5,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "dispatch/service.h"
 #include "persistence/crc64.h"
 #include "persistence/disk.h"
 #include "persistence/rdb.h"
-#include "service/service.h"
 
 /* Syncing as it goes keeps the last sync from blocking the log's for long. */
 #define SYNC_INTERVAL (32 * MIB)

@@ -29,9 +29,9 @@ static bool is_empty(const char *path)
     return stat(path, &status) == 0 && status.st_size == 0;
 }
 
-static bool map(const char *path, struct resp_string *contents, struct problem *problem)
+static bool map(const char *path, struct mapping *file, struct problem *problem)
 {
-    int error = disk_map(path, contents);
+    int error = mapping_open(file, path);
     return !error || problem_set(problem, "%s", strerror(error));
 }
 
@@ -39,15 +39,15 @@ static bool load_snapshot(struct persistence *persistence, struct problem *probl
 {
     const char *path = persistence->service->settings->dbfilename;
     struct rdb_summary *summary = &persistence->loaded;
-    struct resp_string file;
+    struct mapping file;
     if (is_missing(path))
         return true;
     bool loaded =
         map(path, &file, problem) &&
-        rdb_read(&persistence->service->keyspace, file, false, summary, problem) &&
-        (summary->size == file.size ||
+        rdb_read(&persistence->service->keyspace, &file, false, summary, problem) &&
+        (summary->size == file.bytes.size ||
          problem_set(problem, "damaged at offset %zu: bytes follow the end", summary->size));
-    disk_unmap(file);
+    mapping_close(&file);
     return loaded || blame(persistence, path, problem);
 }
 
@@ -55,13 +55,13 @@ static bool load_log_file(struct persistence *persistence, const char *path, boo
                           size_t *whole, struct problem *problem)
 {
     struct service *service = persistence->service;
-    struct resp_string file;
+    struct mapping file;
     bool loaded = map(path, &file, problem) &&
-                  replay_file(service, file, whole, &persistence->loaded, problem);
-    disk_unmap(file);
+                  replay_file(service, &file, whole, &persistence->loaded, problem);
+    mapping_close(&file);
     if (!loaded)
         return blame(persistence, path, problem);
-    if (*whole == file.size)
+    if (*whole == file.bytes.size)
         return true;
     if (!may_be_torn || !service->settings->aof_load_truncated) {
         problem_set(problem, "it is torn at offset %zu, and %s", *whole,
@@ -71,7 +71,7 @@ static bool load_log_file(struct persistence *persistence, const char *path, boo
     log_write(&service->log, LOG_WARNING,
               "%s ends in an unfinished command or transaction: the last %zu bytes, from offset "
               "%zu, are cut off",
-              path, file.size - *whole, *whole);
+              path, file.bytes.size - *whole, *whole);
     return true;
 }
 
@@ -138,10 +138,10 @@ static bool load_log(struct persistence *persistence, struct problem *problem)
     struct aof_folder *folder = &persistence->aof_folder;
     struct aof *aof = &persistence->aof;
     struct path path = aof_folder_manifest_path(folder);
-    struct resp_string text;
-    bool readable = map(path.text, &text, problem) && manifest_check(text, problem);
-    resp_write_raw(&folder->manifest, text.data, readable ? text.size : 0);
-    disk_unmap(text);
+    struct mapping text;
+    bool readable = map(path.text, &text, problem) && manifest_check(text.bytes, problem);
+    resp_write_raw(&folder->manifest, text.bytes.data, readable ? text.bytes.size : 0);
+    mapping_close(&text);
     if (!readable || (folder->manifest.failed && !problem_set(problem, "out of memory")))
         return blame(persistence, path.text, problem);
     aof_folder_survey(folder);
@@ -181,7 +181,6 @@ static void forget_replayed_commands(struct service *service)
 {
     service_reset_statistics(service);
     slowlog_trim(&service->slowlog, service->memory, 0);
-    service->emptied = false;
 }
 
 bool persistence_load(struct persistence *persistence, struct problem *problem)
@@ -209,6 +208,7 @@ bool persistence_load(struct persistence *persistence, struct problem *problem)
                   settings->appenddirname);
     forget_replayed_commands(service);
     persistence->saved_changes = keyspace->changes;
+    persistence->saved_emptyings = keyspace->emptyings;
     persistence->snapshot_may_hold_keys = !is_missing(settings->dbfilename);
     size_t keys = 0;
     for (size_t i = 0; i < keyspace->database_count; i++)

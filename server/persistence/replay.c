@@ -1,6 +1,7 @@
 #include "persistence/replay.h"
 
-#include "service/dispatch.h"
+#include "dispatch/dispatch.h"
+#include "keyspace/reclaim.h"
 
 enum {
     /* A length that damage has made too large swallows the rest of the file, and so looks like a
@@ -13,7 +14,8 @@ static const struct resp_rules rules = {INT32_MAX, ENTRY_MAX_VALUE_SIZE, .strict
 
 struct replay {
     struct client client;
-    struct resp_string file;
+    struct mapping *mapping;
+    struct resp_string file; /* without the zeros at its end */
     struct resp_request request;
     struct problem *problem;
 };
@@ -37,8 +39,9 @@ static enum resp_outcome parse(struct replay *replay, size_t offset)
     if (outcome != RESP_NEEDS_ROOM)
         return outcome;
     size_t each = sizeof *request->arguments;
-    void *arguments = memory_resize(replay->client.service->memory, request->arguments,
-                                    request->capacity * each, request->count * each);
+    void *arguments =
+        memory_resize(replay->client.clients->memory, MEMORY_SCRATCH, request->arguments,
+                      request->capacity * each, request->count * each);
     if (!arguments)
         return outcome;
     request->arguments = arguments;
@@ -49,6 +52,7 @@ static enum resp_outcome parse(struct replay *replay, size_t offset)
 /* Parses the command at `*offset`, after any annotations, and moves past it. */
 static enum step next(struct replay *replay, size_t *offset)
 {
+    mapping_move(replay->mapping, *offset);
     struct resp_string rest = from(replay, *offset);
     if (rest.size > 0 && rest.data[0] == '#') {
         const char *end = memchr(rest.data, '\n', rest.size);
@@ -96,18 +100,24 @@ static bool run(struct replay *replay, size_t offset)
     const struct resp_request *request = &replay->request;
     struct resp_writer *replies = &replay->client.replies;
     struct call call;
-    dispatch_prepare(&call, &replay->client, request);
+    call_prepare(&call, &replay->client, request);
     if (!call.verb || !(call.verb->command->flags & WRITES || call_is(&call, 0, "select")))
         return problem_set(
             replay->problem,
             "the command '%.*s' at offset %zu is not one of Levee's writes; it holds only strings",
             CALL_QUOTE(&call, 0), offset);
+    /* Nobody is waiting for a turn. */
+    call.service->fairness.spent_us = 0;
     dispatch(&call);
     if (call.failed || replies->failed)
         return problem_set(replay->problem, "the command '%s' at offset %zu fails: %.*s",
                            call.verb->command->name, offset, (int)size_excess(replies->size, 3),
                            replies->size > 0 ? replies->data + 1 : "");
     resp_writer_rewind(replies, (struct resp_mark){0});
+    /* As the background tasks did while the log was written. */
+    while (reclaim_flushed(call.keyspace))
+        continue;
+    reclaim_holes(call.keyspace, false);
     return true;
 }
 
@@ -157,12 +167,13 @@ static bool run_commands(struct replay *replay, size_t *whole)
     return true;
 }
 
-bool replay_file(struct service *service, struct resp_string file, size_t *whole,
+bool replay_file(struct service *service, struct mapping *mapping, size_t *whole,
                  struct rdb_summary *summary, struct problem *problem)
 {
+    struct resp_string file = mapping->bytes;
     *whole = 0;
     if (file.size > 0 && (file.data[0] == RDB_MAGIC[0] || file.data[0] == 'V')) {
-        if (!rdb_read(&service->keyspace, file, true, summary, problem))
+        if (!rdb_read(&service->keyspace, mapping, true, summary, problem))
             return false;
         *whole = summary->size;
     }
@@ -170,11 +181,11 @@ bool replay_file(struct service *service, struct resp_string file, size_t *whole
     while (file.size > *whole && file.data[file.size - 1] == '\0')
         file.size--;
 
-    struct replay replay = {.file = file, .problem = problem};
-    client_init(&replay.client, service);
+    struct replay replay = {.mapping = mapping, .file = file, .problem = problem};
+    client_init(&replay.client, &service->clients, 0);
     replay.client.logged_in = true;
     bool ran = run_commands(&replay, whole);
-    memory_release(service->memory, replay.request.arguments,
+    memory_release(service->memory, MEMORY_SCRATCH, replay.request.arguments,
                    replay.request.capacity * sizeof *replay.request.arguments);
     client_destroy(&replay.client);
     return ran;

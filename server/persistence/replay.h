@@ -2,13 +2,13 @@
 #ifndef PERSISTENCE_REPLAY_H
 #define PERSISTENCE_REPLAY_H
 
+#include "dispatch/service.h"
 #include "persistence/rdb.h"
-#include "service/service.h"
 
 /* `*whole` becomes the size of the part that ran. It is less than the file's if that ends in a torn
  * command, an unfinished transaction, or zeros. Anything else that is wrong is a failure. The
  * keyspace must be loading. */
-bool replay_file(struct service *service, struct resp_string file, size_t *whole,
+bool replay_file(struct service *service, struct mapping *mapping, size_t *whole,
                  struct rdb_summary *summary, struct problem *problem);
 
 #endif

@@ -25,6 +25,7 @@ static bool fail(struct persistence *persistence, int64_t started_us, const stru
 {
     log_write(&persistence->service->log, LOG_WARNING, "Snapshot failed: %s", problem->text);
     job_record_end(&persistence->snapshots, persistence, started_us, false);
+    persistence->service->snapshots_fail = true;
     return false;
 }
 
@@ -41,7 +42,7 @@ static bool conclude(struct persistence *persistence, int64_t started_us, int er
         return fail(persistence, started_us, problem);
     }
     job_record_end(&persistence->snapshots, persistence, started_us, true);
-    persistence_review(persistence);
+    service->snapshots_fail = false;
     persistence->saved_at_us = service_wall_us(service);
     persistence->saved_changes = persistence->saving_changes;
     log_write(&service->log, LOG_NOTICE, "Snapshot saved to %s/%s", settings->dir,

@@ -29,6 +29,11 @@ int64_t system_steady_us(void)
     return read_clock(CLOCK_MONOTONIC);
 }
 
+int64_t system_cpu_us(void)
+{
+    return read_clock(CLOCK_THREAD_CPUTIME_ID);
+}
+
 void system_pause(int64_t duration_us)
 {
     nanosleep(&(struct timespec){0, duration_us * NS_PER_US}, NULL);

@@ -11,6 +11,9 @@ int64_t system_time_us(void);
 /* Microseconds since some fixed moment. Never jumps. */
 int64_t system_steady_us(void);
 
+/* Microseconds for which this thread has run. A system call. */
+int64_t system_cpu_us(void);
+
 /* Sleeps for under a second. Linux adds up to 50 microseconds, unless the thread has asked it not
  * to with system_sharpen_pauses. */
 void system_pause(int64_t duration_us);

@@ -1,6 +1,7 @@
 /* Two clients run any commands while the log is kept, and sometimes fails. Replaying what the log
  * accepted must give the same data. A zero byte ends a turn, and the byte after it picks the next
  * client and whether the disk fails. */
+#include "dispatch/commit.h"
 #include "persistence/replay.h"
 #include "service_kit.h"
 #include "target.h"
@@ -17,17 +18,23 @@ struct disk {
     struct sandbox *writer;
     struct sandbox *replica;
     bool failing;
+    bool failed; /* in this turn */
 };
+
+static const char *failure(void *context)
+{
+    const struct disk *disk = context;
+    return disk->failed ? "MISCONF" : NULL;
+}
 
 static bool store(void *context, const struct resp_writer *text)
 {
     struct disk *disk = context;
     /* Undoing needs memory, and the server would rather stop than go on without. */
     disk->writer->memory.ceiling = 0;
-    if (disk->failing || text->failed) {
-        disk->writer->service.write_refusal = "MISCONF";
+    disk->failed = disk->failing;
+    if (disk->failed)
         return false;
-    }
     char *bytes = malloc(resp_writer_length(text));
     size_t size = 0;
     for (size_t i = 0; i < resp_writer_pieces(text); i++) {
@@ -37,12 +44,12 @@ static bool store(void *context, const struct resp_writer *text)
     }
     size_t whole;
     struct problem problem;
-    assert(replay_file(&disk->replica->service, (struct resp_string){bytes, size}, &whole, NULL,
+    assert(replay_file(&disk->replica->service, &(struct mapping){{bytes, size}}, &whole, NULL,
                        &problem));
     assert(whole == size);
     free(bytes);
     /* Each part is replayed as a file of its own, which starts in database 0. */
-    disk->writer->service.ledger.effects.selected = SIZE_MAX;
+    disk->writer->service.feed.selected = SIZE_MAX;
     disk->writer->memory.ceiling = MEMORY_CEILING;
     return true;
 }
@@ -52,7 +59,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct disk disk = {sandbox_open(), sandbox_open()};
     struct service *service = &disk.writer->service;
     disk.replica->service.keyspace.loading = true;
-    ledger_open(service, store, &disk);
+    commit_open(service, (struct feed_reader){store, failure, &disk});
     const char *end = (const char *)data + size;
     for (const char *turn = (const char *)data; turn < end;) {
         unsigned choices = (unsigned char)*turn++;
@@ -63,9 +70,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                      (struct resp_string){turn, length});
         if (choices & TIDY)
             sandbox_tidy(disk.writer);
-        ledger_settle(service);
-        service->write_refusal = NULL;
-        service->keyspace.read_only = false;
+        commit_pending(service);
+        disk.failed = false;
         turn += size_min(length + 1, (size_t)(end - turn));
     }
     assert(sandbox_digest(disk.writer) == sandbox_digest(disk.replica));

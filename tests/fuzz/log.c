@@ -13,7 +13,8 @@ static bool load(struct resp_string file, size_t *whole)
     struct problem problem;
     sandbox->service.keyspace.loading = true;
     sandbox->memory.ceiling = MEMORY_CEILING;
-    bool loaded = replay_file(&sandbox->service, file, whole, &summary, &problem);
+    bool loaded =
+        replay_file(&sandbox->service, &(struct mapping){file}, whole, &summary, &problem);
     assert(loaded || strcmp(problem.text, "out of memory") != 0);
     sandbox_close(sandbox);
     return loaded;

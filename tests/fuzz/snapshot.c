@@ -13,7 +13,7 @@ enum {
     FIXED_BYTES = 256 * 1024,
 };
 
-static bool load(struct sandbox *sandbox, struct resp_string file)
+static bool load(struct sandbox *sandbox, struct mapping *file)
 {
     struct rdb_summary summary;
     struct problem problem;
@@ -24,22 +24,22 @@ static bool load(struct sandbox *sandbox, struct resp_string file)
 static void expect_round_trip(const struct sandbox *sandbox)
 {
     int file = memfd_create("snapshot", 0);
-    struct resp_string saved;
+    struct mapping saved;
     assert(rdb_write(&sandbox->service.keyspace, file, false) == 0);
-    assert(disk_map(disk_path("/proc/self/fd/%d", file).text, &saved) == 0);
+    assert(mapping_open(&saved, disk_path("/proc/self/fd/%d", file).text) == 0);
     struct sandbox *copy = sandbox_open();
-    assert(load(copy, saved) && sandbox_digest(copy) == sandbox_digest(sandbox));
+    assert(load(copy, &saved) && sandbox_digest(copy) == sandbox_digest(sandbox));
     sandbox_close(copy);
-    disk_unmap(saved);
+    mapping_close(&saved);
     close(file);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct sandbox *sandbox = sandbox_open();
-    if (load(sandbox, (struct resp_string){(const char *)data, size}))
+    if (load(sandbox, &(struct mapping){{(const char *)data, size}}))
         expect_round_trip(sandbox);
-    assert(sandbox->memory.peak <= FIXED_BYTES + BYTES_PER_BYTE * size);
+    assert(sandbox->memory.budget.peak <= FIXED_BYTES + BYTES_PER_BYTE * size);
     sandbox_close(sandbox);
     return 0;
 }

@@ -1,7 +1,7 @@
 #include <stdio.h>
 
+#include "dispatch/pipeline.h"
 #include "kit.h"
-#include "service/pipeline.h"
 #include "service_kit.h"
 
 enum {
@@ -55,10 +55,10 @@ static struct resp_string text_in(const struct resp_writer *writer)
 /* A turn may end early on a slow machine. Leaving its replies, this finishes it. */
 static void feed_fully(const struct arrival *arrivals, size_t count)
 {
-    pipeline_feed(arrivals, count);
+    pipeline_serve(arrivals, count);
     for (size_t i = 0; i < count; i++) {
         while (arrivals[i].client->state == CLIENT_HAS_WORK)
-            pipeline_feed(&(struct arrival){arrivals[i].client, text_of("")}, 1);
+            pipeline_serve(&(struct arrival){arrivals[i].client, text_of("")}, 1);
     }
 }
 
@@ -76,7 +76,7 @@ static void clients_that_share_a_batch_get_the_replies_that_they_would_alone(voi
             write_any_command(&requests[i], &seed);
             arrivals[i] = (struct arrival){&together->clients[i], text_in(&requests[i])};
         }
-        pipeline_feed(arrivals, CLIENTS);
+        pipeline_serve(arrivals, CLIENTS);
         for (size_t i = 0; i < CLIENTS; i++) {
             /* A request that comes in two parts is never parsed ahead. */
             struct resp_string bytes = arrivals[i].bytes;
@@ -100,7 +100,7 @@ static void a_client_that_is_killed_earlier_in_the_batch_runs_nothing(void **sta
     uint64_t before = sandbox_digest(sandbox);
     const struct arrival arrivals[] = {{&sandbox->clients[0], text_of("CLIENT KILL ID 2\n")},
                                        {&sandbox->clients[1], text_of("SET 1 changed\n")}};
-    pipeline_feed(arrivals, COUNT_OF(arrivals));
+    pipeline_serve(arrivals, COUNT_OF(arrivals));
     assert_int_equal(sandbox_digest(sandbox), before);
     sandbox_close(sandbox);
 }

@@ -23,9 +23,9 @@ static void a_freed_array_goes_back_in_steps_and_returns_zeroed(void **state)
     const size_t size = 8 * MIB;
     struct memory memory;
     memory_init(&memory);
-    char *array = memory_allocate_zeroed(&memory, size);
+    char *array = memory_allocate_zeroed(&memory, MEMORY_INDEX, size);
     memset(array, 1, size);
-    memory_release(&memory, array, size);
+    memory_release(&memory, MEMORY_INDEX, array, size);
     for (size_t left = size; left > 0; left -= REGION_TRIM_STEP) {
         assert_int_equal(resident_bytes(array, size), left);
         assert_true(memory_trim(&memory, 0));
@@ -33,9 +33,9 @@ static void a_freed_array_goes_back_in_steps_and_returns_zeroed(void **state)
     assert_int_equal(resident_bytes(array, size), 0);
     assert_false(memory_prepare(&memory, size));
 
-    assert_ptr_equal(memory_allocate_zeroed(&memory, size), array);
+    assert_ptr_equal(memory_allocate_zeroed(&memory, MEMORY_INDEX, size), array);
     assert_true(array[0] == 0 && memcmp(array, array + 1, size - 1) == 0);
-    memory_release(&memory, array, size);
+    memory_release(&memory, MEMORY_INDEX, array, size);
     assert_int_equal(memory_destroy(&memory), 0);
 }
 
@@ -51,9 +51,9 @@ static void a_prepared_array_is_the_next_one_taken(void **state)
         steps++;
     assert_int_equal(steps, size / (2 * MIB));
     assert_int_equal(memory.used, 0);
-    char *array = memory_allocate_zeroed(&memory, size);
+    char *array = memory_allocate_zeroed(&memory, MEMORY_INDEX, size);
     assert_true(resident_bytes(array, size) > 0);
-    memory_release(&memory, array, size);
+    memory_release(&memory, MEMORY_INDEX, array, size);
     assert_int_equal(memory_destroy(&memory), 0);
 }
 

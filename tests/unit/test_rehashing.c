@@ -1,4 +1,6 @@
 /* How the server shares rehashing among its tables, and what a flush or a swap can buy. */
+#include "keyspace/changes.h"
+#include "keyspace/lookup.h"
 #include "keyspace/rehashing.h"
 #include "keyspace/watch.h"
 #include "kit.h"
@@ -9,7 +11,8 @@ static struct levee_table *fill(struct keyspace *keyspace, size_t database, size
     for (size_t i = 0; i < count; i++) {
         struct place place = keyspace_find(keyspace, &keyspace->databases[database],
                                            (struct levee_bytes){(const char *)&i, sizeof i});
-        assert_true(keyspace_set(keyspace, &place, BYTES("v"), NO_EXPIRY));
+        keyspace_set(keyspace, &place, (struct value){BYTES("v")}, NO_EXPIRY);
+        assert_false(keyspace->shortage.met);
     }
     while (rehashing_step(keyspace))
         continue;
@@ -75,7 +78,7 @@ static void a_flush_buys_no_fresh_budget_in_any_database(void **state)
 static bool survives(struct keyspace *keyspace, struct levee_bytes key, size_t swapped_with)
 {
     struct watches watches = {0};
-    assert_true(watches_add(&watches, keyspace, keyspace->databases, key));
+    assert_true(watches_add(&watches, keyspace, &(struct place){keyspace->databases, key}));
     for (int i = 0; i < 2; i++)
         keyspace_swap(keyspace, keyspace->databases, &keyspace->databases[swapped_with]);
     bool held = watches_hold(&watches, keyspace);
@@ -98,8 +101,8 @@ static void a_swap_looks_up_only_a_few_short_keys_and_fails_every_watch_that_it_
     }
 
     struct watches heavy = {0};
-    assert_true(watches_add(&heavy, keyspace, keyspace->databases,
-                            (struct levee_bytes){long_key, sizeof long_key}));
+    assert_true(watches_add(&heavy, keyspace,
+                            &(struct place){keyspace->databases, {long_key, sizeof long_key}}));
     assert_true(survives(keyspace, BYTES("absent"), 2));
     assert_false(survives(keyspace, present, 2));
     uint64_t probes = levee_table_statistics(large).probes;

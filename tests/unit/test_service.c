@@ -1,5 +1,7 @@
 #include <stdio.h>
 
+#include "keyspace/changes.h"
+#include "keyspace/lookup.h"
 #include "kit.h"
 #include "service_kit.h"
 
@@ -93,7 +95,7 @@ static void appending_allocates_a_logarithmic_number_of_times(void **state)
     struct place place = keyspace_find(keyspace, keyspace->databases, BYTES("log"));
     sandbox->memory.fail_countdown = COUNTDOWN;
     for (size_t i = 0; i < APPENDS; i++)
-        assert_true(keyspace_patch(keyspace, &place, 10 * i, BYTES("0123456789")));
+        keyspace_patch(keyspace, &place, 10 * i, BYTES("0123456789"));
     assert_int_equal(entry_value(place.entry).bytes.size, 10 * APPENDS);
     assert_in_range(COUNTDOWN - sandbox->memory.fail_countdown, 1, 200);
     sandbox_close(sandbox);

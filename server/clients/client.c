@@ -1,0 +1,220 @@
+#include "clients/client.h"
+
+static enum memory_kind buffer_kind(enum standing standing)
+{
+    return standing == STANDING_MEMBER ? MEMORY_BUFFERS : MEMORY_STRANGERS;
+}
+
+static enum memory_kind connection_kind(enum standing standing)
+{
+    return standing == STANDING_MEMBER ? MEMORY_CONNECTIONS : MEMORY_STRANGERS;
+}
+
+static void set_standing(struct client *client, enum standing standing)
+{
+    struct budget *budget = &client->clients->memory->budget;
+    budget_transfer(budget, buffer_kind(client->standing), buffer_kind(standing),
+                    client->buffer_bytes);
+    budget_transfer(budget, connection_kind(client->standing), connection_kind(standing),
+                    client->connection_bytes);
+    client->standing = standing;
+    if (!list_is_empty(&client->standing_node))
+        list_append(&client->clients->by_standing[standing], &client->standing_node);
+}
+
+void client_review_standing(struct client *client)
+{
+    enum standing standing = client_must_log_in(client) ? STANDING_STRANGER : STANDING_MEMBER;
+    if (standing != client->standing && client->state < CLIENT_CLOSING)
+        set_standing(client, standing);
+}
+
+void *client_resize(struct client *client, void *block, size_t size, size_t new_size)
+{
+    struct memory *memory = client->clients->memory;
+    size_t before = memory->used;
+    bool small = client->buffer_bytes - size + new_size <= CLIENT_SMALL_BYTES;
+    client_review_standing(client);
+    memory->budget.waivers += small;
+    void *resized = memory_resize(memory, buffer_kind(client->standing), block, size, new_size);
+    memory->budget.waivers -= small;
+    client->buffer_bytes += memory->used - before;
+    return resized;
+}
+
+static void *resize(void *context, void *block, size_t size, size_t new_size)
+{
+    return client_resize(context, block, size, new_size);
+}
+
+static void end_loan(void *context, void *blob)
+{
+    const struct client *client = context;
+    blob_release(client->clients->memory, blob, MEMORY_LENT);
+}
+
+void clients_init(struct clients *clients)
+{
+    list_init(&clients->all);
+    list_init(&clients->pending);
+    for (size_t i = 0; i < STANDINGS; i++)
+        list_init(&clients->by_standing[i]);
+    clients->capacity = SIZE_MAX;
+}
+
+void client_init(struct client *client, struct clients *clients, size_t connection_bytes)
+{
+    *client = (struct client){
+        .clients = clients,
+        .reply_mark = CLIENT_REPLY_MARK,
+        .active_us = *clients->now_us,
+        .memory = {resize, end_loan, client},
+        .connection_bytes = connection_bytes,
+        .descriptor = -1,
+        .connected_us = *clients->now_us,
+        .login_began_us = *clients->now_us,
+    };
+    list_init(&client->node);
+    list_init(&client->standing_node);
+    list_init(&client->pending_node);
+    list_init(&client->turn_node);
+    resp_writer_init(&client->replies, &client->memory);
+    resp_writer_init(&client->transaction.queue, &client->memory);
+    client_reset(client);
+}
+
+void client_join(struct client *client)
+{
+    struct clients *clients = client->clients;
+    client->id = ++clients->last_id;
+    list_append(&clients->all, &client->node);
+    list_append(&clients->by_standing[client->standing], &client->standing_node);
+    clients->count++;
+    clients->joined++;
+}
+
+void client_destroy(struct client *client)
+{
+    client_kill(client);
+    list_remove(&client->pending_node);
+    client_reset(client);
+    client_set_label(client, LABEL_LIBRARY, text_of(""));
+    client_set_label(client, LABEL_LIBRARY_VERSION, text_of(""));
+    client_end_listing(client);
+    client_clear_input(client);
+    resp_writer_clear(&client->replies);
+    client->clients->leaving_bytes[client->standing] -= client->leaving_bytes;
+    set_standing(client, STANDING_MEMBER);
+}
+
+void client_reset(struct client *client)
+{
+    struct clients *clients = client->clients;
+    client_end_transaction(client);
+    client_set_label(client, LABEL_NAME, text_of(""));
+    client->database = &clients->keyspace->databases[0];
+    client->replies.version = 2;
+    /* Only a client that had logged in gets a new deadline, or RESET could put it off for ever. */
+    if (client->logged_in)
+        client->login_began_us = *clients->now_us;
+    client->logged_in = clients->settings->requirepass[0] == '\0';
+    client_review_standing(client);
+}
+
+void client_clear_input(struct client *client)
+{
+    struct clients *clients = client->clients;
+    struct input *input = &client->input;
+    if (input->shared)
+        blob_release(clients->memory, input_blob(input), MEMORY_LENT);
+    else if (input->data)
+        client_resize(client, input_blob(input), input_block_size(input), 0);
+    *input = (struct input){.dropping = input->dropping, .refusal = input->refusal};
+    if (clients->large_sender == client) {
+        clients->large_sender = NULL;
+        clients->memory->budget.large_request = 0;
+    }
+}
+
+void client_end_listing(struct client *client)
+{
+    listing_destroy(client->listing);
+    client->listing = NULL;
+}
+
+void client_end_transaction(struct client *client)
+{
+    struct transaction *transaction = &client->transaction;
+    resp_writer_clear(&transaction->queue);
+    watches_clear(&transaction->watches, client->clients->keyspace);
+    *transaction = (struct transaction){.queue = transaction->queue};
+}
+
+void client_write_error(struct client *client, const char *error)
+{
+    struct budget *budget = &client->clients->memory->budget;
+    budget->waivers++;
+    resp_write_error(&client->replies, error);
+    budget->waivers--;
+}
+
+void client_close(struct client *client, const char *error)
+{
+    if (client->state >= CLIENT_CLOSING)
+        return;
+    client->state = CLIENT_CLOSING;
+    client_end_transaction(client);
+    client_end_listing(client);
+    list_remove(&client->turn_node);
+    if (error) {
+        client->clients->on_error(client->clients, error);
+        client_write_error(client, error);
+    }
+    client_needs_attention(client);
+}
+
+void client_kill(struct client *client)
+{
+    client->state = CLIENT_DEAD;
+    client->clients->count -= !list_is_empty(&client->node);
+    list_remove(&client->node);
+    list_remove(&client->standing_node);
+    list_remove(&client->turn_node);
+    client_needs_attention(client);
+}
+
+void clients_close_condemned(struct client *judge, bool close)
+{
+    if (!judge->clients->any_condemned)
+        return;
+    judge->clients->any_condemned = false;
+    LIST_FOR_EACH(node, &judge->clients->all) {
+        struct client *client = CONTAINER_OF(node, struct client, node);
+        if (client->condemned && close && client == judge)
+            client_close(client, NULL);
+        else if (client->condemned && close)
+            client_kill(client);
+        client->condemned = false;
+    }
+}
+
+const char *client_label(const struct client *client, enum client_label label)
+{
+    return client->labels[label] ? client->labels[label] : "";
+}
+
+bool client_set_label(struct client *client, enum client_label label, struct resp_string text)
+{
+    char *copy = NULL;
+    if (text.size > 0) {
+        copy = client_resize(client, NULL, 0, text.size + 1);
+        if (!copy)
+            return false;
+        memcpy(copy, text.data, text.size);
+        copy[text.size] = '\0';
+    }
+    if (client->labels[label])
+        client_resize(client, client->labels[label], strlen(client->labels[label]) + 1, 0);
+    client->labels[label] = copy;
+    return true;
+}

@@ -1,0 +1,42 @@
+/* The bytes that a client has sent and that cannot run yet. Memory follows the bytes that have
+ * arrived, never the sizes that they announce. */
+#ifndef CLIENTS_INPUT_H
+#define CLIENTS_INPUT_H
+
+#include "clients/client.h"
+
+enum {
+    INPUT_BEFORE_LOGIN = 256 * 1024,
+    /* A shorter value is quicker to copy than its buffer is to replace. */
+    INPUT_MIN_SHARED_SIZE = 64 * 1024,
+};
+
+static inline struct resp_string input_bytes(const struct input *input)
+{
+    return (struct resp_string){input->data ? input->data + input->start : "",
+                                input->end - input->start};
+}
+
+/* Call before each read, with no command running. If much is waiting, or memory is `tight`, makes
+ * room for the read behind what waits. False if the client is not to be read in this turn. */
+bool input_prepare(struct client *client, bool tight);
+
+/* The room that a read should go straight into, or 0 if it is to come through input_append. */
+size_t input_room(const struct client *client, bool tight);
+
+/* For bytes that have been read, so the budget does not refuse them. These close the client, with
+ * an error, if it passes a limit or memory runs out. */
+bool input_append(struct client *client, struct resp_string bytes);
+bool input_check_limits(struct client *client);
+
+/* Refuses the request that is on its way. If it is in the middle of an argument, that is dropped as
+ * it comes, and the request gets `error`, which must last. Otherwise the client is closed. */
+void input_refuse(struct client *client, const char *error);
+
+/* If `bytes` take up most of the input's buffer, makes that a blob of them, which saves copying a
+ * large value. Otherwise NULL. The input holds it until it is next consumed. */
+struct blob *input_share(struct client *client, struct levee_bytes bytes);
+
+void input_consume(struct client *client, size_t size);
+
+#endif

@@ -1,0 +1,118 @@
+#include "clients/limits.h"
+
+#include <inttypes.h>
+
+enum {
+    /* Buffers that take less than this share of the overdraft are not what is wrong. */
+    BLAMELESS_SHARE = 4,
+    /* Connections leave this share of it to buffers. */
+    KEPT_SHARE = 2,
+    /* So that an operator can always connect. */
+    ALWAYS_ADMITTED = 128,
+};
+
+static size_t appetite(const struct client *client)
+{
+    const struct budget *budget = &client->clients->memory->budget;
+    size_t excused = client == client->clients->large_sender ? budget->large_request : 0;
+    return size_excess(client->buffer_bytes, excused) + client->transaction.watches.bytes +
+           size_min(client_unsent_bytes(client), budget->bytes[MEMORY_LENT]);
+}
+
+/* The oldest of those that hold the most, and at least `least` bytes. */
+static struct client *greediest(struct clients *clients, enum standing standing, size_t least,
+                                const struct client *spared)
+{
+    struct client *worst = NULL;
+    LIST_FOR_EACH(node, &clients->by_standing[standing]) {
+        struct client *client = CONTAINER_OF(node, struct client, standing_node);
+        if (client != spared && appetite(client) >= least) {
+            worst = client;
+            least = appetite(client) + 1;
+        }
+    }
+    return worst;
+}
+
+static void evict(struct client *client)
+{
+    static const char *const errors[] = {
+        [STANDING_MEMBER] = "OOM clients' buffers would pass 'maxmemory-clients'; closing the "
+                            "connection that needs the most",
+        [STANDING_STRANGER] = "OOM too many connections have yet to log in; closing the one that "
+                              "needs the most"};
+    struct clients *clients = client->clients;
+    clients->evicted++;
+    log_throttled(clients->log, &clients->throttle, LOG_WARNING,
+                  "Closing client id=%" PRIu64 " addr=%s: %s", client->id, client->address,
+                  errors[client->standing]);
+    client_clear_input(client);
+    bool hears_why =
+        client->state < CLIENT_CLOSING && client_unsent_bytes(client) <= CLIENT_SMALL_BYTES;
+    client_close(client, hears_why ? errors[client->standing] : NULL);
+    if (hears_why) {
+        list_remove(&client->standing_node);
+    } else {
+        resp_writer_clear(&client->replies);
+        client_kill(client);
+    }
+    /* What a write in flight holds, and a stranger's connection, are freed as the turn ends. */
+    client->leaving_bytes = client->standing == STANDING_STRANGER ? client->connection_bytes : 0;
+    client->leaving_bytes += hears_why ? 0 : appetite(client);
+    clients->leaving_bytes[client->standing] += client->leaving_bytes;
+}
+
+static enum room make_room(struct clients *clients, struct client *asker, const struct need *need)
+{
+    struct budget *budget = &clients->memory->budget;
+    for (;;) {
+        size_t wanted = budget_clients(budget) + need->buffers;
+        size_t excess = need->mark == MARK_PASSING || need->buffers > 0
+                            ? size_excess(wanted, budget_clients_limit(budget))
+                            : 0;
+        if (excess == 0) {
+            enum room room = budget_make_room(budget, need);
+            if (room != ROOM_NONE || need->mark != MARK_PASSING ||
+                need->bytes > budget_overdraft(budget) ||
+                wanted <= budget_overdraft(budget) / BLAMELESS_SHARE)
+                return room;
+        }
+        if (clients->leaving_bytes[STANDING_MEMBER] >= size_max(excess, 1))
+            return ROOM_COMING;
+        size_t least = excess > 0 ? CLIENT_SMALL_BYTES + 1 : 1;
+        struct client *victim =
+            greediest(clients, STANDING_MEMBER,
+                      size_max(least, asker ? appetite(asker) + need->buffers : 0), asker);
+        if (!victim)
+            return ROOM_NONE;
+        evict(victim);
+    }
+}
+
+enum room clients_make_room(struct client *asker, const struct need *need)
+{
+    return make_room(asker->clients, asker, need);
+}
+
+void clients_enforce_limits(struct clients *clients)
+{
+    static const struct need nothing = {0};
+    const struct budget *budget = &clients->memory->budget;
+    if (budget_clients(budget) > budget_clients_limit(budget) || !budget_fits(budget, &nothing))
+        make_room(clients, NULL, &nothing);
+    while (budget->bytes[MEMORY_STRANGERS] >
+           budget_strangers_limit(budget) + clients->leaving_bytes[STANDING_STRANGER]) {
+        struct client *victim = greediest(clients, STANDING_STRANGER, 0, NULL);
+        if (!victim)
+            return;
+        evict(victim);
+    }
+}
+
+bool clients_can_grow(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    size_t kept = budget_overdraft(budget) / KEPT_SHARE;
+    return clients->count < ALWAYS_ADMITTED ||
+           budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))});
+}

@@ -1,0 +1,22 @@
+/* Closes the greediest clients when the budget has no other way to find memory: when all members
+ * together would pass maxmemory-clients or the overdraft, or strangers their own allowance. A
+ * client's memory is its input, replies, queued commands and watches, and the values that only its
+ * unsent replies still need. These functions free clients' input, so no command may be running,
+ * except the asker's. */
+#ifndef CLIENTS_LIMITS_H
+#define CLIENTS_LIMITS_H
+
+#include "clients/client.h"
+
+#define ERROR_MAXMEMORY "OOM command not allowed when used memory > 'maxmemory'."
+
+/* As budget_make_room, and closes clients that are greedier than `asker` would be. */
+enum room clients_make_room(struct client *asker, const struct need *need);
+
+/* For memory that was taken without asking, or limits that have been lowered. */
+void clients_enforce_limits(struct clients *clients);
+
+/* Whether one more member leaves the others room for their buffers. */
+bool clients_can_grow(const struct clients *clients);
+
+#endif

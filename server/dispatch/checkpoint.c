@@ -1,0 +1,36 @@
+#include "dispatch/checkpoint.h"
+
+void checkpoint_take(struct checkpoint *checkpoint, struct client *client)
+{
+    checkpoint->client = client;
+    checkpoint->database = client->database;
+    checkpoint->version = client->replies.version;
+    checkpoint->logged_in = client->logged_in;
+    for (enum client_label label = 0; label < LABEL_COUNT; label++) {
+        const char *text = client_label(client, label);
+        memcpy(checkpoint->labels[label], text, strlen(text) + 1);
+    }
+    checkpoint->settings = *service_of(client)->settings;
+}
+
+static void restore(const struct checkpoint *checkpoint)
+{
+    struct client *client = checkpoint->client;
+    struct service *service = service_of(client);
+    client->database = checkpoint->database;
+    client->replies.version = checkpoint->version;
+    client->logged_in = checkpoint->logged_in;
+    *service->settings = checkpoint->settings;
+    service_apply_settings(service);
+    service->memory->budget.waivers++;
+    for (enum client_label label = 0; label < LABEL_COUNT; label++)
+        client_set_label(client, label, text_of(checkpoint->labels[label]));
+    service->memory->budget.waivers--;
+}
+
+void checkpoint_end(const struct checkpoint *checkpoint, bool keep)
+{
+    if (!keep)
+        restore(checkpoint);
+    clients_close_condemned(checkpoint->client, keep);
+}

@@ -1,0 +1,22 @@
+/* What a transaction can change beside the keys: its client's own state, the settings, and which
+ * other clients are to be closed. Counters and SLOWLOG are not among these. */
+#ifndef DISPATCH_CHECKPOINT_H
+#define DISPATCH_CHECKPOINT_H
+
+#include "dispatch/service.h"
+
+struct checkpoint {
+    struct client *client;
+    struct database *database;
+    int version;
+    bool logged_in;
+    char labels[LABEL_COUNT][CLIENT_MAX_LABEL_SIZE + 1];
+    struct settings settings;
+};
+
+void checkpoint_take(struct checkpoint *checkpoint, struct client *client);
+
+/* Keeps what has been changed since, or restores it. */
+void checkpoint_end(const struct checkpoint *checkpoint, bool keep);
+
+#endif

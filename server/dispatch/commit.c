@@ -1,0 +1,203 @@
+#include "dispatch/commit.h"
+
+#include <unistd.h>
+
+#include "dispatch/execute.h"
+#include "keyspace/undo.h"
+
+#define MAX_PENDING_BYTES (4 * MIB)
+#define MAX_KEPT_CAPACITY (256 * KIB)
+
+enum {
+    /* Of the overdraft, that pending changes may take. */
+    PENDING_SHARE = 4
+};
+
+static const char snapshot_refusal[] =
+    "MISCONF Levee is configured to save RDB snapshots, but it's currently unable to persist to "
+    "disk. Writes are refused until a snapshot succeeds (stop-writes-on-bgsave-error); the log has "
+    "the cause.";
+
+/* A provisional reply. The requests that would make it again follow. */
+struct note {
+    struct client *client;
+    struct database *database;
+    struct resp_mark start;
+    size_t end;
+    size_t requests_size; /* 0 for a write */
+    size_t array_size;    /* of a transaction, or 0 */
+    int version;
+};
+
+const char *commit_refusal(const struct service *service)
+{
+    const struct feed_reader *reader = &service->feed.reader;
+    const struct settings *settings = service->settings;
+    const char *failure = reader->append ? reader->failure(reader->context) : NULL;
+    if (!failure && service->snapshots_fail && settings->save[0] &&
+        settings->stop_writes_on_bgsave_error)
+        return snapshot_refusal;
+    return failure;
+}
+
+void commit_open(struct service *service, struct feed_reader reader)
+{
+    feed_open(&service->feed, &service->keyspace, reader);
+    resp_writer_init(&service->provisional, &service->feed.memory);
+}
+
+void commit_close(struct service *service)
+{
+    if (!feed_is_open(&service->feed))
+        return;
+    commit_pending(service);
+    resp_writer_clear(&service->provisional);
+    feed_close(&service->feed);
+}
+
+bool commit_is_due(const struct service *service)
+{
+    const struct budget *budget = &service->memory->budget;
+    size_t held = budget_uncommitted(budget);
+    return held > MAX_PENDING_BYTES ||
+           (budget->limits.memory > 0 && held > budget_overdraft(budget) / PENDING_SHARE);
+}
+
+bool commit_note_reply(const struct call *call, uint32_t flags)
+{
+    struct resp_writer *notes = &call->service->provisional;
+    const struct transaction *transaction = &call->client->transaction;
+    struct resp_mark mark = resp_writer_mark(notes);
+    struct note note = {call->client, call->client->database, call->mark, call->reply->size,
+                        .version = call->reply->version};
+    resp_write_raw(notes, (const char *)&note, sizeof note);
+    bool can_run_again = !(flags & WRITES) && !call_needs_checkpoint(flags);
+    if (can_run_again && flags & RUNS_QUEUE) {
+        note.array_size = transaction->count;
+        resp_write_raw(notes, transaction->queue.data, transaction->queue.size);
+    } else if (can_run_again) {
+        resp_write_request(notes, call->arguments, call->count);
+    }
+    if (notes->failed) {
+        resp_writer_rewind(notes, mark);
+        return false;
+    }
+    note.requests_size = notes->size - mark.size - sizeof note;
+    if (note.requests_size > 0)
+        memcpy(notes->data + mark.size, &note, sizeof note);
+    return true;
+}
+
+static struct note note_at(const char *position)
+{
+    struct note note;
+    memcpy(&note, position, sizeof note);
+    return note;
+}
+
+/* False if that would take too much memory or time. */
+static bool run_again(const struct note *note, const char *requests, struct work_limit *limit)
+{
+    struct client *client = note->client;
+    struct keyspace *keyspace = client->clients->keyspace;
+    struct resp_mark start = resp_writer_mark(&client->replies);
+    struct database *database = client->database;
+    int version = client->replies.version;
+    client->database = note->database;
+    client->replies.version = note->version;
+    if (note->array_size > 0)
+        resp_write_array(&client->replies, note->array_size);
+    bool ran = execute_queue(client, (struct resp_string){requests, note->requests_size}, start,
+                             limit) == QUEUE_RAN &&
+               !keyspace->shortage.met;
+    keyspace->shortage = (struct shortage){0};
+    client->database = database;
+    client->replies.version = version;
+    if (!ran)
+        resp_writer_rewind(&client->replies, start);
+    return ran;
+}
+
+/* Rewrites one client's replies, keeping those between the noted ones. Returns the next note. */
+static const char *revise(const char *position, const char *end, struct work_limit *limit)
+{
+    struct note first = note_at(position);
+    struct client *client = first.client;
+    struct service *service = service_of(client);
+    struct resp_writer *replies = &client->replies;
+    size_t base = first.start.size;
+    size_t size = size_excess(replies->size, base);
+    char *old = client->state == CLIENT_DEAD
+                    ? NULL
+                    : memory_allocate(service->memory, MEMORY_SCRATCH, size);
+    if (old) {
+        memcpy(old, replies->data + base, size);
+        resp_writer_rewind(replies, first.start);
+    }
+    size_t copied = base;
+    while (position < end && note_at(position).client == client) {
+        struct note note = note_at(position);
+        const char *requests = position + sizeof note;
+        position = requests + note.requests_size;
+        if (old)
+            resp_write_raw(replies, old + (copied - base), note.start.size - copied);
+        copied = note.end;
+        if (old && !replies->failed &&
+            (note.requests_size == 0 || !run_again(&note, requests, limit))) {
+            statistics_count_error(&service->statistics, commit_refusal(service));
+            client_write_error(client, commit_refusal(service));
+        }
+    }
+    if (old)
+        resp_write_raw(replies, old + (copied - base), base + size - copied);
+    if (!old || replies->failed)
+        client_kill(client);
+    memory_release(service->memory, MEMORY_SCRATCH, old, size);
+    return position;
+}
+
+void commit_undo(struct service *service, size_t size)
+{
+    if (undo_since(&service->keyspace, size))
+        return;
+    log_write(&service->log, LOG_WARNING,
+              "The system gives no memory to undo a write with. Stopping, rather than serve half "
+              "of one");
+    _exit(1);
+}
+
+static void take_back(struct service *service)
+{
+    const struct resp_writer *notes = &service->provisional;
+    feed_rewind(&service->feed, (struct feed_mark){0});
+    commit_undo(service, 0);
+    service->keyspace.failed_commits++;
+    /* A KEYS that is under way may have begun on what was undone. It starts again. */
+    LIST_FOR_EACH(node, &service->clients.all)
+        client_end_listing(CONTAINER_OF(node, struct client, node));
+    struct work_limit limit = {0};
+    for (const char *note = notes->data; note && note < notes->data + notes->size;)
+        note = revise(note, notes->data + notes->size, &limit);
+    budget_take_need(&service->memory->budget);
+}
+
+static void empty(struct resp_writer *writer)
+{
+    resp_writer_rewind(writer, (struct resp_mark){0});
+    if (writer->capacity + writer->loan_capacity * sizeof *writer->loans > MAX_KEPT_CAPACITY)
+        resp_writer_clear(writer);
+}
+
+bool commit_pending(struct service *service)
+{
+    struct feed *feed = &service->feed;
+    if (!commit_is_pending(service))
+        return true;
+    bool kept = feed->text.size == 0 || feed->reader.append(feed->reader.context, &feed->text);
+    if (!kept)
+        take_back(service);
+    empty(&feed->text);
+    empty(&service->provisional);
+    undo_forget(&service->keyspace);
+    return kept;
+}

@@ -1,0 +1,227 @@
+#include "dispatch/dispatch.h"
+
+#include <stdio.h>
+
+#include "clients/input.h"
+#include "clients/limits.h"
+#include "dispatch/commit.h"
+#include "dispatch/unit.h"
+
+/* Up to this size, a transaction of quick commands is quick. */
+#define SHORT_QUEUE_SIZE (64 * KIB)
+
+/* A web page can make a browser send a request here whose body is a command. */
+static bool looks_like_http(const struct call *call)
+{
+    return call_is(call, 0, "post") || call_is(call, 0, "host:") ||
+           (call->count == 3 && call->arguments[1].size > 0 && call->arguments[1].data[0] == '/' &&
+            (call_is(call, 2, "http/1.1") || call_is(call, 2, "http/1.0")));
+}
+
+static void drop_http(struct call *call)
+{
+    struct service *service = call->service;
+    log_throttled(&service->log, &service->clients.throttle, LOG_WARNING,
+                  "Dropped an HTTP request from %s: a web page may be trying to reach this port",
+                  call->client->address);
+    client_kill(call->client);
+}
+
+static void describe_unknown(const struct call *call, struct problem *problem)
+{
+    if (call->client->input.refusal) {
+        problem_set(problem, "%s", call->client->input.refusal);
+        call->client->input.refusal = NULL;
+        return;
+    }
+    if (call->count > 1 && registry_resolve(&call->service->registry, call->arguments, 1)) {
+        char parent[TEXT_NAME_SIZE];
+        problem_set(problem, "ERR unknown subcommand '%.*s'. Try %s HELP.", CALL_QUOTE(call, 1),
+                    text_upper(call->arguments[0], parent));
+        return;
+    }
+    char quoted[2 * CALL_QUOTE_SIZE] = "";
+    for (size_t i = 1, size = 0; i < call->count && size < CALL_QUOTE_SIZE; i++)
+        size += (size_t)snprintf(quoted + size, sizeof quoted - size, "'%.*s' ",
+                                 TEXT_UP_TO(call_quotable(call, i), CALL_QUOTE_SIZE - size));
+    problem_set(problem, "ERR unknown command '%.*s', with args beginning with: %s",
+                CALL_QUOTE(call, 0), quoted);
+}
+
+static bool may_debug(const struct client *client)
+{
+    int64_t access = client->clients->settings->enable_debug_command;
+    return access == DEBUG_YES || (access == DEBUG_LOCAL && client->local);
+}
+
+static bool keys_fit(const struct call *call)
+{
+    const struct command *command = call->verb->command;
+    size_t end = command_keys_end(command, call->count);
+    for (size_t i = (size_t)command->keys.first; i < end; i += (size_t)command->keys.step) {
+        if (call->arguments[i].size > ENTRY_MAX_KEY_SIZE)
+            return false;
+    }
+    return true;
+}
+
+static inline bool is_admissible(const struct call *call, struct problem *problem)
+{
+    if (!call->verb) {
+        describe_unknown(call, problem);
+        return false;
+    }
+    const struct command *command = call->verb->command;
+    if (!command_takes(command, call->count))
+        return problem_set(problem, "ERR wrong number of arguments for '%s' command",
+                           command->name);
+    if (command->flags & DEBUGGING && !may_debug(call->client))
+        return problem_set(problem,
+                           "ERR DEBUG command not allowed. If the enable-debug-command option is "
+                           "set to \"local\", you can run it from a local connection, otherwise "
+                           "you need to set this option in the configuration file, and then "
+                           "restart the server.");
+    if (client_must_log_in(call->client) && !(command->flags & BEFORE_LOGIN))
+        return problem_set(problem, "NOAUTH Authentication required.");
+    if (command->flags & NO_MULTI && call->client->transaction.open)
+        return problem_set(problem, "ERR Command not allowed inside a transaction");
+    if (call->count > CALL_MAX_OPTIONS && command->keys.last >= 0 && !(command->flags & DEBUGGING))
+        return problem_set(problem, "ERR '%s' takes at most %d arguments", command->name,
+                           CALL_MAX_OPTIONS - 1);
+    if (call->size > ENTRY_MAX_KEY_SIZE && !keys_fit(call))
+        return problem_set(problem, "ERR key exceeds maximum allowed size (%zu bytes)",
+                           ENTRY_MAX_KEY_SIZE);
+    return true;
+}
+
+static void enqueue(struct call *call)
+{
+    struct transaction *transaction = &call->client->transaction;
+    struct resp_writer *queue = &transaction->queue;
+    struct resp_mark mark = resp_writer_mark(queue);
+    size_t limit = (size_t)call->service->settings->max_transaction_size;
+    if (resp_writer_reserve(call->reply, EXECUTE_SHORT_REPLY) && !transaction->doomed) {
+        /* The writer asks for more room than a header takes, so the exact test comes after. Its
+         * limit also keeps a large queue from doubling. An inline request grows when it is kept. */
+        size_t most = queue->size + call->size + call->count * EXECUTE_SHORT_REPLY;
+        queue->limit = size_min(limit, most + size_max(most / SIZE_CLASS_STEPS, SHORT_QUEUE_SIZE)) +
+                       EXECUTE_SHORT_REPLY;
+        resp_write_request(queue, call->arguments, call->count);
+    }
+    if (queue->failed == RESP_OVER_LIMIT || queue->size > limit) {
+        unit_refuse(call, "ERR queued commands would pass 'max-transaction-size'");
+    } else if (queue->failed || call->reply->failed) {
+        resp_writer_rewind(queue, mark);
+        unit_wait_for_memory(call);
+    } else {
+        transaction->count++;
+        transaction->flags |= call->verb->command->flags;
+        transaction->may_be_slow |= call_may_be_slow(call) || queue->size > SHORT_QUEUE_SIZE;
+        resp_write_status(call->reply, "QUEUED");
+    }
+}
+
+/* Logging in never waits, so that a newcomer is served as soon as anyone. */
+static inline bool must_wait_in_line(const struct call *call, uint32_t flags)
+{
+    if (flags & RUNS_QUEUE ? !call->client->transaction.may_be_slow
+                           : !call_may_be_slow(call) || flags & BEFORE_LOGIN)
+        return false;
+    return !fairness_admit(&call->service->fairness, call->client);
+}
+
+static inline bool must_commit_first(const struct call *call, uint32_t flags)
+{
+    return flags & COMMITS_FIRST || call_needs_checkpoint(flags) || commit_is_due(call->service);
+}
+
+/* Returns whether the write may go on. If not, it is refused or suspended. */
+static inline bool admit_write(struct call *call, uint32_t flags)
+{
+    struct budget *budget = &call->service->memory->budget;
+    enum room room = ROOM_MADE;
+    if (budget->limits.memory > 0) {
+        budget->refused = (struct need){0};
+        budget->storing = flags & GROWS;
+        if (budget->storing && !commit_refusal(call->service))
+            room = budget_admit(budget, call->size);
+        call->mark = resp_writer_mark(call->reply);
+    }
+    const char *refusal = commit_refusal(call->service);
+    if (refusal || room == ROOM_NONE)
+        unit_refuse(call, refusal ? refusal : ERROR_MAXMEMORY);
+    else
+        call->suspended = room == ROOM_COMING;
+    return !refusal && room == ROOM_MADE;
+}
+
+void dispatch(struct call *call)
+{
+    struct client *client = call->client;
+    call->mark = resp_writer_mark(call->reply);
+    client->last_verb = call->verb;
+
+    struct problem problem;
+    if (!is_admissible(call, &problem)) {
+        if (looks_like_http(call))
+            drop_http(call);
+        else
+            unit_refuse(call, problem.text);
+        return;
+    }
+    uint32_t flags = call_flags(call);
+    bool queued = client->transaction.open && !(flags & UNQUEUED);
+    if (!queued && must_wait_in_line(call, flags)) {
+        call->suspended = true;
+        return;
+    }
+    if (commit_is_pending(call->service) && !queued && must_commit_first(call, flags)) {
+        commit_pending(call->service);
+        call->mark = resp_writer_mark(call->reply);
+    }
+    if (flags & WRITES && !admit_write(call, flags))
+        return;
+    if (queued)
+        enqueue(call);
+    else
+        unit_run(call, flags);
+}
+
+/* The command that an unfinished request names, or NULL. */
+static const struct verb *announced_verb(struct client *client)
+{
+    struct resp_string input = input_bytes(&client->input);
+    const char *lines[3];
+    for (size_t i = 0, at = 0; i < COUNT_OF(lines); i++) {
+        lines[i] = memchr(input.data + at, '\r', size_min(input.size, 2 * TEXT_NAME_SIZE) - at);
+        if (!lines[i])
+            return NULL;
+        at = (size_t)(lines[i] - input.data) + 1;
+    }
+    size_t size = size_excess((size_t)(lines[2] - lines[1]), 2);
+    return registry_find(&service_of(client)->registry,
+                         (struct resp_string){lines[2] - size, size});
+}
+
+void dispatch_announced(struct client *client)
+{
+    struct service *service = service_of(client);
+    struct budget *budget = &service->memory->budget;
+    const struct verb *verb = announced_verb(client);
+    uint32_t flags = verb ? verb->command->flags : 0;
+    bool kept = flags & KEEPS_VALUE && !client->transaction.open;
+    size_t size = blob_cost(service->memory, client->input.start + client->parser.awaited);
+    /* A patch is copied into the value, and from there into the feed. */
+    size_t copies = kept ? 0 : 1;
+    if (!kept && flags & GROWS && !(flags & (KEEPS_VALUE | MANY_WRITES)))
+        copies += feed_is_open(&service->feed);
+    struct need need = {size_excess(size, input_block_size(&client->input)) + copies * size,
+                        .mark = flags & GROWS ? MARK_WRITE : MARK_PASSING};
+    const char *refusal = flags & WRITES ? commit_refusal(service) : NULL;
+    if (refusal || !budget_could_fit(budget, &need)) {
+        input_refuse(client, refusal ? refusal : ERROR_MAXMEMORY);
+    } else if (kept && size > budget_clients_limit(budget) && !service->clients.large_sender) {
+        service->clients.large_sender = client;
+        budget->large_request = size;
+    }
+}

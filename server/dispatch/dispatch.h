@@ -1,0 +1,14 @@
+/* Decides whether a request may run, in the order that Redis decides it, and runs or queues it. */
+#ifndef DISPATCH_DISPATCH_H
+#define DISPATCH_DISPATCH_H
+
+#include "dispatch/call.h"
+
+/* Writes one reply, unless the call is suspended or its client is closed. */
+void dispatch(struct call *call);
+
+/* For a request whose large argument has been announced and has yet to come. Refuses it now if it
+ * would be refused then, so that no key is evicted to hold it meanwhile. */
+void dispatch_announced(struct client *client);
+
+#endif

@@ -1,0 +1,39 @@
+#include "dispatch/service.h"
+
+#include <inttypes.h>
+
+#include "support/system.h"
+
+void service_apply_settings(struct service *service)
+{
+    const struct settings *settings = service->settings;
+    struct budget_limits limits = {(size_t)settings->maxmemory, (size_t)settings->maxmemory_clients,
+                                   settings->maxmemory_policy != POLICY_NOEVICTION};
+    if (settings->maxmemory_clients < 0)
+        limits.clients = limits.memory / 100 * (size_t)-settings->maxmemory_clients;
+    budget_set_limits(&service->memory->budget, limits);
+}
+
+void service_reset_statistics(struct service *service)
+{
+    service->statistics = (struct statistics){0};
+    service->clients.joined = service->clients.evicted = 0;
+    service->keyspace.counters = (struct keyspace_counters){0};
+    for (size_t i = 0; i < service->registry.count; i++)
+        service->registry.verbs[i].counters = (struct verb_counters){0};
+}
+
+void service_read_clock(struct service *service)
+{
+    service->steady_us = system_steady_us();
+    service->keyspace.now_ms = service_wall_us(service) / US_PER_MS;
+}
+
+void service_align_clock(struct service *service)
+{
+    /* A small difference is only the time between the two reads. */
+    int64_t offset = system_time_us() - system_steady_us();
+    if (imaxabs(offset - service->wall_offset_us) > US_PER_MS / 4)
+        service->wall_offset_us = offset;
+    service_read_clock(service);
+}

@@ -1,0 +1,73 @@
+/* All that commands can see and change: the keyspace, the clients, and the figures about both.
+ * The service knows no socket. The network feeds it bytes, and sends what it has written. */
+#ifndef DISPATCH_SERVICE_H
+#define DISPATCH_SERVICE_H
+
+#include "dispatch/fairness.h"
+#include "dispatch/feed.h"
+#include "dispatch/registry.h"
+#include "dispatch/rehash_time.h"
+#include "dispatch/slowlog.h"
+#include "dispatch/statistics.h"
+
+/* The version whose behaviour Levee has. */
+#define SERVICE_REDIS_VERSION "7.0.0"
+
+enum {
+    SERVICE_RUN_ID_SIZE = 40,
+    /* The pace of work that goes by the clock. */
+    SERVICE_TICK_MS = 100,
+};
+
+struct service {
+    struct settings *settings;
+    struct memory *memory;
+    struct resp_memory scratch_memory; /* for writers that belong to no client */
+    struct log log;
+    struct keyspace keyspace;
+    struct registry registry;
+    struct statistics statistics;
+    struct slowlog slowlog;
+    struct feed feed;
+    struct resp_writer provisional; /* see commit.h */
+    struct clients clients;
+    struct fairness fairness;
+    struct rehash_time rehash_time;
+    struct persistence *persistence;
+    bool snapshots_fail; /* the last one did */
+
+    int64_t steady_us; /* when the clock was last read */
+    int64_t wall_offset_us;
+    int64_t started_us;
+    int64_t busy_us; /* spent on commands since the background tasks last ran */
+    size_t startup_bytes;
+    char run_id[SERVICE_RUN_ID_SIZE + 1];
+    bool stopping;
+
+    struct log_throttle redraw_throttle;
+    struct log_throttle freeze_throttle;
+    struct log_throttle thaw_throttle;
+};
+
+static inline struct service *service_of(const struct client *client)
+{
+    return CONTAINER_OF(client->clients, struct service, clients);
+}
+
+/* Call when the settings have changed. */
+void service_apply_settings(struct service *service);
+
+void service_reset_statistics(struct service *service);
+
+/* Brings `steady_us` and the keyspace's time up to date, with one system clock read. */
+void service_read_clock(struct service *service);
+
+/* Notices if the time of day has been set. */
+void service_align_clock(struct service *service);
+
+static inline int64_t service_wall_us(const struct service *service)
+{
+    return service->steady_us + service->wall_offset_us;
+}
+
+#endif

@@ -1,0 +1,51 @@
+#include "dispatch/setup.h"
+
+#include "dispatch/reclaimer.h"
+#include "dispatch/tables.h"
+
+static void count_error(struct clients *clients, const char *error)
+{
+    statistics_count_error(&CONTAINER_OF(clients, struct service, clients)->statistics, error);
+}
+
+static bool draw_run_id(struct service *service, struct levee_entropy entropy)
+{
+    unsigned char random[SERVICE_RUN_ID_SIZE];
+    if (!entropy.fill(entropy.context, random, sizeof random))
+        return false;
+    for (size_t i = 0; i < sizeof random; i++)
+        service->run_id[i] = "0123456789abcdef"[random[i] % 16];
+    return true;
+}
+
+bool service_init(struct service *service, struct settings *settings, struct memory *memory,
+                  struct levee_entropy entropy, const struct command_group *const *commands)
+{
+    *service = (struct service){
+        .settings = settings,
+        .memory = memory,
+        .scratch_memory = {memory_resize_scratch, NULL, memory},
+        .log = {&settings->loglevel, settings->logfile},
+        .clients = {&service->keyspace, memory, settings, &service->log, &service->steady_us,
+                    count_error},
+    };
+    memory->budget.reclaimer = reclaimer_for(service);
+    clients_init(&service->clients);
+    fairness_init(&service->fairness);
+    slowlog_init(&service->slowlog);
+    registry_init(&service->registry, commands);
+    struct levee_table_options options = tables_options(service, entropy);
+    bool ready = keyspace_init(&service->keyspace, memory, settings, &options) &&
+                 draw_run_id(service, entropy);
+    service_align_clock(service);
+    service->started_us = service->steady_us;
+    rehash_time_init(&service->rehash_time, service->steady_us);
+    service->startup_bytes = memory->budget.total;
+    return ready;
+}
+
+void service_destroy(struct service *service)
+{
+    slowlog_trim(&service->slowlog, service->memory, 0);
+    keyspace_destroy(&service->keyspace);
+}

@@ -1,0 +1,53 @@
+/* The counters that INFO shows and CONFIG RESETSTAT clears. */
+#ifndef DISPATCH_STATISTICS_H
+#define DISPATCH_STATISTICS_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+enum {
+    STATISTICS_SAMPLES = 16,
+    /* More than the codes that the server has. None comes from a client. */
+    STATISTICS_ERROR_CODES = 16,
+};
+
+struct traffic {
+    uint64_t commands;
+    uint64_t input_bytes;
+    uint64_t output_bytes;
+};
+
+struct error_count {
+    char code[16];
+    uint64_t count;
+};
+
+/* Starts zeroed. */
+struct statistics {
+    struct traffic traffic;
+    uint64_t rejected_connections;
+    uint64_t reads;
+    uint64_t writes;
+    uint64_t pauses; /* for requests to gather */
+    uint64_t errors;
+    uint64_t redraws;
+    uint64_t freezes;
+    uint64_t thaws;
+    int64_t longest_background_us;
+    struct error_count error_counts[STATISTICS_ERROR_CODES]; /* the used ones come first */
+
+    struct traffic samples[STATISTICS_SAMPLES];
+    int64_t sample_times_us[STATISTICS_SAMPLES];
+    size_t sample_count;
+};
+
+/* `message` starts with its code. */
+void statistics_count_error(struct statistics *statistics, const char *message);
+
+/* Call at a steady pace. */
+void statistics_sample(struct statistics *statistics, int64_t now_us);
+
+/* Traffic per second, over the recent samples. */
+struct traffic statistics_rates(const struct statistics *statistics);
+
+#endif

@@ -1,0 +1,155 @@
+#include "dispatch/unit.h"
+
+#include "clients/limits.h"
+#include "dispatch/checkpoint.h"
+#include "dispatch/commit.h"
+#include "keyspace/shortage.h"
+#include "keyspace/undo.h"
+
+#define ERROR_WORK_LIMIT                                                                           \
+    "ERR it passed the work limit, and was undone; split it, or run its searches outside it"
+#define ERROR_CLIENTS_MEMORY "OOM clients' buffers would pass 'maxmemory-clients'"
+
+enum {
+    /* Each asks for more than the last, unless other clients keep taking what was freed. */
+    MAX_ATTEMPTS = 16
+};
+
+struct savepoint {
+    size_t undo_size;
+    struct feed_mark feed;
+};
+
+static struct savepoint savepoint(const struct service *service)
+{
+    return (struct savepoint){service->keyspace.undo_log.size, feed_mark(&service->feed)};
+}
+
+static void undo(struct service *service, struct savepoint savepoint)
+{
+    if (feed_is_open(&service->feed))
+        feed_rewind(&service->feed, savepoint.feed);
+    commit_undo(service, savepoint.undo_size);
+}
+
+void unit_refuse(struct call *call, const char *error)
+{
+    struct transaction *transaction = &call->client->transaction;
+    if (call->verb)
+        call->verb->counters.rejected++;
+    client_end_listing(call->client);
+    if (call->verb && call->verb->command->flags & RUNS_QUEUE) {
+        client_end_transaction(call->client);
+        call_fail(call, "EXECABORT Transaction discarded because of: %s",
+                  strncmp(error, "ERR ", 4) == 0 ? error + 4 : error);
+        return;
+    }
+    if (transaction->open) {
+        transaction->doomed = true;
+        resp_writer_clear(&transaction->queue);
+    }
+    call_fail(call, "%s", error);
+}
+
+const char *unit_seek_memory(struct client *client)
+{
+    const struct budget *budget = &client->clients->memory->budget;
+    struct need need = shortage_end(client->clients->keyspace);
+    if (need.bytes == 0)
+        return ERROR_NO_MEMORY;
+    /* Its own earlier replies make way before any key or any other client does. */
+    if (need.mark == MARK_PASSING && client_unsent_bytes(client) > 0) {
+        client->reply_mark = 0;
+        client_end_listing(client);
+        return NULL;
+    }
+    if (client->attempts++ < MAX_ATTEMPTS && clients_make_room(client, &need) != ROOM_NONE) {
+        client->need = need;
+        return NULL;
+    }
+    return budget_clients(budget) + need.buffers > budget_clients_limit(budget)
+               ? ERROR_CLIENTS_MEMORY
+               : ERROR_MAXMEMORY;
+}
+
+void unit_wait_for_memory(struct call *call)
+{
+    resp_writer_rewind(call->reply, call->mark);
+    const char *error = unit_seek_memory(call->client);
+    call->mark = resp_writer_mark(call->reply);
+    call->suspended = !error;
+    if (error)
+        unit_refuse(call, error);
+}
+
+/* Returns whether the unit is kept. */
+static bool run_with_undo_log(struct call *call, uint32_t flags)
+{
+    struct service *service = call->service;
+    struct keyspace *keyspace = call->keyspace;
+    struct savepoint start = savepoint(service);
+    bool feeds = feed_is_open(&service->feed);
+    keyspace->undo_log.open = true;
+    execute(call);
+    /* A command may open the feed. */
+    keyspace->undo_log.open = feed_is_open(&service->feed);
+    bool overworked = call->queue == QUEUE_STOPPED;
+    if (feeds && commit_is_pending(service) && !keyspace->shortage.met && !overworked) {
+        bool noted = flags & (WRITES | READS | SHOWS_DATA) && !call->suspended &&
+                     !(flags & RUNS_QUEUE && call->queue == QUEUE_NOT_RUN);
+        keyspace->shortage.met =
+            !feed_bind(&service->feed, start.feed) || (noted && !commit_note_reply(call, flags));
+    }
+    if (keyspace->shortage.met || overworked) {
+        resp_writer_rewind(call->reply, call->mark);
+        undo(service, start);
+        return false;
+    }
+    if (!feeds)
+        undo_forget(keyspace);
+    return true;
+}
+
+/* What it does to its client could not be undone once later commands have run, so it has a commit
+ * of its own. Returns whether it was not undone before that. */
+static bool run_with_checkpoint(struct call *call, uint32_t flags)
+{
+    struct checkpoint checkpoint;
+    checkpoint_take(&checkpoint, call->client);
+    bool kept = run_with_undo_log(call, flags);
+    checkpoint_end(&checkpoint, kept && commit_pending(call->service));
+    return kept;
+}
+
+void unit_run_undoably(struct call *call, uint32_t flags)
+{
+    bool ends_transaction = flags & RUNS_QUEUE && call->client->transaction.open;
+    call->queue = QUEUE_NOT_RUN;
+    if (call_needs_checkpoint(flags) ? run_with_checkpoint(call, flags)
+                                     : run_with_undo_log(call, flags)) {
+        if (ends_transaction)
+            client_end_transaction(call->client);
+    } else if (call->queue == QUEUE_STOPPED) {
+        shortage_end(call->keyspace);
+        unit_refuse(call, ERROR_WORK_LIMIT);
+    } else {
+        unit_wait_for_memory(call);
+    }
+}
+
+bool unit_run_step(struct service *service, bool (*step)(struct keyspace *keyspace))
+{
+    struct keyspace *keyspace = &service->keyspace;
+    struct savepoint start = savepoint(service);
+    service->memory->budget.waivers++;
+    bool found = step(keyspace);
+    service->memory->budget.waivers--;
+    if (keyspace->shortage.met) {
+        undo(service, start);
+        shortage_end(keyspace);
+        return false;
+    }
+    if (commit_is_due(service))
+        commit_pending(service);
+    return found;
+}

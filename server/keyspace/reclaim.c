@@ -1,0 +1,114 @@
+#include "keyspace/reclaim.h"
+
+#include "keyspace/changes.h"
+
+/* What each kind of work costs, in looks at one slot. */
+enum {
+    FREE_COST = 8,
+    MOVE_COST = 16,
+    DELETE_COST = 64,
+    GROUP_COST = 4 * DEADLINES_GROUP_SIZE,
+    STEP_COST = KEYSPACE_STEP_KEYS * DELETE_COST,
+    BYTES_PER_COST = 32, /* copied */
+};
+
+bool reclaim_flushed(struct keyspace *keyspace)
+{
+    if (list_is_empty(&keyspace->flushed))
+        return false;
+    store_dismantle(CONTAINER_OF(keyspace->flushed.next, struct store, node), keyspace->memory,
+                    STEP_COST / FREE_COST);
+    return true;
+}
+
+struct store *reclaim_soonest_store(const struct keyspace *keyspace)
+{
+    struct store *soonest = NULL;
+    int64_t earliest = DEADLINES_NEVER;
+    LIST_FOR_EACH(node, &keyspace->stores) {
+        struct store *store = CONTAINER_OF(node, struct store, node);
+        if (deadlines_earliest(&store->deadlines) < earliest) {
+            earliest = deadlines_earliest(&store->deadlines);
+            soonest = store;
+        }
+    }
+    return soonest;
+}
+
+/* Returns the cost. A key that moves into the group meanwhile waits for the next visit. */
+static size_t expire_group(struct keyspace *keyspace, struct store *store, uint32_t first)
+{
+    size_t cost = GROUP_COST;
+    uint32_t soonest = store_earliest_in_group(store, first);
+    if (soonest == LEVEE_NO_SLOT || !keyspace_is_due(keyspace, store_entry(store, soonest)))
+        return cost;
+    size_t end = size_min(store_count(store), (size_t)first + DEADLINES_GROUP_SIZE);
+    for (uint32_t slot = (uint32_t)end; slot-- > first && cost < STEP_COST;) {
+        if (!deadlines_has(&store->deadlines, slot))
+            continue;
+        struct place place = keyspace_at(&keyspace->databases[store->database], slot);
+        if (keyspace_is_due(keyspace, place.entry)) {
+            cost += DELETE_COST + place.key.size / BYTES_PER_COST;
+            keyspace_expire(keyspace, &place);
+        }
+    }
+    store_earliest_in_group(store, first);
+    return cost;
+}
+
+bool reclaim_expired(struct keyspace *keyspace)
+{
+    struct store *store = keyspace_is_read_only(keyspace) ? NULL : reclaim_soonest_store(keyspace);
+    size_t cost = 0;
+    while (store && cost < STEP_COST && !keyspace->shortage.met &&
+           deadlines_earliest(&store->deadlines) < keyspace->now_ms)
+        cost += expire_group(keyspace, store, deadlines_earliest_group(&store->deadlines));
+    return cost > 0;
+}
+
+static void sweep(struct keyspace *keyspace, struct store *store)
+{
+    struct memory *memory = keyspace->memory;
+    store->sweep_cursor = (uint32_t)size_min(store->sweep_cursor, store_count(store));
+    for (size_t cost = 0; cost < STEP_COST && store->sweep_cursor > 0; cost += FREE_COST) {
+        uint32_t slot = --store->sweep_cursor;
+        if (slot >= STORE_PREFETCH_DISTANCE)
+            __builtin_prefetch(store_entry(store, slot - STORE_PREFETCH_DISTANCE));
+        struct entry *entry = store_entry(store, slot);
+        size_t size = entry_cell_size(entry);
+        if (!memory_should_move_cell(memory, entry, size))
+            continue;
+        cost += MOVE_COST + size / BYTES_PER_COST;
+        memory->budget.waivers++;
+        entry = entry_move(memory, entry);
+        memory->budget.waivers--;
+        if (entry) {
+            levee_table_replace(store->table, slot, entry);
+            keyspace->counters.moved++;
+        }
+    }
+}
+
+bool reclaim_holes(struct keyspace *keyspace, bool urgent)
+{
+    /* Cells of flushed stores cannot move, and will soon be free anyway. */
+    if (!list_is_empty(&keyspace->flushed))
+        return false;
+    LIST_FOR_EACH(node, &keyspace->stores) {
+        struct store *store = CONTAINER_OF(node, struct store, node);
+        if (store->sweep_cursor > 0) {
+            sweep(keyspace, store);
+            return true;
+        }
+    }
+    /* If the last pass moved nothing and nothing has changed since, neither would another. */
+    uint64_t activity = keyspace->changes + keyspace->counters.moved;
+    if (activity == keyspace->activity_at_sweep || !memory_is_fragmented(keyspace->memory, urgent))
+        return false;
+    keyspace->activity_at_sweep = activity;
+    LIST_FOR_EACH(node, &keyspace->stores) {
+        struct store *store = CONTAINER_OF(node, struct store, node);
+        store->sweep_cursor = (uint32_t)store_count(store);
+    }
+    return true;
+}

@@ -1,0 +1,252 @@
+#include "memory/budget.h"
+
+/* Keeps a very small limit from shutting out the operator who could raise it. */
+#define MIN_OVERDRAFT (4 * MIB)
+/* Room for the largest request and more, where there is no limit to go by. */
+#define DEFAULT_CLIENTS_LIMIT (2 * GIB)
+/* About 800 connections, and 25,000. */
+#define MIN_STRANGERS_LIMIT MIB
+#define MAX_STRANGERS_LIMIT (32 * MIB)
+/* Under a lower limit, holes may still take what they may under this one. */
+#define MIN_RESIDENT_SCALE (64 * MIB)
+/* Always granted to the undo log and the feed, so that a delete can always be committed. */
+#define SMALL_RECORD (4 * KIB)
+
+enum {
+    OVERDRAFT_SHARE = 10,
+    /* In 64ths of the limit. With the program's own 4 MiB, the last two stay within a fifth. */
+    HOLES_64THS = 4,
+    RESIDENT_64THS = 7,
+    STRANGERS_64THS = 1,
+
+    /* Work is counted in evictions. A slice takes about half a millisecond. */
+    SLICE_WORK = 1024,
+    STEP_WORK = 128,
+    /* Evicting a key frees more than this. */
+    LEAST_KEY_BYTES = 16,
+};
+
+static size_t resident(const struct budget *budget)
+{
+    return size_excess(budget->regions->taken_bytes, budget->bytes[MEMORY_STRANGERS]);
+}
+
+static size_t evictable(const struct budget *budget)
+{
+    return budget->reclaimer.evictable(budget->reclaimer.context);
+}
+
+void budget_update_reserve(struct budget *budget)
+{
+    budget->reserve = budget->reclaimer.rehash_reserve(budget->reclaimer.context);
+}
+
+void budget_set_limits(struct budget *budget, struct budget_limits limits)
+{
+    if (limits.memory != budget->limits.memory) {
+        budget_update_reserve(budget);
+        budget->level = size_max(limits.memory, budget_usage(budget));
+        budget->resident_level = size_max(limits.memory, resident(budget));
+    }
+    budget->limits = limits;
+}
+
+void budget_end_turn(struct budget *budget)
+{
+    size_t limit = budget->limits.memory;
+    budget->level = size_max(limit, size_min(budget->level, budget_usage(budget)));
+    budget->resident_level = size_max(limit, size_min(budget->resident_level, resident(budget)));
+    budget->pressed = budget->pressed_next;
+    budget->pressed_next = false;
+    budget->refused = (struct need){0};
+}
+
+size_t budget_overdraft(const struct budget *budget)
+{
+    return size_max(budget->limits.memory / OVERDRAFT_SHARE, MIN_OVERDRAFT);
+}
+
+size_t budget_clients_limit(const struct budget *budget)
+{
+    const struct budget_limits *limits = &budget->limits;
+    if (limits->clients > 0 || limits->memory == 0)
+        return limits->clients > 0 ? limits->clients : DEFAULT_CLIENTS_LIMIT;
+    size_t share = size_max(limits->evicts ? limits->memory / 2 : 0, budget_overdraft(budget));
+    size_t left_free = size_excess(limits->memory, budget_usage(budget) - budget_clients(budget));
+    return size_max(share + budget->large_request, left_free);
+}
+
+size_t budget_strangers_limit(const struct budget *budget)
+{
+    size_t share = budget->limits.memory / 64 * STRANGERS_64THS;
+    return budget->limits.memory == 0
+               ? MAX_STRANGERS_LIMIT
+               : size_min(size_max(share, MIN_STRANGERS_LIMIT), MAX_STRANGERS_LIMIT);
+}
+
+/* How far above the level a mark stands. */
+static size_t margin_of(const struct budget *budget, enum budget_mark mark)
+{
+    size_t overdraft = budget_overdraft(budget);
+    if (mark == MARK_WRITE)
+        return size_min(overdraft / 2, evictable(budget));
+    return mark == MARK_LASTING ? size_min(overdraft / 2 + budget_clients(budget), overdraft)
+                                : overdraft;
+}
+
+static size_t resident_ceiling(const struct budget *budget, size_t margin)
+{
+    size_t part = size_max(budget->limits.memory, MIN_RESIDENT_SCALE) / 64;
+    return size_max(budget->level, budget->resident_level) +
+           size_min(margin + HOLES_64THS * part, RESIDENT_64THS * part);
+}
+
+static bool fits(const struct budget *budget, size_t bytes, size_t pages, enum budget_mark mark)
+{
+    size_t usage = budget_usage(budget) + bytes;
+    size_t mapped = resident(budget) + pages;
+    if (usage + budget_uncommitted(budget) > budget->level + budget_overdraft(budget))
+        return false;
+    if (usage <= budget->level && mapped <= budget->level)
+        return true;
+    size_t margin = margin_of(budget, mark);
+    return usage <= budget->level + margin &&
+           (pages == 0 || mapped <= resident_ceiling(budget, margin));
+}
+
+bool budget_fits(const struct budget *budget, const struct need *need)
+{
+    return budget->limits.memory == 0 ||
+           fits(budget, need->bytes, size_max(need->bytes, 1), need->mark);
+}
+
+bool budget_could_fit(const struct budget *budget, const struct need *need)
+{
+    size_t margin = need->mark == MARK_WRITE ? 0 : margin_of(budget, need->mark);
+    return budget->limits.memory == 0 ||
+           budget_usage(budget) + need->bytes <=
+               budget->level + margin + size_excess(evictable(budget), need->spared);
+}
+
+static enum budget_mark mark_of(const struct budget *budget, enum memory_kind kind)
+{
+    if (kind == MEMORY_PERSISTENT || kind == MEMORY_VOLATILE)
+        return budget->storing ? MARK_WRITE : MARK_LASTING;
+    return kind == MEMORY_INDEX || kind == MEMORY_OTHER ? MARK_LASTING : MARK_PASSING;
+}
+
+static bool is_unconditional(const struct budget *budget, enum memory_kind kind, size_t bytes)
+{
+    return budget->waivers > 0 || kind == MEMORY_CONNECTIONS || kind == MEMORY_STRANGERS ||
+           ((kind == MEMORY_UNDO || kind == MEMORY_FEED) && bytes <= SMALL_RECORD);
+}
+
+bool budget_grant(struct budget *budget, enum memory_kind kind, size_t bytes, size_t pages)
+{
+    if (is_unconditional(budget, kind, bytes))
+        return true;
+    size_t reserved = kind == MEMORY_INDEX ? size_min(bytes, budget->reserve) : 0;
+    size_t buffers = budget_clients(budget) + (kind == MEMORY_BUFFERS ? bytes : 0);
+    enum budget_mark mark = mark_of(budget, kind);
+    if ((kind != MEMORY_BUFFERS || buffers <= budget_clients_limit(budget)) &&
+        (budget->limits.memory == 0 || fits(budget, bytes - reserved, pages, mark))) {
+        budget->reserve -= reserved;
+        return true;
+    }
+    struct need *refused = &budget->refused;
+    refused->bytes = size_max(refused->bytes, budget->total + size_max(bytes, pages));
+    refused->buffers = size_max(refused->buffers, buffers);
+    refused->mark = mark > refused->mark ? mark : refused->mark;
+    return false;
+}
+
+struct need budget_take_need(struct budget *budget)
+{
+    struct need need = budget->refused;
+    budget->refused = (struct need){0};
+    if (need.bytes > 0) {
+        need.buffers = size_excess(need.buffers, budget_clients(budget));
+        need.bytes = size_max(size_excess(need.bytes, budget->total), 1);
+    }
+    return need;
+}
+
+/* Returns the work done, or 0 if nothing more helps. What is dead goes before what is alive. */
+static size_t reclaim(struct budget *budget, const struct need *need)
+{
+    const struct reclaimer *by = &budget->reclaimer;
+    if (by->collect(by->context))
+        return STEP_WORK;
+    if (!budget_could_fit(budget, need))
+        return 0;
+    bool short_of_data =
+        budget_usage(budget) + need->bytes > budget->level + margin_of(budget, need->mark);
+    if (!short_of_data && (by->commit(by->context) || by->compact(by->context)))
+        return STEP_WORK;
+    return by->evict(by->context);
+}
+
+enum room budget_make_room(struct budget *budget, const struct need *need)
+{
+    budget_update_reserve(budget);
+    for (size_t work = 0; !budget_fits(budget, need);) {
+        if (work >= SLICE_WORK) {
+            budget->pressed_next = true;
+            return ROOM_COMING;
+        }
+        size_t done = reclaim(budget, need);
+        if (done == 0)
+            return ROOM_NONE;
+        work += done;
+    }
+    return ROOM_MADE;
+}
+
+/* Frees memory until usage is down to `goal`. If `in_vain`, even where eviction cannot bring it
+ * under the limit. */
+static enum room lower_usage(struct budget *budget, size_t goal, size_t work, bool in_vain)
+{
+    const struct reclaimer *by = &budget->reclaimer;
+    for (size_t done = 0; budget_usage(budget) > goal; done++) {
+        if (done >= work)
+            return ROOM_COMING;
+        if (by->collect(by->context))
+            done += STEP_WORK;
+        else if ((!in_vain && budget_usage(budget) > budget->limits.memory + evictable(budget)) ||
+                 !by->evict(by->context))
+            return ROOM_NONE;
+    }
+    return ROOM_MADE;
+}
+
+enum room budget_admit(struct budget *budget, size_t size)
+{
+    budget_update_reserve(budget);
+    size_t limit = budget->limits.memory;
+    size_t usage = budget_usage(budget);
+    if (usage <= limit && !budget->pressed)
+        return ROOM_MADE;
+    /* While somebody waits for room, writes must not fill what has been made so far. */
+    size_t goal =
+        budget->pressed ? size_excess(usage, size) : size_max(size_excess(usage, 2 * size), limit);
+    enum room room =
+        lower_usage(budget, goal, size_min(size / LEAST_KEY_BYTES + 1, SLICE_WORK), false);
+    return budget_usage(budget) <= limit + evictable(budget) ? ROOM_MADE
+           : room == ROOM_NONE                               ? ROOM_NONE
+                                                             : ROOM_COMING;
+}
+
+bool budget_repay(struct budget *budget)
+{
+    if (budget->limits.memory == 0)
+        return false;
+    budget_update_reserve(budget);
+    return lower_usage(budget, budget->limits.memory, STEP_WORK, true) == ROOM_COMING;
+}
+
+void budget_bound_resident(struct budget *budget, size_t pages)
+{
+    size_t excess = size_excess(resident(budget) + budget->regions->dirty_bytes,
+                                resident_ceiling(budget, budget_overdraft(budget)));
+    regions_trim(budget->regions, size_min(excess, pages));
+}

@@ -1,0 +1,167 @@
+/* The memory budget: knows every byte by kind, and grants or refuses each request before the
+ * memory is taken. Bytes stay charged until they are really freed.
+ *
+ * Nothing is evicted in the middle of a command. A small request is granted at once, from an
+ * overdraft of a tenth above the limit, and eviction pays that back afterwards. A larger one is
+ * refused. Its caller then undoes its work, takes the need, and has budget_make_room evict for it,
+ * which happens only if that will be enough.
+ *
+ *     limit                 what writes may fill
+ *     limit + overdraft/2   writes that eviction will pay for, and those that hardly add data
+ *     limit + overdraft     buffers, the undo log and the feed
+ *
+ * Holes in slabs are bounded along with these, so that resident memory follows the limit. When the
+ * limit is lowered, the marks come down only as fast as memory is freed, and writes go on. */
+#ifndef MEMORY_BUDGET_H
+#define MEMORY_BUDGET_H
+
+#include "memory/region.h"
+
+enum memory_kind {
+    /* These can hold a large value, and pay for it in this order. See keyspace/blob.h. */
+    MEMORY_PERSISTENT, /* keys without an expiry */
+    MEMORY_VOLATILE,   /* keys with one */
+    MEMORY_LENT,       /* large values that only clients still need */
+    MEMORY_UNDO,
+    MEMORY_FEED,
+
+    MEMORY_INDEX,
+    MEMORY_BUFFERS, /* of clients: input, replies, queued commands, watches */
+    MEMORY_CONNECTIONS,
+    MEMORY_STRANGERS, /* all that clients hold before they log in; displaces nothing */
+    MEMORY_SCRATCH,   /* for the length of one command */
+    MEMORY_OTHER,
+    MEMORY_KINDS,
+};
+
+/* The marks above, from the highest down. */
+enum budget_mark {
+    MARK_PASSING,
+    MARK_LASTING,
+    MARK_WRITE,
+};
+
+/* What something that was refused would have taken. All zero if nothing was. */
+struct need {
+    size_t bytes;
+    size_t buffers; /* of those, that count towards the clients' limit */
+    size_t spared;  /* evictable bytes that it works on, and so gains nothing by evicting */
+    enum budget_mark mark;
+};
+
+enum room {
+    ROOM_MADE,
+    ROOM_COMING, /* ask again in a later turn */
+    ROOM_NONE,
+};
+
+/* The ways to free memory. Each does one bounded step, and says whether it found anything. */
+struct reclaimer {
+    size_t (*rehash_reserve)(void *context);
+    size_t (*evictable)(void *context);
+    bool (*collect)(void *context); /* flushed and expired keys */
+    bool (*evict)(void *context);   /* one key */
+    bool (*commit)(void *context);  /* which empties the undo log and the feed */
+    bool (*compact)(void *context);
+    void *context;
+};
+
+struct budget_limits {
+    size_t memory;  /* or 0 for none */
+    size_t clients; /* or 0 to have one picked */
+    bool evicts;
+};
+
+struct budget {
+    size_t total;
+    size_t peak;
+    size_t bytes[MEMORY_KINDS];
+    size_t shared;    /* of `total`, charged for values that keys share until a restart */
+    size_t lent_data; /* of keys' values, that an unsent reply would keep after an eviction */
+    size_t reserve;   /* for the tables' next rehash; beside `total` */
+
+    struct budget_limits limits;
+    size_t large_request; /* that one client may send beyond the clients' limit */
+    size_t level;         /* the limit, or more while memory is still above a lowered one */
+    size_t resident_level;
+    int waivers;       /* while there are any, nothing is refused */
+    bool storing;      /* the command that runs is one that is refused at the limit */
+    bool pressed;      /* somebody waited for room in the last turn */
+    bool pressed_next; /* or in this one */
+
+    struct need refused; /* in totals, not differences */
+    struct regions *regions;
+    struct reclaimer reclaimer;
+};
+
+/* `bytes` may be negated, to take a charge back. */
+static inline void budget_charge(struct budget *budget, enum memory_kind kind, size_t bytes)
+{
+    budget->bytes[kind] += bytes;
+    budget->total += bytes;
+    budget->peak = size_max(budget->peak, budget->total);
+}
+
+static inline void budget_transfer(struct budget *budget, enum memory_kind from,
+                                   enum memory_kind to, size_t bytes)
+{
+    budget->bytes[from] -= bytes;
+    budget->bytes[to] += bytes;
+}
+
+/* What the next commit frees. */
+static inline size_t budget_uncommitted(const struct budget *budget)
+{
+    return budget->bytes[MEMORY_UNDO] + budget->bytes[MEMORY_FEED];
+}
+
+static inline size_t budget_clients(const struct budget *budget)
+{
+    return budget->bytes[MEMORY_BUFFERS] + budget->bytes[MEMORY_LENT];
+}
+
+/* The figure that is held to maxmemory. */
+static inline size_t budget_usage(const struct budget *budget)
+{
+    return budget->total + budget->reserve - budget_uncommitted(budget) -
+           budget->bytes[MEMORY_STRANGERS];
+}
+
+/* A memory limit needs the reclaimer. */
+void budget_set_limits(struct budget *budget, struct budget_limits limits);
+
+size_t budget_overdraft(const struct budget *budget);
+size_t budget_clients_limit(const struct budget *budget);
+size_t budget_strangers_limit(const struct budget *budget);
+
+/* Brings `reserve` up to date, in time proportional to the number of databases in use. */
+void budget_update_reserve(struct budget *budget);
+
+/* Whether `bytes` more may be charged, for which `pages` more bytes become resident. A refusal is
+ * remembered for budget_take_need. */
+bool budget_grant(struct budget *budget, enum memory_kind kind, size_t bytes, size_t pages);
+
+/* What the refusals since the last call lack, now that the work that met them is undone. */
+struct need budget_take_need(struct budget *budget);
+
+/* Whether it fits now, and whether it would after eviction. Neither looks at the clients' limit. */
+bool budget_fits(const struct budget *budget, const struct need *need);
+bool budget_could_fit(const struct budget *budget, const struct need *need);
+
+/* The rest change the keyspace, so no command may be running. This one works for about half a
+ * millisecond at most. */
+enum room budget_make_room(struct budget *budget, const struct need *need);
+
+/* Before a write of `size` bytes. Above the limit, the write pays by evicting a little more than
+ * it brings. */
+enum room budget_admit(struct budget *budget, size_t size);
+
+/* One step of background work. False if there is nothing to pay back, or nothing to pay with. */
+bool budget_repay(struct budget *budget);
+
+void budget_end_turn(struct budget *budget);
+
+/* Gives freed pages back if `pages` that were just taken would be too many beside them. */
+void budget_bound_resident(struct budget *budget, size_t pages);
+
+#endif

@@ -9,6 +9,7 @@
 #include "dispatch/unit.h"
 #include "keyspace/reclaim.h"
 #include "keyspace/rehashing.h"
+#include "persistence/replay.h"
 
 static bool fill(void *context, void *buffer, size_t size)
 {
@@ -72,6 +73,27 @@ void sandbox_feed(struct client *client, struct resp_string bytes)
         fairness_end_turn(&service->fairness);
         bytes = text_of("");
     } while (client->state == CLIENT_HAS_WORK);
+}
+
+void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text)
+{
+    char *bytes = malloc(resp_writer_length(text));
+    size_t size = 0;
+    for (size_t i = 0; bytes && i < resp_writer_pieces(text); i++) {
+        struct resp_string piece = resp_writer_piece(text, i);
+        memcpy(bytes + size, piece.data, piece.size);
+        size += piece.size;
+    }
+    size_t whole;
+    struct problem problem;
+    sandbox->service.keyspace.loading = true;
+    if (!bytes ||
+        !replay_file(&sandbox->service, &(struct mapping){{bytes, size}}, &whole, NULL, &problem) ||
+        whole != size)
+        abort();
+    free(bytes);
+    /* Each part is replayed as a file of its own, which starts in database 0. */
+    feed->selected = SIZE_MAX;
 }
 
 void sandbox_tidy(struct sandbox *sandbox)

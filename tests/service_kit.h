@@ -23,6 +23,9 @@ void sandbox_close(struct sandbox *sandbox);
  * client. Does no background work. */
 void sandbox_feed(struct client *client, struct resp_string bytes);
 
+/* Replays `text`, which `feed` has just handed over, as a restart would. Aborts if that fails. */
+void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text);
+
 /* Does background work until there is none. */
 void sandbox_tidy(struct sandbox *sandbox);
 

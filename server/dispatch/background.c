@@ -77,6 +77,9 @@ static bool step(struct background *background, struct service *service, size_t 
 static void collect_payment(struct background *background, struct service *service)
 {
     background->unpaid_changes += service->keyspace.changes - background->changes_seen;
+    /* One write can be large, and the next request is to find it paid for. */
+    if (service->keyspace.changes != background->changes_seen)
+        repay(service);
     if (background->unpaid_changes < CHANGES_PER_STEP)
         return;
     int64_t deadline = service->steady_us + service->busy_us;

@@ -3,7 +3,7 @@ import resource
 
 import pytest
 
-from kit import MIB, RELEASE, SANITIZED, Server, free_port, run
+from kit import MIB, RELEASE, SANITIZED, Disk, Server, free_port, run
 
 CPU_SECONDS = 600
 
@@ -71,3 +71,8 @@ def server(start):
 @pytest.fixture
 def client(server):
     return server.connect()
+
+
+@pytest.fixture
+def disk(tmp_path):
+    return Disk(tmp_path / "plan")

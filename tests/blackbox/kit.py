@@ -16,6 +16,7 @@ RELEASE = BUILD / "release"
 KIB = 1024
 MIB = 1024 * KIB
 PATIENCE = int(os.environ.get("PATIENCE", 60))
+ALWAYS = ["--appendonly", "yes", "--appendfsync", "always"]
 
 
 class Error(str):
@@ -75,6 +76,10 @@ class Client:
         requests = [encode(*command) for command in commands]
         self.send(b"".join(requests))
         return [self.read() for _ in requests]
+
+    def transact(self, commands):
+        """Returns EXEC's reply."""
+        return self.pipeline([("MULTI",), *commands, ("EXEC",)])[-1]
 
     def fill(self, count, prefix="key:", value="v", *options):
         replies = self.pipeline(("SET", f"{prefix}{i}", value, *options) for i in range(count))
@@ -208,3 +213,25 @@ class Server:
         self.process.returncode = 0
         for client in self.clients:
             client.close()
+
+
+class Disk:
+    """Fails on demand, for a server that has `env`. See tests/failing_disk.c."""
+
+    def __init__(self, path):
+        self.path = path
+        self.env = {"LD_PRELOAD": str(RELEASE / "libfailing-disk.so"), "FAILING_DISK": str(path),
+                    "ASAN_OPTIONS": "verify_asan_link_order=0"}
+
+    def fail(self, calls, skip=0, count=10**6):
+        self.path.write_text(f"{calls} {skip} {count}")
+
+    def mend(self):
+        """Returns whether the failures that were asked for have all happened."""
+        spent = self.path.read_text().split()[2] == "0"
+        self.path.unlink()
+        return spent
+
+
+def is_refusal(reply):
+    return isinstance(reply, Error) and "MISCONF" in reply

@@ -5,35 +5,8 @@ import shutil
 
 import pytest
 
-from kit import RELEASE, SANITIZED, Error, free_port, wait_until
+from kit import ALWAYS, SANITIZED, Error, free_port, is_refusal, wait_until
 from rdb_kit import write_with_every_command
-
-ALWAYS = ["--appendonly", "yes", "--appendfsync", "always"]
-
-
-class Disk:
-    def __init__(self, path):
-        self.path = path
-        self.env = {"LD_PRELOAD": str(RELEASE / "libfailing-disk.so"), "FAILING_DISK": str(path),
-                    "ASAN_OPTIONS": "verify_asan_link_order=0"}
-
-    def fail(self, calls, skip=0, count=10**6):
-        self.path.write_text(f"{calls} {skip} {count}")
-
-    def mend(self):
-        """Returns whether the failures that were asked for have all happened."""
-        spent = self.path.read_text().split()[2] == "0"
-        self.path.unlink()
-        return spent
-
-
-@pytest.fixture
-def disk(tmp_path):
-    return Disk(tmp_path / "plan")
-
-
-def is_refusal(reply):
-    return isinstance(reply, Error) and "MISCONF" in reply
 
 
 @pytest.mark.parametrize("calls", ["w", "s", "wt", "st"])

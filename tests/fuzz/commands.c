@@ -2,7 +2,6 @@
  * accepted must give the same data. A zero byte ends a turn, and the byte after it picks the next
  * client and whether the disk fails. */
 #include "dispatch/commit.h"
-#include "persistence/replay.h"
 #include "service_kit.h"
 #include "target.h"
 
@@ -35,21 +34,7 @@ static bool store(void *context, const struct resp_writer *text)
     disk->failed = disk->failing;
     if (disk->failed)
         return false;
-    char *bytes = malloc(resp_writer_length(text));
-    size_t size = 0;
-    for (size_t i = 0; i < resp_writer_pieces(text); i++) {
-        struct resp_string piece = resp_writer_piece(text, i);
-        memcpy(bytes + size, piece.data, piece.size);
-        size += piece.size;
-    }
-    size_t whole;
-    struct problem problem;
-    assert(replay_file(&disk->replica->service, &(struct mapping){{bytes, size}}, &whole, NULL,
-                       &problem));
-    assert(whole == size);
-    free(bytes);
-    /* Each part is replayed as a file of its own, which starts in database 0. */
-    disk->writer->service.feed.selected = SIZE_MAX;
+    sandbox_replay(disk->replica, &disk->writer->service.feed, text);
     disk->writer->memory.ceiling = MEMORY_CEILING;
     return true;
 }
@@ -58,7 +43,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct disk disk = {sandbox_open(), sandbox_open()};
     struct service *service = &disk.writer->service;
-    disk.replica->service.keyspace.loading = true;
     commit_open(service, (struct feed_reader){store, failure, &disk});
     const char *end = (const char *)data + size;
     for (const char *turn = (const char *)data; turn < end;) {

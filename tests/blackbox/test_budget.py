@@ -1,0 +1,188 @@
+"""One budget for all memory: whatever takes it, and whoever holds it last."""
+
+import contextlib
+import os
+
+import pytest
+
+from kit import KIB, MIB, Error, encode, wait_until
+
+LOGS = [pytest.param([], id="log off"), pytest.param(["--appendonly", "yes"], id="log on")]
+POLICIES = ["noeviction", "allkeys-lru", "volatile-lru"]
+
+
+@pytest.fixture
+def bounded(start):
+    """Starts a server whose resident memory must never pass 1.2 times `mib`."""
+    servers = []
+
+    def bounded(mib, policy="noeviction", *flags):
+        servers.append((start("--maxmemory", f"{mib}mb", "--maxmemory-policy", policy, *flags,
+                              cap_mib=4096), mib))
+        return servers[-1][0]
+
+    yield bounded
+    for server, mib in servers:
+        assert server.process.returncode == 0 or server.memory("VmHWM") <= 1.2 * mib * MIB
+
+
+def is_oom(reply):
+    return isinstance(reply, Error) and "OOM" in reply
+
+
+def fill_cache(client):
+    """Returns how many keys fit."""
+    for batch in range(1000):
+        client.fill(5000, f"{batch}:", bytes(1000), "EX", 10_000)
+        if client.info()["evicted_keys"] > 0:
+            return client("DBSIZE")
+    raise AssertionError("nothing was evicted")
+
+
+def send_without_reading(server, count, data):
+    for _ in range(count):
+        with contextlib.suppress(ConnectionError):
+            server.connect().send(data)
+
+
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("target", ["copy:{}", "copy"])
+def test_a_transaction_of_patched_copies_fits_or_is_refused_whole(bounded, log, policy, target):
+    client = bounded(64, policy, *log).connect()
+    client("SET", "big", os.urandom(8_000_000))
+    client.fill(100)
+    reply = client.transact(command for name in map(target.format, range(60)) for command in
+                            [("COPY", "big", name, "REPLACE"), ("SETRANGE", name, 0, "x")])
+    assert is_oom(reply) and client("DBSIZE") == 101
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("crowd", [40, 100])
+def test_replies_that_nobody_reads_stay_within_the_limit(bounded, policy, crowd):
+    server = bounded(100, policy)
+    admin = server.connect()
+    admin("SET", "k", bytes(10_000))
+    send_without_reading(server, crowd, encode("MGET", *["k"] * 1000))
+    wait_until(lambda: admin.info()["total_net_input_bytes"] > crowd * 7000)
+    assert admin("GET", "k") == bytes(10_000)
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_old_values_that_replies_hold_count_as_clients_buffers(start, log):
+    server = start("--maxmemory-clients", "32mb", *log, cap_mib=4096)
+    client = server.connect()
+    value = os.urandom(8_000_000)
+    client("SET", "k", value)
+    assert is_oom(client.transact([("GET", "k"), ("SETRANGE", "k", 0, "x")] * 100))
+    assert client("GET", "k") == value and server.memory("VmHWM") < 64 * MIB
+    assert client.transact([("GET", "k"), ("SETRANGE", "k", 0, "x")] * 2)[0] == value
+
+
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("policy", POLICIES[:2])
+def test_what_fitted_before_a_restart_fits_after_it(bounded, log, policy):
+    server = bounded(64, policy, *log)
+    client = server.connect()
+    client("SET", "copy:0", os.urandom(8_000_000))
+    for i in range(60):
+        client("COPY", client("RANDOMKEY"), f"copy:{i + 1}")
+    keys = sorted(client("KEYS", "*"))
+    assert len(keys) >= 6 and client("SAVE") == "OK"
+    server.stop()
+    client = bounded(64, policy, *log).connect()
+    assert client("SET", "small", 1) == "OK" and sorted(client("KEYS", "copy:*")) == keys
+
+
+def test_a_log_of_flushed_and_deleted_keys_loads_within_the_limit(bounded):
+    flags = ["--appendonly", "yes", "--auto-aof-rewrite-percentage", 0]
+    server = bounded(64, "allkeys-random", *flags)
+    client = server.connect()
+    for size in 3000, 5000, 7000:
+        client("FLUSHALL")
+        client.fill(12_000, f"{size}:", bytes(size))
+    keys = client("DBSIZE")
+    server.stop()
+    assert bounded(64, "allkeys-random", *flags).connect()("DBSIZE") >= keys - 10
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_a_value_of_over_half_the_limit_is_stored(bounded, log):
+    client = bounded(100, "allkeys-lru", *log).connect()
+    keys = fill_cache(client)
+    assert client("SET", "big", bytes(55_000_000)) == "OK"
+    assert client("DBSIZE") > keys / 3
+
+
+@pytest.mark.parametrize("command", [
+    ("SET", "big", 120 * MIB), ("SETRANGE", "big", b"120000000", 1), ("APPEND", "big", 60 * MIB),
+    ("MSET", "a", 40 * MIB, "b", 1, "c", 70 * MIB), ("ECHO", 70 * MIB)], ids=lambda c: c[0])
+def test_nothing_is_evicted_for_a_request_that_is_refused(bounded, command):
+    client = bounded(100, "allkeys-lru").connect()
+    client.fill(20_000, "k", bytes(1000))
+    assert is_oom(client(*(bytes(word) if isinstance(word, int) else word for word in command)))
+    assert client("DBSIZE") == 20_000
+
+
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("policy", ["volatile-lru", "volatile-ttl", "allkeys-lfu"])
+def test_a_full_cache_makes_room_for_a_large_value_or_a_long_pipeline(bounded, log, policy):
+    client = bounded(64, policy, *log).connect()
+    fill_cache(client)
+    assert client("SET", "big", bytes(12_000_000)) == "OK"
+    client.fill(100_000, "more:", bytes(1000), "EX", 10_000)
+    assert client.pipeline([("ECHO", bytes(1000))] * 20_000) == [bytes(1000)] * 20_000
+    assert client.info()["evicted_clients"] == 0
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_a_write_evicts_about_what_it_stores(bounded, log):
+    client = bounded(100, "allkeys-lru", *log).connect()
+    keys = fill_cache(client)
+    for i in range(4):
+        assert client("SET", f"big:{i}", bytes(5 * MIB + i)) == "OK"
+    assert (keys - client("DBSIZE")) / keys == pytest.approx(20 / 100, abs=0.04)
+
+
+@pytest.mark.parametrize("each", [1, 9])
+def test_strangers_displace_no_key_and_no_member(bounded, each):
+    server = bounded(64, "allkeys-lru", "--requirepass", "secret")
+    member = server.connect()
+    member("AUTH", "secret")
+    fill_cache(member)
+    member("DEL", *member("SCAN", 0, "COUNT", 200)[1])
+    wait_until(lambda: member.info()["used_memory"] < 64 * MIB)
+    before = member.info()
+    send_without_reading(server, 400, encode("AUTH", *[bytes(16_000)] * each)[:-1])
+    wait_until(lambda: member.info()["total_connections_received"] == 401)
+    after = member.info()
+    assert after["evicted_keys"] == before["evicted_keys"] and after["evicted_clients"] > 0
+    assert server.connect()("AUTH", "secret") == "OK"
+
+
+def test_writes_go_on_while_eviction_catches_up_with_a_lowered_limit(start):
+    client = start("--maxmemory-policy", "allkeys-lru", cap_mib=1024).connect()
+    client.fill(400_000, "k", bytes(100))
+    replies = client.pipeline([("CONFIG", "SET", "maxmemory", "5mb"), ("SET", "a", bytes(KIB)),
+                               ("SET", "b", bytes(100 * KIB)), ("DBSIZE",)])
+    assert replies[:3] == ["OK"] * 3 and replies[3] > 350_000
+    wait_until(lambda: client.info()["used_memory"] < 5.1 * MIB)
+
+
+def test_freed_memory_goes_back_as_fast_as_it_is_taken(start):
+    server = start("--save", "3600 1", cap_mib=2**24)
+    client = server.connect()
+    replies = client.pipeline([("SETRANGE", "k", 512 * MIB - 1, "x"), ("DEL", "k")] * 1000)
+    assert set(replies) == {512 * MIB, 1} and server.memory("VmPeak") < 4096 * MIB
+    client("BGSAVE")
+    wait_until(lambda: client.info()["rdb_bgsave_in_progress"] == 0)
+    assert client("SET", "k", 1) == "OK"
+
+
+def test_info_accounts_for_every_byte(client):
+    client.pipeline([("SET", "big", bytes(MIB)), ("COPY", "big", "copy"), ("WATCH", "big")])
+    info = client.info()
+    kinds = ["index", "undo_log", "aof_buffer", "clients_normal", "connections", "strangers",
+             "other"]
+    assert info["used_memory"] == info["used_memory_dataset"] + sum(info[f"mem_{k}"] for k in kinds)
+    assert info["used_memory_dataset"] > 2 * info["mem_shared_values"] > 2 * MIB

@@ -1,0 +1,123 @@
+"""A unit of work commits whole or is undone whole, and holds others up only so long."""
+
+import pytest
+
+from kit import ALWAYS, MIB, Error, encode, is_refusal, wait_until
+
+SLOW_SCAN = ("SCAN", 0, "MATCH", "*a?b*")
+
+
+@pytest.mark.parametrize("stock, search, count", [
+    (lambda client: client("SET", "a" * MIB, 1), SLOW_SCAN, 2000),
+    (lambda client: client.fill(200_000), ("KEYS", "*x"), 500),
+    (lambda client: None, ("COMMAND", "DOCS"), 50_000),
+], ids=["SCAN", "KEYS", "COMMAND"])
+def test_a_transaction_past_the_work_limit_is_undone(start, stock, search, count):
+    client = start("--max-reply-size", "1mb", cap_mib=1024).connect()
+    stock(client)
+    reply = client.transact([("SET", "first", 1), ("SELECT", 1), ("SELECT", 0), *[search] * count])
+    assert reply.startswith("EXECABORT") and "work limit" in reply
+    assert client("EXISTS", "first") == 0 and client.transact([("PING",)]) == ["PONG"]
+
+
+def test_a_long_transaction_of_ordinary_commands_passes(start):
+    client = start("--appendonly", "yes", cap_mib=1024).connect()
+    assert client.transact(("SET", i, i, "EX", 999) for i in range(600_000)) == ["OK"] * 600_000
+
+
+@pytest.mark.parametrize("slow", [("COMMAND", "DOCS"), SLOW_SCAN], ids=lambda slow: slow[0])
+def test_a_pipeline_of_slow_commands_yields_after_a_few(start, slow):
+    server = start(cap_mib=512)
+    hog, other = server.connect(), server.connect()
+    hog("SET", "a" * MIB, 1)
+    hog.send((encode("INCR", "n") + encode(*slow)) * 200)
+    seen = set()
+    for _ in range(400):
+        hog.read()
+        seen.add(other("GET", "n"))
+    assert len(seen) > 2
+
+
+def start_keys(server):
+    """Returns a client whose KEYS is under way on 300,000 keys, and another."""
+    lister, other = server.connect(), server.connect()
+    other.fill(300_000)
+    other("SET", "marker", 1)
+    lister.send(encode("DEL", "marker") + encode("KEYS", "*"))
+    while other("EXISTS", "marker"):
+        pass
+    return lister, other
+
+
+@pytest.mark.parametrize("commands", [
+    [("SWAPDB", 0, 1), ("SELECT", 1), ("FLUSHDB",)], [("FLUSHALL",), ("SET", "new", 1)],
+    [("DEL", *(f"key:{i}" for i in range(0, 300_000, 500))), ("RENAME", "key:1", "new")],
+], ids=lambda commands: commands[0][0])
+def test_keys_lists_the_keys_of_one_moment(server, commands):
+    lister, other = start_keys(server)
+    other.pipeline(commands)
+    assert lister.read() == 1 and sorted(lister.read()) == sorted(b"key:%d" % i
+                                                                  for i in range(300_000))
+
+
+@pytest.mark.parametrize("refused", [("FLUSHALL",), ("DEL", *(f"key:{i}" for i in range(900)))],
+                         ids=lambda command: command[0])
+class TestAWriteThatTheDiskRefused:
+    def test_hides_no_key_from_keys(self, start, disk, refused):
+        lister, other = start_keys(start("--appendonly", "yes", env=disk.env))
+        disk.fail("w")
+        assert is_refusal(other(*refused))
+        assert lister.read() == 1 and len(set(lister.read())) == 300_000
+        disk.mend()
+
+    def test_hides_no_key_from_scan(self, start, disk, refused):
+        client = start(*ALWAYS, env=disk.env).connect()
+        client.fill(2000)
+        cursor, seen = client("SCAN", 0, "COUNT", 500)
+        disk.fail("w")
+        assert is_refusal(client(*refused))
+        while cursor != b"0":
+            cursor, keys = client("SCAN", cursor, "COUNT", 500)
+            seen += keys
+        assert len(set(seen)) == 2000
+        disk.mend()
+
+
+def test_a_transaction_that_the_disk_refuses_leaves_no_state_behind(start, disk):
+    server = start(*ALWAYS, env=disk.env)
+    client, victim = server.connect(), server.connect()
+    client("SET", "here", 1)
+    disk.fail("w")
+    assert is_refusal(client.transact([
+        ("SELECT", 1), ("SET", "k", 1), ("CONFIG", "SET", "maxmemory", "99mb"), ("HELLO", 3),
+        ("CLIENT", "SETNAME", "n"), ("CLIENT", "KILL", "ID", victim("CLIENT", "ID"))]))
+    assert client("GET", "here") == b"1" and client("CONFIG", "GET", "maxmemory")[1] == b"0"
+    assert client("CLIENT", "GETNAME") is None and client.raw == b"$-1\r\n"
+    assert victim("PING") == "PONG"
+    disk.mend()
+
+
+@pytest.mark.parametrize("log", ["no", "yes"])
+def test_a_transaction_that_passes_maxmemory_half_way_keeps_nothing(start, log):
+    client = start("--maxmemory", "16mb", "--appendonly", log).connect()
+    client.pipeline([("SET", "a", bytes(6 * MIB)), ("SET", "b", bytes(6 * MIB)), ("SET", "n", 1)])
+    before = client.contents()
+    reply = client.transact([("INCR", "n"), ("SELECT", 1), ("SET", "k", 1), ("SELECT", 0),
+                             ("APPEND", "a", bytes(MIB)), ("SETRANGE", "b", 12 * MIB, "x"),
+                             ("DEL", "n")])
+    assert isinstance(reply, Error) and "OOM" in reply and client.contents() == before
+
+
+def test_an_ordinary_error_in_a_transaction_undoes_nothing(client):
+    assert client.transact([("SET", "a", "x"), ("INCR", "a"), ("SET", "b", 1)])[2] == "OK"
+    assert client("MGET", "a", "b") == [b"x", b"1"]
+
+
+@pytest.mark.parametrize("read", [("SCAN", 0), ("KEYS", "*"), ("RANDOMKEY",), ("DBSIZE",)],
+                         ids=lambda read: read[0])
+def test_one_sync_serves_writes_with_reads_between_them(start, read):
+    client = start(*ALWAYS, cap_mib=512).connect()
+    wait_until(lambda: client("SET", "k", 0) == "OK")
+    before = client.info()["aof_fsyncs"]
+    client.pipeline([("SET", "k", 1), read] * 100)
+    assert client.info()["aof_fsyncs"] - before <= 10

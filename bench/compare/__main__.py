@@ -2,12 +2,13 @@
 
 import argparse
 import os
+import resource
 import shutil
 import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from . import behaviour, image, throughput
+from . import behaviour, image, throughput, worst
 from .servers import LOAD_CORE, SERVER_CORE, Program
 
 
@@ -31,6 +32,7 @@ def sections(build: Path, peers: list[Program]) -> dict[str, Callable[[], object
         "hash": lambda: subprocess.run(build / "hash-speed", check=True),
         "steps": lambda: subprocess.run(build / "step-cost", check=True),
         "latency": lambda: behaviour.latency([redis, levee]),
+        "limits": lambda: worst.limits(levee),
         "loading": lambda: behaviour.loading([redis, levee]),
         "eviction": lambda: behaviour.eviction([redis, levee]),
         "tester": lambda: behaviour.tester(levee, build / "levee-bench"),
@@ -44,7 +46,7 @@ def main() -> None:
                         "flags unless it is called pogocache")
     parser.add_argument("--build", type=Path, default=Path("build/release"))
     parser.add_argument("--only", help="some of speed, memory, scale, heavy, hash, steps, latency, "
-                        "loading, eviction, tester and image, with commas")
+                        "limits, loading, eviction, tester and image, with commas")
     options = parser.parse_args()
     known = sections(options.build.absolute(), [find(peer) for peer in options.peers])
     chosen = options.only.split(",") if options.only else list(known)
@@ -52,6 +54,8 @@ def main() -> None:
         parser.error(f"--only takes some of {', '.join(known)}")
     if SERVER_CORE == LOAD_CORE:
         print("There is one core, so the load competes with the server.\n")
+    most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     os.sched_setaffinity(0, {LOAD_CORE})
     for name in chosen:
         known[name]()

@@ -110,7 +110,13 @@ static inline char *end_line(char *out)
 static inline char *format_header(char *out, char type, int64_t number)
 {
     *out++ = type;
-    return end_line(out + resp_format_integer(out, number));
+    /* Most lengths are this short. */
+    if (number < 0 || number > 99)
+        return end_line(out + resp_format_integer(out, number));
+    if (number > 9)
+        *out++ = (char)('0' + (unsigned)number / 10);
+    *out = (char)('0' + (unsigned)number % 10);
+    return end_line(out + 1);
 }
 
 static void write_header(struct resp_writer *writer, char type, int64_t number)

@@ -137,7 +137,10 @@ void call_reply_value(struct call *call, const struct place *place)
         return;
     }
     struct value value = entry_value(place->entry);
-    call_reply_range(call, value, 0, value.bytes.size);
+    if (value.blob)
+        call_reply_range(call, value, 0, value.bytes.size);
+    else
+        resp_write_bulk(call->reply, value.bytes.data, value.bytes.size);
 }
 
 void call_reply_text(struct call *call, struct resp_writer *text)

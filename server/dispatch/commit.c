@@ -13,11 +13,6 @@ enum {
     PENDING_SHARE = 4
 };
 
-static const char snapshot_refusal[] =
-    "MISCONF Levee is configured to save RDB snapshots, but it's currently unable to persist to "
-    "disk. Writes are refused until a snapshot succeeds (stop-writes-on-bgsave-error); the log has "
-    "the cause.";
-
 /* A provisional reply. The requests that would make it again follow. */
 struct note {
     struct client *client;
@@ -28,17 +23,6 @@ struct note {
     size_t array_size;    /* of a transaction, or 0 */
     int version;
 };
-
-const char *commit_refusal(const struct service *service)
-{
-    const struct feed_reader *reader = &service->feed.reader;
-    const struct settings *settings = service->settings;
-    const char *failure = reader->append ? reader->failure(reader->context) : NULL;
-    if (!failure && service->snapshots_fail && settings->save[0] &&
-        settings->stop_writes_on_bgsave_error)
-        return snapshot_refusal;
-    return failure;
-}
 
 void commit_open(struct service *service, struct feed_reader reader)
 {

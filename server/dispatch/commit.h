@@ -11,7 +11,18 @@
 #include "dispatch/call.h"
 
 /* Why writes are refused now, as an error, or NULL. */
-const char *commit_refusal(const struct service *service);
+static inline const char *commit_refusal(const struct service *service)
+{
+    const struct feed_reader *reader = &service->feed.reader;
+    const struct settings *settings = service->settings;
+    const char *failure = reader->append ? reader->failure(reader->context) : NULL;
+    if (service->snapshots_fail && !failure && settings->save[0] &&
+        settings->stop_writes_on_bgsave_error)
+        return "MISCONF Levee is configured to save RDB snapshots, but it's currently unable to "
+               "persist to disk. Writes are refused until a snapshot succeeds "
+               "(stop-writes-on-bgsave-error); the log has the cause.";
+    return failure;
+}
 
 void commit_open(struct service *service, struct feed_reader reader);
 

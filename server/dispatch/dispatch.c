@@ -124,8 +124,7 @@ static void enqueue(struct call *call)
 /* Logging in never waits, so that a newcomer is served as soon as anyone. */
 static inline bool must_wait_in_line(const struct call *call, uint32_t flags)
 {
-    if (flags & RUNS_QUEUE ? !call->client->transaction.may_be_slow
-                           : !call_may_be_slow(call) || flags & BEFORE_LOGIN)
+    if (flags & RUNS_QUEUE ? !call->client->transaction.may_be_slow : flags & BEFORE_LOGIN)
         return false;
     return !fairness_admit(&call->service->fairness, call->client);
 }
@@ -135,24 +134,32 @@ static inline bool must_commit_first(const struct call *call, uint32_t flags)
     return flags & COMMITS_FIRST || call_needs_checkpoint(flags) || commit_is_due(call->service);
 }
 
-/* Returns whether the write may go on. If not, it is refused or suspended. */
-static inline bool admit_write(struct call *call, uint32_t flags)
+static bool check_write(struct call *call, uint32_t flags)
 {
     struct budget *budget = &call->service->memory->budget;
     enum room room = ROOM_MADE;
-    if (budget->limits.memory > 0) {
+    const char *refusal = commit_refusal(call->service);
+    if (budget->limits.memory > 0 && !refusal) {
         budget->refused = (struct need){0};
         budget->storing = flags & GROWS;
-        if (budget->storing && !commit_refusal(call->service))
+        if (budget->storing)
             room = budget_admit(budget, call->size);
+        /* Eviction may have tried a commit. */
         call->mark = resp_writer_mark(call->reply);
+        refusal = commit_refusal(call->service);
     }
-    const char *refusal = commit_refusal(call->service);
     if (refusal || room == ROOM_NONE)
         unit_refuse(call, refusal ? refusal : ERROR_MAXMEMORY);
     else
         call->suspended = room == ROOM_COMING;
     return !refusal && room == ROOM_MADE;
+}
+
+/* Returns whether the write may go on. If not, it is refused or suspended. */
+static inline bool admit_write(struct call *call, uint32_t flags)
+{
+    return (call->service->memory->budget.limits.memory == 0 && !commit_refusal(call->service)) ||
+           check_write(call, flags);
 }
 
 void dispatch(struct call *call)
@@ -169,21 +176,23 @@ void dispatch(struct call *call)
             unit_refuse(call, problem.text);
         return;
     }
-    uint32_t flags = call_flags(call);
-    bool queued = client->transaction.open && !(flags & UNQUEUED);
-    if (!queued && must_wait_in_line(call, flags)) {
-        call->suspended = true;
+    uint32_t flags = call->verb->command->flags;
+    if (client->transaction.open && !(flags & UNQUEUED)) {
+        if (!(flags & WRITES) || admit_write(call, flags))
+            enqueue(call);
         return;
     }
-    if (commit_is_pending(call->service) && !queued && must_commit_first(call, flags)) {
+    if (call_may_be_slow(call)) {
+        flags = call_flags(call);
+        call->suspended = must_wait_in_line(call, flags);
+        if (call->suspended)
+            return;
+    }
+    if (commit_is_pending(call->service) && must_commit_first(call, flags)) {
         commit_pending(call->service);
         call->mark = resp_writer_mark(call->reply);
     }
-    if (flags & WRITES && !admit_write(call, flags))
-        return;
-    if (queued)
-        enqueue(call);
-    else
+    if (!(flags & WRITES) || admit_write(call, flags))
         unit_run(call, flags);
 }
 

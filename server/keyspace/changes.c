@@ -114,13 +114,10 @@ static bool rebuild(struct keyspace *keyspace, struct place *place, struct value
     return false;
 }
 
-void changes_write(struct keyspace *keyspace, const struct place *place, size_t offset,
-                   struct levee_bytes bytes, size_t size, int64_t expiry)
+void changes_retime(struct keyspace *keyspace, const struct place *place, int64_t expiry)
 {
     struct entry *entry = place->entry;
     int64_t old_expiry = entry_expiry(entry);
-    entry_write_value(entry, offset, bytes);
-    entry_set_value_size(entry, size);
     if (expiry == old_expiry)
         return;
     entry_set_expiry(entry, expiry);
@@ -154,7 +151,10 @@ static inline bool edit(struct keyspace *keyspace, const struct place *place, si
 {
     if (keyspace->undo_log.open && !record_edit(keyspace, place, offset, bytes.size, size))
         return false;
-    changes_write(keyspace, place, offset, bytes, size, expiry);
+    entry_write_value(place->entry, offset, bytes);
+    entry_set_value_size(place->entry, size);
+    if (expiry != entry_expiry(place->entry))
+        changes_retime(keyspace, place, expiry);
     return true;
 }
 

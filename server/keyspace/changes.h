@@ -35,8 +35,7 @@ void keyspace_swap(struct keyspace *keyspace, struct database *a, struct databas
 
 /* For undo.c, the parts of a change that it makes in reverse. They tell nobody. */
 void changes_put(struct place *place, struct entry *entry);
-void changes_write(struct keyspace *keyspace, const struct place *place, size_t offset,
-                   struct levee_bytes bytes, size_t size, int64_t expiry);
+void changes_retime(struct keyspace *keyspace, const struct place *place, int64_t expiry);
 void changes_adopt(struct database *database, struct store *store);
 
 #endif

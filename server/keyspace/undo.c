@@ -25,7 +25,9 @@ static void undo_edit(struct keyspace *keyspace, const struct place *place,
 {
     /* It held that size before. Compaction may have made the cell smaller for a sanitizer. */
     entry_can_hold_value(keyspace->memory, place->entry, record->value_size);
-    changes_write(keyspace, place, record->offset, saved, record->value_size, record->expiry);
+    entry_write_value(place->entry, record->offset, saved);
+    entry_set_value_size(place->entry, record->value_size);
+    changes_retime(keyspace, place, record->expiry);
     /* The edit may have made the blob larger. If that cannot be undone, only memory is lost. */
     const struct blob *blob = entry_value(place->entry).blob;
     if (blob && blob_holders(blob) == 1 && record->value_size > ENTRY_MAX_INLINE_VALUE &&

@@ -221,8 +221,10 @@ static enum room lower_usage(struct budget *budget, size_t goal, size_t work, bo
 
 enum room budget_admit(struct budget *budget, size_t size)
 {
-    budget_update_reserve(budget);
     size_t limit = budget->limits.memory;
+    /* Far below the limit, the figure that inserts refresh now and then will do. */
+    if (budget_usage(budget) > limit / 2)
+        budget_update_reserve(budget);
     size_t usage = budget_usage(budget);
     if (usage <= limit && !budget->pressed)
         return ROOM_MADE;

@@ -183,8 +183,10 @@ bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, siz
 
 bool memory_is_fragmented(const struct memory *memory, bool urgent)
 {
-    return slabs_reclaimable(&memory->cells) * (urgent ? URGENCY : 1) >
-           MIN_RECLAIMABLE + memory->used / RECLAIMABLE_SHARE;
+    size_t enough = (MIN_RECLAIMABLE + memory->used / RECLAIMABLE_SHARE) / (urgent ? URGENCY : 1);
+    /* All holes together are quicker to count than those that can be closed. */
+    return memory->regions.taken_bytes - memory->used > enough &&
+           slabs_reclaimable(&memory->cells) > enough;
 }
 
 bool memory_should_move_cell(struct memory *memory, const void *cell, size_t size)

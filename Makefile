@@ -52,11 +52,12 @@ fuzz:
 
 lint: checked
 	@tools/need lint
+	$(PYTHON) tools/layers.py server
 	@clang-format --dry-run --Werror $(C_FILES)
 	@printf '%s\n' $(filter %.c,$(C_FILES)) | xargs -P $(JOBS) -n 4 clang-tidy --quiet -p $(BUILD_DIR)/release \
 		--extra-arg=-Wno-ignored-optimization-argument --extra-arg=-fno-caret-diagnostics
-	$(PYTHON) -m flake8 bench tests
-	$(PYTHON) -m mypy bench/compare
+	$(PYTHON) -m flake8 bench tests tools
+	$(PYTHON) -m mypy bench/compare tools
 	shellcheck $(SCRIPTS)
 
 format:

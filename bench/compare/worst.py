@@ -75,16 +75,30 @@ FOR_TIME = [
     Case("MULTI of 2,000 SCANs over a 1 MiB key", lambda: encode("SET", "a" * MIB, 1),
          lambda: transaction(encode("SCAN", 0, "MATCH", "*a?b*") * 2000), 8),
     Case("MULTI of 500 KEYS", full_cache, lambda: transaction(encode("KEYS", "*x") * 500), 8),
+    Case("2,000 clients pipeline GETs", full_cache,
+         lambda: encode("GET", "old1") * 10_000, 2000, False),
     Case("50,000 COMMAND DOCS", bytes, lambda: encode("COMMAND", "DOCS") * 50_000),
-    Case("MSET of a million arguments", bytes, lambda: encode("MSET", *range(MOST_ARGUMENTS - 1)), 4),
-    Case("MULTI of 64 MiB of new keys", bytes, lambda: transaction(sets(2_000_000, 1))),
-    Case("MULTI of 64 MiB of MSETs", bytes, lambda: transaction(b"".join(
-        encode("MSET", *(word for i in range(first, first + 500_000) for word in (f"{i:x}", "")))
-        for first in range(0, 3_500_000, 500_000)))),
-    Case("SET of 512 MiB", bytes, lambda: encode("SET", "big", bytes(512 * MIB))),
-    Case("patched copy of 512 MiB", lambda: encode("SET", "big", bytes(512 * MIB)),
-         lambda: patched_copies(2)),
+    Case("MSET of a million arguments", bytes,
+         lambda: encode("MSET", *range(MOST_ARGUMENTS - 1)), 4),
 ]
+
+
+def msets(size: int) -> bytes:
+    """As many new keys as that many bytes can hold, at 15 bytes each."""
+    keys = [i.to_bytes(3, "little") for i in range(size // 15 - 1000)]
+    return b"".join(encode("MSET", *(word for key in keys[i:i + 100_000] for word in (key, b"")))
+                    for i in range(0, len(keys), 100_000))
+
+
+def at_limits(transaction_mib: int, value_mib: int) -> list[Case]:
+    def set_big() -> bytes:
+        return encode("SET", "big", bytes(value_mib * MIB))
+
+    return [Case(f"MULTI of {transaction_mib} MiB of new keys", bytes,
+                 lambda: transaction(msets(transaction_mib * MIB))),
+            Case(f"SET of {value_mib} MiB", bytes, set_big),
+            Case(f"MULTI of patched copies of {value_mib} MiB", set_big,
+                 lambda: transaction(patched_copies(60)))]
 
 
 def converse(connection: socket.socket, requests: bytes) -> None:
@@ -137,7 +151,8 @@ def measure(program: Program, flags: Sequence[str], case: Case) -> tuple[int, fl
                 with contextlib.suppress(ConnectionError):
                     connection.sendall(requests)
             time.sleep(1)
-        return server.peak_resident_bytes(), max(waits)
+        peak = server.peak_resident_bytes()
+    return peak, max(waits)
 
 
 def limits(levee: Program) -> None:
@@ -148,5 +163,5 @@ def limits(levee: Program) -> None:
         print_row(case.name, (f"{peak / LIMIT:.2f} / {wait:.2f}" for peak, wait in results))
     print()
     print_head("no `maxmemory`: longest wait, s", ["log off", "log on"])
-    for case in FOR_TIME:
+    for case in FOR_TIME + at_limits(8, 64) + at_limits(64, 512):
         print_row(case.name, (f"{measure(levee, flags, case)[1]:.2f}" for flags in ((), LOG)))

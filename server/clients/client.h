@@ -46,6 +46,7 @@ struct clients {
     struct client *current;          /* whose commands are running, or NULL */
     struct client *large_sender;     /* of the budget's `large_request`, or NULL */
     size_t leaving_bytes[STANDINGS]; /* of clients that were closed for memory, and not yet freed */
+    size_t looks;                    /* at clients in this turn, for the greediest */
     uint64_t joined;
     uint64_t evicted;
     struct log_throttle throttle;

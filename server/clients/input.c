@@ -127,7 +127,8 @@ static bool resize(struct client *client, size_t capacity)
 
 static size_t next_capacity(const struct client *client, size_t needed)
 {
-    if (client->parser.awaited < client->parser.checked + SMALL_CAPACITY)
+    if (client->parser.awaited < client->parser.checked + SMALL_CAPACITY ||
+        needed < CLIENT_SMALL_BYTES)
         return needed + size_min(needed, MAX_QUICK_GROWTH) / 2;
     size_t awaited = client->input.start + client->parser.awaited + TRAILER_SIZE;
     size_t most = needed * ANNOUNCED_GROWTH;

@@ -9,6 +9,11 @@ enum {
     KEPT_SHARE = 2,
     /* So that an operator can always connect. */
     ALWAYS_ADMITTED = 128,
+    /* Finding the greediest takes a look at every client. So one search may close this share of
+     * them, if they are about as greedy, and a turn has only so many looks for those who ask. */
+    CLOSED_SHARE = 128,
+    SIMILAR_SHARE = 8,
+    TURN_LOOKS = 2000000,
 };
 
 static size_t appetite(const struct client *client)
@@ -24,6 +29,7 @@ static struct client *greediest(struct clients *clients, enum standing standing,
                                 const struct client *spared)
 {
     struct client *worst = NULL;
+    clients->looks += clients->count;
     LIST_FOR_EACH(node, &clients->by_standing[standing]) {
         struct client *client = CONTAINER_OF(node, struct client, standing_node);
         if (client != spared && appetite(client) >= least) {
@@ -62,6 +68,28 @@ static void evict(struct client *client)
     clients->leaving_bytes[client->standing] += client->leaving_bytes;
 }
 
+/* False if none holds `least` bytes. */
+static bool evict_greediest(struct clients *clients, enum standing standing, size_t least,
+                            const struct client *spared)
+{
+    struct client *worst = greediest(clients, standing, least, spared);
+    if (!worst)
+        return false;
+    least = size_max(least, appetite(worst) - appetite(worst) / SIMILAR_SHARE);
+    evict(worst);
+    size_t more = clients->count / CLOSED_SHARE;
+    LIST_FOR_EACH(node, &clients->by_standing[standing]) {
+        struct client *client = CONTAINER_OF(node, struct client, standing_node);
+        if (more == 0)
+            break;
+        if (client != spared && appetite(client) >= least) {
+            evict(client);
+            more--;
+        }
+    }
+    return true;
+}
+
 static enum room make_room(struct clients *clients, struct client *asker, const struct need *need)
 {
     struct budget *budget = &clients->memory->budget;
@@ -77,15 +105,13 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
                 wanted <= budget_overdraft(budget) / BLAMELESS_SHARE)
                 return room;
         }
-        if (clients->leaving_bytes[STANDING_MEMBER] >= size_max(excess, 1))
+        if (clients->leaving_bytes[STANDING_MEMBER] >= size_max(excess, 1) ||
+            (asker && clients->looks > TURN_LOOKS))
             return ROOM_COMING;
         size_t least = excess > 0 ? CLIENT_SMALL_BYTES + 1 : 1;
-        struct client *victim =
-            greediest(clients, STANDING_MEMBER,
-                      size_max(least, asker ? appetite(asker) + need->buffers : 0), asker);
-        if (!victim)
+        least = size_max(least, asker ? appetite(asker) + need->buffers : 0);
+        if (!evict_greediest(clients, STANDING_MEMBER, least, asker))
             return ROOM_NONE;
-        evict(victim);
     }
 }
 
@@ -102,10 +128,8 @@ void clients_enforce_limits(struct clients *clients)
         make_room(clients, NULL, &nothing);
     while (budget->bytes[MEMORY_STRANGERS] >
            budget_strangers_limit(budget) + clients->leaving_bytes[STANDING_STRANGER]) {
-        struct client *victim = greediest(clients, STANDING_STRANGER, 0, NULL);
-        if (!victim)
+        if (!evict_greediest(clients, STANDING_STRANGER, 0, NULL))
             return;
-        evict(victim);
     }
 }
 

@@ -115,6 +115,7 @@ void background_run(struct background *background, struct service *service)
     background->changes_seen = service->keyspace.changes;
     service->busy_us = 0;
     clients_enforce_limits(&service->clients);
+    service->clients.looks = 0;
     budget_end_turn(&service->memory->budget);
     fairness_end_turn(&service->fairness);
 }

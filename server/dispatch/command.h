@@ -37,7 +37,7 @@ enum command_flag {
     SECRET = 1 << 21,   /* its arguments stay out of SLOWLOG */
     DEBUGGING = 1 << 22,
     RUNS_QUEUE = 1 << 23,
-    QUICK = 1 << 24,         /* never slow on a short request */
+    QUICK = 1 << 24,         /* its work is in proportion to its request and its reply */
     SHOWS_DATA = 1 << 25,    /* not a read, but its reply depends on the keys */
     MANY_WRITES = 1 << 26,   /* it may run out of memory half way, so it needs the undo log */
     SETS_STATE = 1 << 27,    /* it changes its client or the settings */

@@ -16,12 +16,13 @@ static void execute_within(struct call *call, struct work_limit *limit)
 {
     struct budget *budget = &call->service->memory->budget;
     size_t lent = budget->bytes[MEMORY_LENT];
+    uint32_t flags = call->verb->command->flags;
     call->within = limit;
     call->mark = resp_writer_mark(call->reply);
-    if (call_may_be_slow(call)) {
+    if (!(flags & QUICK)) {
         work_limit_start(limit);
         execute(call);
-        work_limit_stop(limit, call->size);
+        work_limit_stop(limit, call->size, flags & WRITES);
     } else {
         execute(call);
         work_limit_count_copy(limit, call->reply->size - call->mark.size);

@@ -12,6 +12,8 @@
 enum {
     /* After this long, a client yields to the others. */
     TURN_US = 500,
+    /* Once clients have had this long in one turn of the loop, each runs a single batch. */
+    CROWDED_US = 20 * 1000,
 };
 
 /* One client's part of a batch. */
@@ -134,7 +136,8 @@ static struct resp_string run(struct client *client, struct resp_string input, s
     client->need.bytes = 0;
     int64_t start = service->steady_us;
     /* Ending a long KEYS ends the turn, so that one that waits can begin. */
-    struct turn turn = {client, input, start + (client->listing ? 1 : TURN_US)};
+    bool is_short = client->listing || service->busy_us > CROWDED_US;
+    struct turn turn = {client, input, start + (is_short ? 1 : TURN_US)};
     service->clients.current = client;
     client->state = CLIENT_NEEDS_INPUT;
     bool all_ran = (ahead.count == 0 || run_calls(&turn, ahead)) && run_rest(&turn);

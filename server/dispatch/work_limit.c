@@ -3,16 +3,24 @@
 #include "support/system.h"
 
 enum {
-    FREE_NS_PER_BYTE = 8,
+    FREE_NS_PER_BYTE = 4,
+    /* Twice what adding a key to a large table takes, with its share of the rehashing. */
+    FREE_NS_PER_WRITE = 1500,
     /* A reply of this size or less costs about as much as its request. */
     FREE_REPLY_SIZE = 256,
     COPIED_BYTES_PER_NS = 8,
 };
 
+static int64_t at_least_0(int64_t ns)
+{
+    return ns > 0 ? ns : 0;
+}
+
 static void judge(struct work_limit *limit, int64_t more_ns)
 {
-    limit->passed = limit->spent_ns + more_ns > (int64_t)WORK_LIMIT_US * NS_PER_US &&
-                    system_cpu_us() - limit->cpu_began_us > WORK_LIMIT_US;
+    int64_t spent_ns = limit->other_ns + at_least_0(limit->writing_ns) + more_ns;
+    limit->passed = limit->passed || (spent_ns > (int64_t)WORK_LIMIT_US * NS_PER_US &&
+                                      system_cpu_us() - limit->cpu_began_us > WORK_LIMIT_US);
 }
 
 void work_limit_start(struct work_limit *limit)
@@ -28,21 +36,22 @@ bool work_limit_check(struct work_limit *limit)
     return !limit->passed;
 }
 
-/* The clock's steps are longer than most commands, so one may come out below zero. */
-void work_limit_stop(struct work_limit *limit, size_t size)
+void work_limit_stop(struct work_limit *limit, size_t size, bool writes)
 {
-    int64_t free_ns = (int64_t)size * FREE_NS_PER_BYTE;
-    int64_t excess_ns = (system_steady_us() - limit->started_us) * NS_PER_US - free_ns;
-    limit->spent_ns += excess_ns > -NS_PER_US ? excess_ns : 0;
-    limit->spent_ns = limit->spent_ns > 0 ? limit->spent_ns : 0;
-    if (!limit->passed)
-        judge(limit, 0);
+    int64_t excess_ns =
+        (system_steady_us() - limit->started_us) * NS_PER_US - (int64_t)size * FREE_NS_PER_BYTE;
+    /* Rehashing comes in bursts, so writes may save up what they leave unused. */
+    if (writes)
+        limit->writing_ns += excess_ns - FREE_NS_PER_WRITE;
+    else
+        limit->other_ns += at_least_0(excess_ns);
+    judge(limit, 0);
 }
 
 void work_limit_count_copy(struct work_limit *limit, size_t size)
 {
     if (size <= FREE_REPLY_SIZE)
         return;
-    limit->spent_ns += (int64_t)(size / COPIED_BYTES_PER_NS);
+    limit->other_ns += (int64_t)(size / COPIED_BYTES_PER_NS);
     judge(limit, 0);
 }

@@ -17,7 +17,8 @@ enum {
 
 /* Starts zeroed. */
 struct work_limit {
-    int64_t spent_ns;
+    int64_t writing_ns; /* beyond what is free; may be negative */
+    int64_t other_ns;
     int64_t started_us;   /* the command that runs */
     int64_t cpu_began_us; /* when the first such command did */
     bool passed;
@@ -27,7 +28,7 @@ struct work_limit {
  * work_limit_check says whether it may go on. */
 void work_limit_start(struct work_limit *limit);
 bool work_limit_check(struct work_limit *limit);
-void work_limit_stop(struct work_limit *limit, size_t size);
+void work_limit_stop(struct work_limit *limit, size_t size, bool writes);
 
 /* For a quick command, which has copied `size` bytes into its reply. */
 void work_limit_count_copy(struct work_limit *limit, size_t size);

@@ -247,8 +247,8 @@ static struct entry *create_patched(struct keyspace *keyspace, const struct plac
     } else {
         memset(small + old.bytes.size, 0, size - old.bytes.size);
     }
-    memcpy(data, old.bytes.data, old.bytes.size);
-    memcpy(data + offset, bytes.data, bytes.size);
+    region_fill(data, old.bytes.data, old.bytes.size);
+    region_fill(data + offset, bytes.data, bytes.size);
     /* The budget has granted the value, and is not to be asked again while it sees both. */
     keyspace->memory->budget.waivers += blob != NULL;
     struct entry *entry =

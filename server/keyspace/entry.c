@@ -74,7 +74,7 @@ static struct blob *blob_for(struct memory *memory, enum memory_kind kind, struc
         return blob_hold(memory, value.blob, kind);
     struct blob *blob = blob_create(memory, kind, value.bytes.size, false);
     if (blob)
-        memcpy(blob_bytes(blob), value.bytes.data, value.bytes.size);
+        region_fill(blob_bytes(blob), value.bytes.data, value.bytes.size);
     return blob;
 }
 

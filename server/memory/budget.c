@@ -22,6 +22,8 @@ enum {
     /* Work is counted in evictions. A slice takes about half a millisecond. */
     SLICE_WORK = 1024,
     STEP_WORK = 128,
+    /* For all who wait for room in one turn. */
+    TURN_WORK = 64 * SLICE_WORK,
     /* Evicting a key frees more than this. */
     LEAST_KEY_BYTES = 16,
 };
@@ -58,6 +60,7 @@ void budget_end_turn(struct budget *budget)
     budget->resident_level = size_max(limit, size_min(budget->resident_level, resident(budget)));
     budget->pressed = budget->pressed_next;
     budget->pressed_next = false;
+    budget->turn_work = 0;
     budget->refused = (struct need){0};
 }
 
@@ -186,11 +189,16 @@ static size_t reclaim(struct budget *budget, const struct need *need)
     return by->evict(by->context);
 }
 
+bool budget_is_behind(const struct budget *budget)
+{
+    return budget->turn_work >= TURN_WORK;
+}
+
 enum room budget_make_room(struct budget *budget, const struct need *need)
 {
     budget_update_reserve(budget);
     for (size_t work = 0; !budget_fits(budget, need);) {
-        if (work >= SLICE_WORK) {
+        if (work >= SLICE_WORK || (need->bytes > 0 && budget_is_behind(budget))) {
             budget->pressed_next = true;
             return ROOM_COMING;
         }
@@ -198,6 +206,7 @@ enum room budget_make_room(struct budget *budget, const struct need *need)
         if (done == 0)
             return ROOM_NONE;
         work += done;
+        budget->turn_work += done;
     }
     return ROOM_MADE;
 }

@@ -88,6 +88,7 @@ struct budget {
     bool storing;      /* the command that runs is one that is refused at the limit */
     bool pressed;      /* somebody waited for room in the last turn */
     bool pressed_next; /* or in this one */
+    size_t turn_work;  /* done for them in this one */
 
     struct need refused; /* in totals, not differences */
     struct regions *regions;
@@ -147,6 +148,9 @@ struct need budget_take_need(struct budget *budget);
 /* Whether it fits now, and whether it would after eviction. Neither looks at the clients' limit. */
 bool budget_fits(const struct budget *budget, const struct need *need);
 bool budget_could_fit(const struct budget *budget, const struct need *need);
+
+/* Whether this turn has done all that it should to make room. Requests then wait for the next. */
+bool budget_is_behind(const struct budget *budget);
 
 /* The rest change the keyspace, so no command may be running. This one works for about half a
  * millisecond at most. */

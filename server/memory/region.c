@@ -186,6 +186,15 @@ void *regions_remap(struct regions *regions, void *region, size_t size, size_t n
     return moved;
 }
 
+void region_fill(char *to, const char *from, size_t size)
+{
+    if (size >= CHUNK_SIZE) {
+        size_t before = (uintptr_t)to % (size_t)sysconf(_SC_PAGESIZE);
+        madvise(to - before, before + size, MADV_POPULATE_WRITE);
+    }
+    memcpy(to, from, size);
+}
+
 /* Clean regions are handed out as zeroed, also where pages are locked in memory. */
 static void discard(char *pages, size_t size)
 {

@@ -10,6 +10,8 @@
 enum {
     /* What a client may always keep, with a part of a request before it. */
     TIGHT_READ_SIZE = CLIENT_SMALL_BYTES / 2,
+    /* Enough for most requests, and little for eviction to catch up with. */
+    SPARING_READ_SIZE = 128,
     DIRECT_READ_SIZE = 1024 * 1024,
     /* A client that only awaits its next turn is not read from while it has this much to run. */
     BACKLOG_SIZE = 64 * 1024,
@@ -20,9 +22,12 @@ static struct transfer room_for(const struct client *client, char *shared, bool 
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
     if (room > 0)
         return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
-    return (struct transfer){client->descriptor, shared,
-                             tight && client->input.dropping == 0 ? TIGHT_READ_SIZE
-                                                                  : INTAKE_READ_SIZE};
+    if (!tight || client->input.dropping > 0)
+        room = INTAKE_READ_SIZE;
+    else
+        room = budget_is_behind(&client->clients->memory->budget) ? SPARING_READ_SIZE
+                                                                  : TIGHT_READ_SIZE;
+    return (struct transfer){client->descriptor, shared, room};
 }
 
 static void end_input(struct connection *connection, bool broken)
@@ -94,9 +99,10 @@ static void join_round(struct connection *connection)
 {
     struct network *network = connection->network;
     struct intake *intake = &network->intake;
+    const struct budget *budget = &network->service->memory->budget;
     if (intake->count == 0)
-        intake->tight =
-            !budget_fits(&network->service->memory->budget, &(struct need){sizeof intake->buffers});
+        intake->tight = budget_is_behind(budget) ||
+                        !budget_fits(budget, &(struct need){sizeof intake->buffers});
     connection->last_turn = network->turn;
     if (input_prepare(&connection->client, intake->tight))
         intake->readable[intake->count++] = connection;

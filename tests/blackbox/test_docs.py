@@ -69,6 +69,11 @@ def test_the_settings_reference_is_the_table_of_settings(client):
     expect_page("settings.md", lines)
 
 
+def test_the_way_of_a_set_names_each_file_once():
+    files = re.findall(r"\n\| \d+ \| `(.*?)`", (ROOT / "docs/internals.md").read_text())
+    assert len(set(files)) == len(files) > 0 and all((ROOT / name).is_file() for name in files)
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))],
                          ids=lambda page: page.name)
 def test_links_lead_somewhere(page):

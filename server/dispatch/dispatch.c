@@ -202,7 +202,8 @@ static const struct verb *announced_verb(struct client *client)
     struct resp_string input = input_bytes(&client->input);
     const char *lines[3];
     for (size_t i = 0, at = 0; i < COUNT_OF(lines); i++) {
-        lines[i] = memchr(input.data + at, '\r', size_min(input.size, 2 * TEXT_NAME_SIZE) - at);
+        lines[i] =
+            memchr(input.data + at, '\r', size_min(input.size, (size_t)2 * TEXT_NAME_SIZE) - at);
         if (!lines[i])
             return NULL;
         at = (size_t)(lines[i] - input.data) + 1;

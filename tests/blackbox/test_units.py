@@ -20,22 +20,32 @@ def test_a_transaction_past_the_work_limit_is_undone(start, stock, search, count
     assert client("EXISTS", "first") == 0 and client.transact([("PING",)]) == ["PONG"]
 
 
-def test_a_long_transaction_of_ordinary_commands_passes(start):
-    client = start("--appendonly", "yes", cap_mib=1024).connect()
-    assert client.transact(("SET", i, i, "EX", 999) for i in range(600_000)) == ["OK"] * 600_000
+@pytest.mark.parametrize("commands", [
+    lambda: (("SET", i, i, "EX", 999) for i in range(600_000)),
+    lambda: (("MSET", *range(i * 10**6, (i + 1) * 10**6)) for i in range(3)),
+], ids=["SET", "MSET"])
+def test_a_long_transaction_of_ordinary_commands_passes(start, commands):
+    client = start("--appendonly", "yes", cap_mib=2048).connect()
+    assert set(client.transact(commands())) == {"OK"}
 
 
-@pytest.mark.parametrize("slow", [("COMMAND", "DOCS"), SLOW_SCAN], ids=lambda slow: slow[0])
-def test_a_pipeline_of_slow_commands_yields_after_a_few(start, slow):
+def test_slow_commands_of_many_clients_do_not_add_up_in_one_turn(start):
+    server = start(cap_mib=512)
+    other, hogs = server.connect(), [server.connect() for _ in range(20)]
+    other("SET", "a" * MIB, 1)
+    for hog in hogs:
+        hog.send((encode(*SLOW_SCAN) + encode("INCR", "n")) * 5)
+    seen = [0]
+    while seen[-1] < 100:
+        seen.append(int(other("GET", "n") or 0))
+    assert len(set(seen)) > 12
+
+
+def test_a_pipeline_of_long_replies_yields(start):
     server = start(cap_mib=512)
     hog, other = server.connect(), server.connect()
-    hog("SET", "a" * MIB, 1)
-    hog.send((encode("INCR", "n") + encode(*slow)) * 200)
-    seen = set()
-    for _ in range(400):
-        hog.read()
-        seen.add(other("GET", "n"))
-    assert len(seen) > 2
+    hog.send(encode("COMMAND", "DOCS") * 50_000 + encode("SET", "done", 1))
+    assert hog.read() and other("EXISTS", "done") == 0
 
 
 def start_keys(server):

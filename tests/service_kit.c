@@ -57,7 +57,9 @@ void sandbox_close(struct sandbox *sandbox)
         client_destroy(&sandbox->clients[i]);
     service_destroy(&sandbox->service);
     if (memory_destroy(&sandbox->memory) != 0 || sandbox->memory.budget.total != 0 ||
-        sandbox->memory.budget.shared != 0 || sandbox->memory.budget.lent_data != 0)
+        sandbox->memory.budget.shared != 0 ||
+        sandbox->memory.budget.lent_data[MEMORY_PERSISTENT] != 0 ||
+        sandbox->memory.budget.lent_data[MEMORY_VOLATILE] != 0)
         abort();
     free(sandbox);
 }

@@ -93,6 +93,12 @@ void client_join(struct client *client)
     clients->joined++;
 }
 
+void client_note_leaving(struct client *client, size_t bytes)
+{
+    client->clients->leaving_bytes[client->standing] += bytes - client->leaving_bytes;
+    client->leaving_bytes = bytes;
+}
+
 void client_destroy(struct client *client)
 {
     client_kill(client);
@@ -103,7 +109,7 @@ void client_destroy(struct client *client)
     client_end_listing(client);
     client_clear_input(client);
     resp_writer_clear(&client->replies);
-    client->clients->leaving_bytes[client->standing] -= client->leaving_bytes;
+    client_note_leaving(client, 0);
     set_standing(client, STANDING_MEMBER);
 }
 

@@ -45,7 +45,7 @@ struct clients {
     bool any_condemned;
     struct client *current;          /* whose commands are running, or NULL */
     struct client *large_sender;     /* of the budget's `large_request`, or NULL */
-    size_t leaving_bytes[STANDINGS]; /* of clients that were closed for memory, and not yet freed */
+    size_t leaving_bytes[STANDINGS]; /* see client_note_leaving */
     size_t looks;                    /* at clients in this turn, for the greediest */
     uint64_t joined;
     uint64_t evicted;
@@ -93,7 +93,8 @@ struct transaction {
     uint32_t flags; /* of all the commands queued */
     bool open;
     bool doomed; /* a command was rejected */
-    bool may_be_slow;
+    bool has_slow_command;
+    size_t arguments;
     struct watches watches;
 };
 
@@ -111,6 +112,7 @@ struct client {
     struct input input;
     struct transaction transaction;
     struct listing *listing; /* a KEYS under way */
+    unsigned listing_restarts;
     const struct verb *last_verb;
     int64_t active_us;
 
@@ -144,6 +146,9 @@ void clients_init(struct clients *clients);
 void client_init(struct client *client, struct clients *clients, size_t connection_bytes);
 void client_join(struct client *client);
 void client_destroy(struct client *client);
+
+/* That many of its bytes are about to be freed, so no other client is to be closed for them. */
+void client_note_leaving(struct client *client, size_t bytes);
 
 /* As memory_resize, for a block that is charged to this client. */
 void *client_resize(struct client *client, void *block, size_t size, size_t new_size);

@@ -96,7 +96,7 @@ bool input_check_limits(struct client *client)
     if (needed > (size_t)clients->settings->client_query_buffer_limit)
         return close_for(client, "ERR waiting input would pass 'client-query-buffer-limit'");
     return needed <= SMALL_CAPACITY || needed <= budget_clients_limit(&clients->memory->budget) ||
-           refuse_for_memory(client);
+           clients_limit_is_rising(clients) || refuse_for_memory(client);
 }
 
 /* Returns whether `size` more bytes fit. */
@@ -205,7 +205,14 @@ void input_consume(struct client *client, size_t size)
         blob_release(client->clients->memory, blob, MEMORY_LENT);
         return;
     }
-    if (input->start < input->end)
+    /* Keys are not to be evicted for a large request that has run. */
+    size_t waiting = input->end - input->start;
+    if (waiting > 0 && input->start > MAX_QUICK_GROWTH + waiting &&
+        client->clients->settings->maxmemory > 0) {
+        compact(input, input->capacity);
+        resize(client, waiting);
+    }
+    if (waiting > 0)
         return;
     input->start = input->end = 0;
     if (input->capacity <= SMALL_CAPACITY || input->capacity > MAX_KEPT_CAPACITY ||

@@ -63,9 +63,9 @@ static void evict(struct client *client)
         client_kill(client);
     }
     /* What a write in flight holds, and a stranger's connection, are freed as the turn ends. */
-    client->leaving_bytes = client->standing == STANDING_STRANGER ? client->connection_bytes : 0;
-    client->leaving_bytes += hears_why ? 0 : appetite(client);
-    clients->leaving_bytes[client->standing] += client->leaving_bytes;
+    client_note_leaving(client,
+                        (client->standing == STANDING_STRANGER ? client->connection_bytes : 0) +
+                            (hears_why ? 0 : appetite(client)));
 }
 
 /* False if none holds `least` bytes. */
@@ -106,12 +106,15 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
                 return room;
         }
         if (clients->leaving_bytes[STANDING_MEMBER] >= size_max(excess, 1) ||
-            (asker && clients->looks > TURN_LOOKS))
+            (asker && (clients->looks > TURN_LOOKS || clients_limit_is_rising(clients))))
             return ROOM_COMING;
-        size_t least = excess > 0 ? CLIENT_SMALL_BYTES + 1 : 1;
+        /* Clients that each hold little are spared, unless together they pass the overdraft. */
+        bool spares_small = excess > 0 && (budget->limits.memory == 0 ||
+                                           budget_clients(budget) <= budget_overdraft(budget));
+        size_t least = spares_small ? CLIENT_SMALL_BYTES + 1 : 1;
         least = size_max(least, asker ? appetite(asker) + need->buffers : 0);
         if (!evict_greediest(clients, STANDING_MEMBER, least, asker))
-            return ROOM_NONE;
+            return asker || excess == 0 ? ROOM_NONE : budget_make_room(budget, need);
     }
 }
 
@@ -131,6 +134,19 @@ void clients_enforce_limits(struct clients *clients)
         if (!evict_greediest(clients, STANDING_STRANGER, 0, NULL))
             return;
     }
+}
+
+bool clients_limit_is_rising(const struct clients *clients)
+{
+    const struct budget_limits *limits = &clients->memory->budget.limits;
+    return limits->memory > 0 && limits->clients == 0 && keyspace_holds_flushed(clients->keyspace);
+}
+
+bool clients_crowd_memory(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    return budget->limits.memory > 0 &&
+           budget_clients(budget) > budget_overdraft(budget) / KEPT_SHARE;
 }
 
 bool clients_can_grow(const struct clients *clients)

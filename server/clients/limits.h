@@ -16,6 +16,12 @@ enum room clients_make_room(struct client *asker, const struct need *need);
 /* For memory that was taken without asking, or limits that have been lowered. */
 void clients_enforce_limits(struct clients *clients);
 
+/* Whether flushed keys are about to leave more room for buffers. */
+bool clients_limit_is_rising(const struct clients *clients);
+
+/* Whether replies that could be sent should not wait for the end of the turn. */
+bool clients_crowd_memory(const struct clients *clients);
+
 /* Whether one more member leaves the others room for their buffers. */
 bool clients_can_grow(const struct clients *clients);
 

@@ -30,7 +30,8 @@ struct listing *listing_create(struct keyspace *keyspace, struct store *store,
         {.store = store, (unsigned char *)(listing + 1), (uint32_t)slots, on_departure},
         slots,
         keyspace->now_ms,
-        keyspace};
+        keyspace,
+        .awaited_commit = keyspace_awaited_commit(keyspace)};
     memset(listing->walk.skip, 0, walk_bytes(slots));
     list_init(&listing->walk.node);
     list_append(&store->walks, &listing->walk.node);

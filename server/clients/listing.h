@@ -13,6 +13,7 @@ struct listing {
     size_t slots; /* at the start */
     int64_t began_ms;
     struct keyspace *keyspace;
+    uint64_t awaited_commit;     /* as it began */
     struct resp_writer departed; /* each key after its size */
     size_t departed_taken;
     struct resp_writer found; /* as bulk strings */

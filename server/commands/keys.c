@@ -79,11 +79,9 @@ static struct transfer locate(struct call *call, struct database *database, size
 static void rename_key(struct call *call, bool replace)
 {
     struct transfer transfer = locate(call, call->client->database, 2);
-    if (!transfer.source.entry) {
+    if (!transfer.source.entry)
         call_fail(call, "ERR no such key");
-        return;
-    }
-    if (replace)
+    else if (replace)
         call_reply_ok(call);
     else
         call_reply_count(call, !transfer.target.entry);
@@ -118,7 +116,7 @@ static void run_move(struct call *call)
     }
     struct transfer transfer = locate(call, database, 1);
     bool moves = transfer.source.entry && !transfer.target.entry;
-    if (moves)
+    if (!transfer.target.entry)
         keyspace_move(call->keyspace, &transfer.source, &transfer.target);
     call_reply_count(call, moves);
 }

@@ -14,6 +14,7 @@ enum {
     MAX_CURSOR_SIZE = 63,
     /* Each delete tells every KEYS that is under way, so further ones wait. */
     MAX_LISTINGS = 8,
+    MAX_RESTARTS = 8,
     /* Deleting a key is about as much work as looking at this many. */
     DELETE_WORK = 8 * CALL_KEY_WORK,
 };
@@ -58,8 +59,30 @@ static void advance(struct call *call, struct listing *listing)
         if (call_is_spent(call) && !call_go_on(call))
             return;
     }
-    if (listing->departed.failed)
+    /* With no room for the keys that have left, a later moment will do. */
+    if (listing->departed.failed && !call->within &&
+        call->client->listing_restarts++ < MAX_RESTARTS) {
+        client_end_listing(call->client);
+        call->suspended = true;
+    } else if (listing->departed.failed) {
         call_fail(call, ERROR_NO_MEMORY);
+    }
+}
+
+/* A long list becomes the reply where it is, if no other reply comes before it. */
+static void reply_with(struct call *call, struct listing *listing)
+{
+    struct resp_writer *found = &listing->found;
+    if (call->reply->size == 0 && found->capacity > found->size + RESP_INTEGER_SIZE + 3) {
+        found->version = call->reply->version;
+        found->limit = call->reply->limit;
+        resp_writer_clear(call->reply);
+        *call->reply = resp_writer_take(found);
+        resp_insert_array(call->reply, call->mark, listing->count);
+    } else {
+        resp_write_array(call->reply, listing->count);
+        resp_write_raw(call->reply, found->data, found->size);
+    }
 }
 
 /* After a shortage of memory, it goes on from where it was. */
@@ -84,10 +107,9 @@ static void run_keys(struct call *call)
         call_fail_memory(call);
     if (!listing || call->suspended || call->keyspace->shortage.met)
         return;
-    if (!call->failed) {
-        resp_write_array(call->reply, listing->count);
-        resp_write_raw(call->reply, listing->found.data, listing->found.size);
-    }
+    if (!call->failed)
+        reply_with(call, listing);
+    client->listing_restarts = 0;
     if (call->reply->failed != RESP_NO_MEMORY)
         client_end_listing(client);
 }

@@ -190,7 +190,7 @@ static void set_pairs(struct call *call)
         call_prefetch(call, i);
         struct place place = keyspace_claim(call->keyspace, call->client->database,
                                             call_bytes(call, i), call_guess(call, i));
-        keyspace_set(call->keyspace, &place, (struct value){call_bytes(call, i + 1)}, NO_EXPIRY);
+        store(call, &place, i + 1, NO_EXPIRY);
     }
 }
 

@@ -101,8 +101,11 @@ static void run_slice(struct background *background, struct service *service)
         background->unfinished = step(background, service, COUNT_OF(kinds));
     } while (background->unfinished && service->steady_us - start < SLICE_US);
     int64_t spent = service->steady_us - start;
+    int64_t rest_per_work = background->unfinished && budget_is_descending(&service->memory->budget)
+                                ? 0
+                                : REST_PER_WORK;
     background->next_slice_us =
-        service->steady_us + (spent > 0 ? spent * REST_PER_WORK : RECHECK_US);
+        service->steady_us + (spent > 0 ? spent * rest_per_work : RECHECK_US);
     if (spent > service->statistics.longest_background_us)
         service->statistics.longest_background_us = spent;
 }

@@ -1,6 +1,7 @@
 /* Shares the loop's time between clients and background tasks.
  *
- * Left alone, the tasks run in slices of half a millisecond and take at most a quarter of the time.
+ * Left alone, the tasks run in slices of half a millisecond and take at most a quarter of the time,
+ * or all that is free while memory is above a lowered limit.
  * Clients could make garbage faster than that clears it, so writes also pay for the tasks directly,
  * with no more time than they took themselves. */
 #ifndef DISPATCH_BACKGROUND_H

@@ -3,6 +3,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "keyspace/shortage.h"
+
 enum {
     /* A shorter part of a large value is copied, so that it does not hold on to the rest. */
     MIN_LOAN_SIZE = 4096,
@@ -24,7 +26,9 @@ bool call_fail(struct call *call, const char *format, ...)
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     call->failed = true;
-    statistics_count_error(&call->service->statistics, message);
+    /* A lost unit meets errors that come only from the changes that it could not make. */
+    if (!call->keyspace->shortage.met)
+        statistics_count_error(&call->service->statistics, message);
     resp_writer_rewind(call->reply, call->mark);
     client_write_error(call->client, message);
     return false;
@@ -132,6 +136,8 @@ void call_reply_range(struct call *call, struct value value, size_t start, size_
 
 void call_reply_value(struct call *call, const struct place *place)
 {
+    if (call->keyspace->shortage.met)
+        shortage_add_read(call->keyspace, place);
     if (!place->entry) {
         resp_write_null(call->reply);
         return;

@@ -26,8 +26,9 @@ enum {
     /* Work is counted in bytes matched or copied. A turn's worth takes about half a millisecond. */
     CALL_TURN_WORK = 256 * 1024,
     CALL_KEY_WORK = 32, /* for looking at a key at all */
-    /* Up to this size of request, a QUICK command is quick. */
+    /* Up to these sizes of request, a QUICK command is quick. */
     CALL_SHORT_REQUEST = 4096,
+    CALL_FEW_ARGUMENTS = 16, /* each may bring a reply of 15 KB */
 };
 
 enum queue_outcome {
@@ -101,7 +102,8 @@ static inline bool call_needs_checkpoint(uint32_t flags)
 
 static inline bool call_may_be_slow(const struct call *call)
 {
-    return !(call->verb->command->flags & QUICK) || call->size > CALL_SHORT_REQUEST;
+    return !(call->verb->command->flags & QUICK) || call->size > CALL_SHORT_REQUEST ||
+           call->count > CALL_FEW_ARGUMENTS;
 }
 
 static inline struct levee_bytes call_bytes(const struct call *call, size_t index)

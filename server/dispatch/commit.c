@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "dispatch/execute.h"
+#include "keyspace/shortage.h"
 #include "keyspace/undo.h"
 
 #define MAX_PENDING_BYTES (4 * MIB)
@@ -22,6 +23,7 @@ struct note {
     size_t requests_size; /* 0 for a write */
     size_t array_size;    /* of a transaction, or 0 */
     int version;
+    bool quick;
 };
 
 void commit_open(struct service *service, struct feed_reader reader)
@@ -52,8 +54,9 @@ bool commit_note_reply(const struct call *call, uint32_t flags)
     struct resp_writer *notes = &call->service->provisional;
     const struct transaction *transaction = &call->client->transaction;
     struct resp_mark mark = resp_writer_mark(notes);
-    struct note note = {call->client, call->client->database, call->mark, call->reply->size,
-                        .version = call->reply->version};
+    struct note note = {
+        call->client,      call->client->database,          call->mark,
+        call->reply->size, .version = call->reply->version, .quick = !call_may_be_slow(call)};
     resp_write_raw(notes, (const char *)&note, sizeof note);
     bool can_run_again = !(flags & WRITES) && !call_needs_checkpoint(flags);
     if (can_run_again && flags & RUNS_QUEUE) {
@@ -92,9 +95,9 @@ static bool run_again(const struct note *note, const char *requests, struct work
     if (note->array_size > 0)
         resp_write_array(&client->replies, note->array_size);
     bool ran = execute_queue(client, (struct resp_string){requests, note->requests_size}, start,
-                             limit) == QUEUE_RAN &&
+                             note->quick ? &(struct work_limit){0} : limit) == QUEUE_RAN &&
                !keyspace->shortage.met;
-    keyspace->shortage = (struct shortage){0};
+    shortage_end(keyspace);
     client->database = database;
     client->replies.version = version;
     if (!ran)
@@ -155,10 +158,14 @@ static void take_back(struct service *service)
     const struct resp_writer *notes = &service->provisional;
     feed_rewind(&service->feed, (struct feed_mark){0});
     commit_undo(service, 0);
-    service->keyspace.failed_commits++;
-    /* A KEYS that is under way may have begun on what was undone. It starts again. */
-    LIST_FOR_EACH(node, &service->clients.all)
-        client_end_listing(CONTAINER_OF(node, struct client, node));
+    /* What began on changes that are now undone: a watch fails, and a KEYS starts again. */
+    LIST_FOR_EACH(node, &service->clients.all) {
+        struct client *client = CONTAINER_OF(node, struct client, node);
+        struct watches *watches = &client->transaction.watches;
+        watches->spoiled |= watches->awaited_commit == service->keyspace.commits;
+        if (client->listing && client->listing->awaited_commit == service->keyspace.commits)
+            client_end_listing(client);
+    }
     struct work_limit limit = {0};
     for (const char *note = notes->data; note && note < notes->data + notes->size;)
         note = revise(note, notes->data + notes->size, &limit);
@@ -177,6 +184,7 @@ bool commit_pending(struct service *service)
     struct feed *feed = &service->feed;
     if (!commit_is_pending(service))
         return true;
+    service->keyspace.commits++;
     bool kept = feed->text.size == 0 || feed->reader.append(feed->reader.context, &feed->text);
     if (!kept)
         take_back(service);

@@ -7,7 +7,7 @@
 #include "dispatch/commit.h"
 #include "dispatch/unit.h"
 
-/* Up to this size, a transaction of quick commands is quick. */
+/* A queue doubles up to about this size, and then grows by a size class. */
 #define SHORT_QUEUE_SIZE (64 * KIB)
 
 /* A web page can make a browser send a request here whose body is a command. */
@@ -116,15 +116,23 @@ static void enqueue(struct call *call)
     } else {
         transaction->count++;
         transaction->flags |= call->verb->command->flags;
-        transaction->may_be_slow |= call_may_be_slow(call) || queue->size > SHORT_QUEUE_SIZE;
+        transaction->has_slow_command |= call_may_be_slow(call);
+        transaction->arguments += call->count - 1;
         resp_write_status(call->reply, "QUEUED");
     }
+}
+
+static bool is_quick(const struct transaction *transaction)
+{
+    return !transaction->has_slow_command && transaction->count <= CALL_FEW_ARGUMENTS &&
+           transaction->arguments <= CALL_FEW_ARGUMENTS &&
+           transaction->watches.bytes <= CALL_SHORT_REQUEST;
 }
 
 /* Logging in never waits, so that a newcomer is served as soon as anyone. */
 static inline bool must_wait_in_line(const struct call *call, uint32_t flags)
 {
-    if (flags & RUNS_QUEUE ? !call->client->transaction.may_be_slow : flags & BEFORE_LOGIN)
+    if (flags & RUNS_QUEUE ? is_quick(&call->client->transaction) : flags & BEFORE_LOGIN)
         return false;
     return !fairness_admit(&call->service->fairness, call->client);
 }
@@ -228,7 +236,10 @@ void dispatch_announced(struct client *client)
     struct need need = {size_excess(size, input_block_size(&client->input)) + copies * size,
                         .mark = flags & GROWS ? MARK_WRITE : MARK_PASSING};
     const char *refusal = flags & WRITES ? commit_refusal(service) : NULL;
-    if (refusal || !budget_could_fit(budget, &need)) {
+    bool can_queue = !client->transaction.open ||
+                     client->transaction.queue.size + 2 * size <= budget_clients_limit(budget);
+    if (refusal || (!(can_queue && budget_could_fit(budget, &need)) &&
+                    !keyspace_holds_flushed(&service->keyspace))) {
         input_refuse(client, refusal ? refusal : ERROR_MAXMEMORY);
     } else if (kept && size > budget_clients_limit(budget) && !service->clients.large_sender) {
         service->clients.large_sender = client;

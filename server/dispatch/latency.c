@@ -73,8 +73,6 @@ void latency_measure(struct call *call)
     int64_t duration = system_steady_us() - start;
     call->timed = true;
     call->verb->counters.nanoseconds += (uint64_t)duration * NS_PER_US;
-    if (!call->within)
-        call->service->fairness.spent_us += duration;
     if (!call->suspended && !call->keyspace->shortage.met)
         consider(call, duration);
 }

@@ -1,4 +1,4 @@
-/* Times commands one by one, for their statistics, for fairness and for SLOWLOG. */
+/* Times commands one by one, for their statistics and for SLOWLOG. */
 #ifndef DISPATCH_LATENCY_H
 #define DISPATCH_LATENCY_H
 

@@ -12,8 +12,10 @@
 enum {
     /* After this long, a client yields to the others. */
     TURN_US = 500,
-    /* Once clients have had this long in one turn of the loop, each runs a single batch. */
+    /* Once clients have had this long in one turn of the loop, each runs a single batch, and
+     * stops at this many bytes of replies. */
     CROWDED_US = 20 * 1000,
+    CROWDED_REPLY_SIZE = 8 * 1024,
 };
 
 /* One client's part of a batch. */
@@ -26,6 +28,7 @@ struct turn {
     struct client *client;
     struct resp_string input; /* that has yet to run */
     int64_t deadline_us;
+    size_t reply_mark;
 };
 
 static bool can_run(const struct turn *turn)
@@ -33,7 +36,8 @@ static bool can_run(const struct turn *turn)
     const struct client *client = turn->client;
     const struct service *service = service_of(client);
     return client->state < CLIENT_CLOSING && !service->stopping &&
-           !client_is_at_reply_mark(client) && service->steady_us < turn->deadline_us;
+           client_unsent_bytes(client) <= turn->reply_mark &&
+           service->steady_us < turn->deadline_us;
 }
 
 static void consume(struct turn *turn, size_t size)
@@ -55,6 +59,14 @@ static void apportion_time(struct service *service, struct span done)
     }
 }
 
+/* For a command that may have been slow, or its undo. */
+static void charge_time(struct service *service)
+{
+    int64_t last_read = service->steady_us;
+    service_read_clock(service);
+    service->fairness.spent_us += service->steady_us - last_read;
+}
+
 /* Returns whether all of the calls ran. */
 static bool run_calls(struct turn *turn, struct span span)
 {
@@ -65,10 +77,10 @@ static bool run_calls(struct turn *turn, struct span span)
         dispatch(call);
         if (client->replies.failed)
             client_kill(client);
+        if (call->timed)
+            charge_time(service_of(client));
         if (call->suspended)
             break;
-        if (call->timed)
-            service_read_clock(service_of(client));
         client->attempts = 0;
         consume(turn, call->size);
     }
@@ -83,6 +95,16 @@ static void close_for_protocol(struct client *client, const char *reason)
     log_write(client->clients->log, LOG_VERBOSE, "Closing client id=%" PRIu64 " addr=%s: %s",
               client->id, client->address, error);
     client_close(client, error);
+}
+
+static void skip(struct turn *turn, size_t size, const char *error)
+{
+    struct call call;
+    call_prepare_as(&call, turn->client, &(struct resp_request){0}, NULL);
+    call.mark = resp_writer_mark(call.reply);
+    unit_refuse(&call, error);
+    turn->client->attempts = 0;
+    consume(turn, size);
 }
 
 /* Runs the rest of the input in batches of the client's own. Returns false if the turn ends before
@@ -100,7 +122,7 @@ static bool run_rest(struct turn *turn)
             batch_end(&batch, service_of(client)->memory);
             const char *error = outcome == RESP_NEEDS_ROOM ? unit_seek_memory(client) : NULL;
             if (error)
-                client_close(client, error);
+                skip(turn, batch.room.size, error);
             if (outcome == RESP_MALFORMED)
                 close_for_protocol(client, batch.room.error);
             return outcome == RESP_INCOMPLETE;
@@ -137,7 +159,10 @@ static struct resp_string run(struct client *client, struct resp_string input, s
     int64_t start = service->steady_us;
     /* Ending a long KEYS ends the turn, so that one that waits can begin. */
     bool is_short = client->listing || service->busy_us > CROWDED_US;
-    struct turn turn = {client, input, start + (is_short ? 1 : TURN_US)};
+    struct turn turn = {client, input, start + (is_short ? 1 : TURN_US), client->reply_mark};
+    if (is_short)
+        turn.reply_mark =
+            size_min(turn.reply_mark, client_unsent_bytes(client) + CROWDED_REPLY_SIZE);
     service->clients.current = client;
     client->state = CLIENT_NEEDS_INPUT;
     bool all_ran = (ahead.count == 0 || run_calls(&turn, ahead)) && run_rest(&turn);

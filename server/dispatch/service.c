@@ -2,13 +2,15 @@
 
 #include <inttypes.h>
 
+#include "keyspace/eviction.h"
 #include "support/system.h"
 
 void service_apply_settings(struct service *service)
 {
     const struct settings *settings = service->settings;
     struct budget_limits limits = {(size_t)settings->maxmemory, (size_t)settings->maxmemory_clients,
-                                   settings->maxmemory_policy != POLICY_NOEVICTION};
+                                   settings->maxmemory_policy != POLICY_NOEVICTION,
+                                   eviction_work(settings)};
     if (settings->maxmemory_clients < 0)
         limits.clients = limits.memory / 100 * (size_t)-settings->maxmemory_clients;
     budget_set_limits(&service->memory->budget, limits);

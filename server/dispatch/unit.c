@@ -117,7 +117,16 @@ static bool run_with_checkpoint(struct call *call, uint32_t flags)
     struct checkpoint checkpoint;
     checkpoint_take(&checkpoint, call->client);
     bool kept = run_with_undo_log(call, flags);
-    checkpoint_end(&checkpoint, kept && commit_pending(call->service));
+    /* What it needs under a limit of its own says nothing about what to evict under the old one. */
+    if (call->service->settings->maxmemory != checkpoint.settings.maxmemory)
+        call->client->attempts = MAX_ATTEMPTS;
+    bool committed = kept && commit_pending(call->service);
+    checkpoint_end(&checkpoint, committed);
+    /* It only met keys that were due. While the disk fails those stay, so it can run again. */
+    if (kept && !committed && !(flags & WRITES)) {
+        resp_writer_rewind(call->reply, call->mark);
+        call->suspended = true;
+    }
     return kept;
 }
 
@@ -127,7 +136,7 @@ void unit_run_undoably(struct call *call, uint32_t flags)
     call->queue = QUEUE_NOT_RUN;
     if (call_needs_checkpoint(flags) ? run_with_checkpoint(call, flags)
                                      : run_with_undo_log(call, flags)) {
-        if (ends_transaction)
+        if (ends_transaction && !call->suspended)
             client_end_transaction(call->client);
     } else if (call->queue == QUEUE_STOPPED) {
         shortage_end(call->keyspace);

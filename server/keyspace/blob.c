@@ -59,7 +59,7 @@ static void charge(struct budget *budget, const struct blob *blob, size_t footpr
     budget_charge(budget, MEMORY_PERSISTENT, blob->holders[MEMORY_PERSISTENT] * footprint);
     budget_charge(budget, MEMORY_VOLATILE, blob->holders[MEMORY_VOLATILE] * footprint);
     budget->shared += (blob_keys(blob) - 1) * footprint;
-    budget->lent_data += blob->holders[MEMORY_LENT] > 0 ? footprint : 0;
+    budget->lent_data[first_holder(blob)] += blob->holders[MEMORY_LENT] > 0 ? footprint : 0;
 }
 
 struct blob *blob_hold(struct memory *memory, struct blob *blob, enum memory_kind holder)

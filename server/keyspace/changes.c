@@ -162,6 +162,11 @@ void keyspace_set(struct keyspace *keyspace, struct place *place, struct value v
                   int64_t expiry)
 {
     size_t size = value.bytes.size;
+    /* A walk tells by a key's expiry whether it existed. That must be the old one. */
+    if (keyspace->walk_count > 0 && place->entry &&
+        (keyspace_is_due(keyspace, place->entry) ||
+         (expiry != NO_EXPIRY && expiry < keyspace->now_ms)))
+        store_note_departure(place->database->store, place->slot);
     /* The undo log can keep a large old value more cheaply than copy it. */
     bool in_place = place->entry && !value.blob && entry_can_hold_expiry(place->entry, expiry) &&
                     entry_can_hold_value(keyspace->memory, place->entry, size) &&
@@ -182,13 +187,14 @@ static bool copy(struct keyspace *keyspace, const struct place *source, struct p
 void keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place)
 {
     const struct blob *blob = source->entry ? entry_value(source->entry).blob : NULL;
-    if (keyspace->shortage.met)
-        shortage_add_copy(keyspace, source);
-    else if (blob)
+    bool asked = !keyspace->shortage.met;
+    if (asked && blob)
         keyspace->shortage.met = !budget_grant(&keyspace->memory->budget, entry_kind(source->entry),
                                                blob_footprint(blob), 0);
-    if (source->entry && !copy(keyspace, source, place))
-        shortage_spare(keyspace, source);
+    if (source->entry)
+        copy(keyspace, source, place);
+    if (keyspace->shortage.met)
+        shortage_add_copy(keyspace, source, place, asked);
 }
 
 /* While a key's next value is made, the key does not pay for a blob that another key pays for. */
@@ -202,6 +208,10 @@ static void set_aside(struct keyspace *keyspace, struct blob *blob, enum memory_
 
 void keyspace_move(struct keyspace *keyspace, struct place *source, struct place *place)
 {
+    if (keyspace->shortage.met)
+        shortage_add_copy(keyspace, source, place, true);
+    if (!source->entry)
+        return;
     struct blob *blob = entry_value(source->entry).blob;
     /* Room for both records, since the budget sees the value twice in between. */
     can_change(keyspace, sizeof(struct undo_record));
@@ -264,7 +274,7 @@ static bool patch(struct keyspace *keyspace, struct place *place, size_t offset,
     struct entry *entry = place->entry;
     struct value old = value_at(place);
     size_t gap = size_excess(offset, old.bytes.size);
-    bool in_place = entry && gap <= old.bytes.size;
+    bool in_place = entry && gap <= 2 * old.bytes.size;
     if (in_place && old.blob && blob_holders(old.blob) == 1 && size > old.blob->capacity)
         keyspace->shortage.met = !entry_resize_blob(keyspace->memory, entry, size);
     if (keyspace->shortage.met)

@@ -15,7 +15,7 @@ struct store *keyspace_open_store(struct keyspace *keyspace, struct database *da
 void keyspace_set(struct keyspace *keyspace, struct place *place, struct value value,
                   int64_t expiry);
 
-/* An absent source copies nothing. A move deletes the source. */
+/* An absent source gives nothing. A move deletes the source. */
 void keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place);
 void keyspace_move(struct keyspace *keyspace, struct place *source, struct place *place);
 

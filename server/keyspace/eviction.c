@@ -6,7 +6,10 @@
 
 enum {
     /* Stale bounds that volatile-ttl clears before it settles for a key that is not the first. */
-    MAX_STALE_GROUPS = 8
+    MAX_STALE_GROUPS = 8,
+    /* Each sample may pass over every database. */
+    DATABASES_PER_WORK = 32,
+    SAMPLES_PER_WORK = 6,
 };
 
 static size_t eligible_in(const struct keyspace *keyspace, const struct store *store)
@@ -30,10 +33,17 @@ size_t eviction_evictable(const struct keyspace *keyspace)
 {
     const struct budget *budget = &keyspace->memory->budget;
     size_t keys = count_eligible(keyspace);
-    size_t bytes = budget->bytes[MEMORY_VOLATILE] + keys * STORE_SLOT_BYTES;
+    size_t bytes = budget->bytes[MEMORY_VOLATILE] - budget->lent_data[MEMORY_VOLATILE] +
+                   keys * STORE_SLOT_BYTES;
     if (!settings_spare_persistent_keys(keyspace->settings))
-        bytes += budget->bytes[MEMORY_PERSISTENT];
-    return keys > 0 ? size_excess(bytes, budget->lent_data) : 0;
+        bytes += budget->bytes[MEMORY_PERSISTENT] - budget->lent_data[MEMORY_PERSISTENT];
+    return keys > 0 ? bytes : 0;
+}
+
+size_t eviction_work(const struct settings *settings)
+{
+    return (1 + (size_t)settings->databases / DATABASES_PER_WORK) *
+           (1 + (size_t)settings->maxmemory_samples / SAMPLES_PER_WORK);
 }
 
 /* Uniform over the eligible keys of all databases. */

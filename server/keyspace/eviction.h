@@ -10,4 +10,7 @@ size_t eviction_evictable(const struct keyspace *keyspace);
 /* Evicts one key. False if the policy allows none. */
 bool eviction_evict(struct keyspace *keyspace);
 
+/* The most that one eviction takes, where 1 is what it takes with the default settings. */
+size_t eviction_work(const struct settings *settings);
+
 #endif

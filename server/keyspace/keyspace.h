@@ -56,10 +56,9 @@ struct keyspace_observer {
 struct shortage {
     bool met;
     size_t bytes;
-    size_t spared;          /* see struct need */
-    struct levee_bytes key; /* of the last large value that was not made */
-    size_t size;            /* of that value */
-    size_t holders;         /* of the value that it would have replaced */
+    size_t buffers; /* see struct need */
+    size_t spared;
+    struct levee_table *unmade; /* the large values among them, by key; or NULL */
 };
 
 struct keyspace_counters {
@@ -98,8 +97,8 @@ struct keyspace {
     struct shortage shortage;
     struct keyspace_counters counters;
     uint64_t changes;
-    uint64_t emptyings;      /* by FLUSHALL */
-    uint64_t failed_commits; /* see watch.h */
+    uint64_t emptyings; /* by FLUSHALL */
+    uint64_t commits;   /* tried */
     uint64_t random_state;
     size_t walk_count; /* that are under way */
 
@@ -134,6 +133,17 @@ static inline bool keyspace_is_due(const struct keyspace *keyspace, const struct
 static inline bool keyspace_is_read_only(const struct keyspace *keyspace)
 {
     return keyspace->observer.on_change && keyspace->observer.failure(keyspace->observer.context);
+}
+
+/* The commit that what can be seen now depends on, or 0 if nothing waits for one. */
+static inline uint64_t keyspace_awaited_commit(const struct keyspace *keyspace)
+{
+    return keyspace->undo_log.size > 0 ? keyspace->commits + 1 : 0;
+}
+
+static inline bool keyspace_holds_flushed(const struct keyspace *keyspace)
+{
+    return !list_is_empty(&keyspace->flushed) || keyspace->undo_log.flushes > 0;
 }
 
 /* The place of the key in a slot. It borrows the entry's own key. */

@@ -10,15 +10,17 @@ void shortage_add_change(struct keyspace *keyspace, const struct place *place, s
 
 void shortage_add_deletion(struct keyspace *keyspace, const struct place *place);
 
-/* The large value of a copy. Its source may be absent only because it was never made. */
-void shortage_add_copy(struct keyspace *keyspace, const struct place *source);
+/* The large value of a copy. Its source may be absent only because it was never made. If `asked`,
+ * here and below, the budget knows of it already. */
+void shortage_add_copy(struct keyspace *keyspace, const struct place *source,
+                       const struct place *place, bool asked);
 
-/* A patch of `written` bytes that leaves `size`. If `asked`, it is what met the shortage. */
+/* A patch of `written` bytes that leaves `size`. */
 void shortage_add_patch(struct keyspace *keyspace, const struct place *place, size_t written,
                         size_t size, bool asked);
 
-/* The unit works on this key, so evicting it would not help. */
-void shortage_spare(struct keyspace *keyspace, const struct place *place);
+/* A reply that would hold on to the key's value. */
+void shortage_add_read(struct keyspace *keyspace, const struct place *place);
 
 /* What the unit needs in all, once it has been undone. Ends the shortage. All zero if it was the
  * system that had no memory, and not the budget. */

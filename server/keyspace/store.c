@@ -16,7 +16,7 @@ struct store *store_create(struct memory *memory, const struct levee_table_optio
     return store;
 }
 
-static inline void note_departure(struct store *store, uint32_t slot)
+void store_note_departure(struct store *store, uint32_t slot)
 {
     LIST_FOR_EACH(node, &store->walks)
         walk_note_departure(CONTAINER_OF(node, struct walk, node), slot, store_entry(store, slot));
@@ -30,7 +30,7 @@ bool store_dismantle(struct store *store, struct memory *memory, size_t work)
     for (; store->dismantled < end; store->dismantled++) {
         if (store->dismantled + STORE_PREFETCH_DISTANCE < count)
             __builtin_prefetch(store_entry(store, store->dismantled + STORE_PREFETCH_DISTANCE));
-        note_departure(store, store->dismantled);
+        store_note_departure(store, store->dismantled);
         struct entry *entry = store_entry(store, store->dismantled);
         entry_destroy(memory, entry, entry_kind(entry));
     }
@@ -78,7 +78,7 @@ bool store_restore(struct store *store, struct memory *memory, uint32_t slot, st
     uint32_t end = (uint32_t)store_count(store);
     /* The entry that makes way moves to where no walk will come. */
     if (slot < end)
-        note_departure(store, slot);
+        store_note_departure(store, slot);
     if (!deadlines_reserve(&store->deadlines, memory, end + 1) ||
         levee_table_restore(store->table, slot, entry) != LEVEE_OK)
         return false;
@@ -89,7 +89,7 @@ bool store_restore(struct store *store, struct memory *memory, uint32_t slot, st
 
 struct entry *store_remove(struct store *store, struct memory *memory, uint32_t slot)
 {
-    note_departure(store, slot);
+    store_note_departure(store, slot);
     struct entry *entry = levee_table_remove(store->table, slot);
     uint32_t last = (uint32_t)store_count(store);
     store_retime(store, slot, entry_expiry(entry), NO_EXPIRY);

@@ -56,6 +56,9 @@ bool store_restore(struct store *store, struct memory *memory, uint32_t slot, st
 /* Takes the entry out without freeing it. The last entry moves into its slot. */
 struct entry *store_remove(struct store *store, struct memory *memory, uint32_t slot);
 
+/* Makes the walks take the entry as it is now, and not come back to its slot. */
+void store_note_departure(struct store *store, uint32_t slot);
+
 /* Must be told whenever the expiry in `slot` changes. */
 void store_retime(struct store *store, uint32_t slot, int64_t from, int64_t to);
 

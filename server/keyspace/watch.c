@@ -14,7 +14,6 @@ struct watch {
     struct watched_key *watched;
     int64_t expiry;
     bool existed;
-    bool early; /* it began while some change was not committed */
     uint64_t version;
 };
 
@@ -26,11 +25,10 @@ enum {
 };
 
 /* Differs whenever the watch is to fail, other than by expiry. */
-static uint64_t version_of(const struct watch *watch, const struct keyspace *keyspace)
+static uint64_t version_of(const struct watch *watch)
 {
     return watch->watched->changes + watch->database->unchecked_swaps +
-           (watch->existed ? watch->database->replacements : 0) +
-           (watch->early ? keyspace->failed_commits << 32 : 0);
+           (watch->existed ? watch->database->replacements : 0);
 }
 
 static struct levee_bytes key_of(const void *entry)
@@ -85,13 +83,12 @@ bool watches_add(struct watches *watches, struct keyspace *keyspace, const struc
     }
     watched->watchers++;
     watched->latest_watcher = watches;
-    *watch = (struct watch){watches->first,
-                            database,
-                            watched,
-                            place->entry ? entry_expiry(place->entry) : NO_EXPIRY,
-                            place->entry != NULL,
-                            keyspace->undo_log.size > 0};
-    watch->version = version_of(watch, keyspace);
+    *watch =
+        (struct watch){watches->first, database, watched,
+                       place->entry ? entry_expiry(place->entry) : NO_EXPIRY, place->entry != NULL};
+    if (keyspace_awaited_commit(keyspace) > 0)
+        watches->awaited_commit = keyspace_awaited_commit(keyspace);
+    watch->version = version_of(watch);
     watches->first = watch;
     watches->bytes += watch_cost(key);
     return true;
@@ -100,11 +97,11 @@ bool watches_add(struct watches *watches, struct keyspace *keyspace, const struc
 bool watches_hold(const struct watches *watches, struct keyspace *keyspace)
 {
     for (const struct watch *watch = watches->first; watch; watch = watch->next) {
-        if (watch->version != version_of(watch, keyspace) ||
+        if (watch->version != version_of(watch) ||
             (watch->expiry != NO_EXPIRY && watch->expiry < keyspace->now_ms))
             return false;
     }
-    return true;
+    return !watches->spoiled;
 }
 
 void watches_clear(struct watches *watches, struct keyspace *keyspace)
@@ -123,7 +120,7 @@ void watches_clear(struct watches *watches, struct keyspace *keyspace)
                            sizeof *watched + watched->size);
         }
     }
-    watches->bytes = 0;
+    *watches = (struct watches){0};
 }
 
 void watch_touch(struct database *database, struct levee_bytes key, enum watch_step step)

@@ -10,7 +10,9 @@
 /* One client's watches. Starts zeroed. */
 struct watches {
     struct watch *first;
-    size_t bytes; /* that they take, counting each key as if it were not shared */
+    size_t bytes;            /* that they take, counting each key as if it were not shared */
+    uint64_t awaited_commit; /* as the last one began */
+    bool spoiled;            /* that commit failed */
 };
 
 /* A key that is due must have gone already. False if memory runs out. */

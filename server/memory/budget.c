@@ -186,7 +186,7 @@ static size_t reclaim(struct budget *budget, const struct need *need)
         budget_usage(budget) + need->bytes > budget->level + margin_of(budget, need->mark);
     if (!short_of_data && (by->commit(by->context) || by->compact(by->context)))
         return STEP_WORK;
-    return by->evict(by->context);
+    return by->evict(by->context) ? budget->limits.eviction_work : 0;
 }
 
 bool budget_is_behind(const struct budget *budget)
@@ -211,18 +211,25 @@ enum room budget_make_room(struct budget *budget, const struct need *need)
     return ROOM_MADE;
 }
 
+/* While it descends, the index shrinks too, by an amount that is not known beforehand. */
+static bool can_reach_limit(const struct budget *budget)
+{
+    size_t bytes = evictable(budget);
+    return budget_usage(budget) <= budget->limits.memory + bytes ||
+           (bytes > 0 && budget_is_descending(budget));
+}
+
 /* Frees memory until usage is down to `goal`. If `in_vain`, even where eviction cannot bring it
  * under the limit. */
 static enum room lower_usage(struct budget *budget, size_t goal, size_t work, bool in_vain)
 {
     const struct reclaimer *by = &budget->reclaimer;
-    for (size_t done = 0; budget_usage(budget) > goal; done++) {
+    for (size_t done = 0; budget_usage(budget) > goal; done += budget->limits.eviction_work) {
         if (done >= work)
             return ROOM_COMING;
         if (by->collect(by->context))
             done += STEP_WORK;
-        else if ((!in_vain && budget_usage(budget) > budget->limits.memory + evictable(budget)) ||
-                 !by->evict(by->context))
+        else if ((!in_vain && !can_reach_limit(budget)) || !by->evict(by->context))
             return ROOM_NONE;
     }
     return ROOM_MADE;
@@ -240,11 +247,10 @@ enum room budget_admit(struct budget *budget, size_t size)
     /* While somebody waits for room, writes must not fill what has been made so far. */
     size_t goal =
         budget->pressed ? size_excess(usage, size) : size_max(size_excess(usage, 2 * size), limit);
-    enum room room =
-        lower_usage(budget, goal, size_min(size / LEAST_KEY_BYTES + 1, SLICE_WORK), false);
-    return budget_usage(budget) <= limit + evictable(budget) ? ROOM_MADE
-           : room == ROOM_NONE                               ? ROOM_NONE
-                                                             : ROOM_COMING;
+    enum room room = lower_usage(
+        budget, goal,
+        size_min((size / LEAST_KEY_BYTES + 1) * budget->limits.eviction_work, SLICE_WORK), false);
+    return can_reach_limit(budget) ? ROOM_MADE : room == ROOM_NONE ? ROOM_NONE : ROOM_COMING;
 }
 
 bool budget_repay(struct budget *budget)

@@ -70,15 +70,17 @@ struct budget_limits {
     size_t memory;  /* or 0 for none */
     size_t clients; /* or 0 to have one picked */
     bool evicts;
+    size_t eviction_work; /* of one, where 1 is about a microsecond */
 };
 
 struct budget {
     size_t total;
     size_t peak;
     size_t bytes[MEMORY_KINDS];
-    size_t shared;    /* of `total`, charged for values that keys share until a restart */
-    size_t lent_data; /* of keys' values, that an unsent reply would keep after an eviction */
-    size_t reserve;   /* for the tables' next rehash; beside `total` */
+    size_t shared; /* of `total`, charged for values that keys share until a restart */
+    /* Of the two kinds of keys' values, what an unsent reply would keep after an eviction. */
+    size_t lent_data[MEMORY_VOLATILE + 1];
+    size_t reserve; /* for the tables' next rehash; beside `total` */
 
     struct budget_limits limits;
     size_t large_request; /* that one client may send beyond the clients' limit */
@@ -126,6 +128,12 @@ static inline size_t budget_usage(const struct budget *budget)
 {
     return budget->total + budget->reserve - budget_uncommitted(budget) -
            budget->bytes[MEMORY_STRANGERS];
+}
+
+/* Whether memory is still above a limit that was lowered. */
+static inline bool budget_is_descending(const struct budget *budget)
+{
+    return budget->limits.memory > 0 && budget->level > budget->limits.memory;
 }
 
 /* A memory limit needs the reclaimer. */

@@ -5,7 +5,9 @@
 #include "clients/input.h"
 #include "clients/limits.h"
 #include "dispatch/pipeline.h"
+#include "network/output.h"
 #include "network/watermark.h"
+#include "persistence/persistence.h"
 
 enum {
     /* What a client may always keep, with a part of a request before it. */
@@ -84,6 +86,10 @@ static void run_round(struct network *network)
     }
     intake->count = 0;
     pipeline_serve(arrivals, count);
+    if (clients_crowd_memory(&network->service->clients) && !network->service->stopping) {
+        persistence_end_turn(network->service->persistence);
+        output_send_together(network);
+    }
     clients_enforce_limits(&network->service->clients);
 }
 

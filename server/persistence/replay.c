@@ -106,8 +106,6 @@ static bool run(struct replay *replay, size_t offset)
             replay->problem,
             "the command '%.*s' at offset %zu is not one of Levee's writes; it holds only strings",
             CALL_QUOTE(&call, 0), offset);
-    /* Nobody is waiting for a turn. */
-    call.service->fairness.spent_us = 0;
     dispatch(&call);
     if (call.failed || replies->failed)
         return problem_set(replay->problem, "the command '%s' at offset %zu fails: %.*s",

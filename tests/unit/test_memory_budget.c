@@ -36,6 +36,7 @@ struct trial {
     uint64_t seed;
     size_t turn;
     size_t disk_fails_until;
+    size_t failed_commits;
     bool disk_failed;
 };
 
@@ -114,6 +115,7 @@ static bool append(void *context, const struct resp_writer *text)
 {
     struct trial *trial = context;
     trial->disk_failed = trial->turn < trial->disk_fails_until;
+    trial->failed_commits += trial->disk_failed;
     if (!trial->disk_failed)
         sandbox_replay(trial->restarted, &trial->sandbox->service.feed, text);
     return !trial->disk_failed;
@@ -208,6 +210,8 @@ static void run_turn(struct trial *trial)
     background_run(&trial->background, service);
     commit_pending(service);
     check_budget(trial->sandbox);
+    if (trial->disk_failed)
+        assert_int_equal(sandbox_digest(trial->sandbox), sandbox_digest(trial->restarted));
     for (size_t i = 0; i < PEERS; i++)
         read_replies(trial, &trial->peers[i]);
     trial->disk_failed &= trial->turn < trial->disk_fails_until;
@@ -229,9 +233,10 @@ static void run_trial(int64_t policy, bool logs, size_t turns)
     for (; trial.turn < turns; trial.turn++)
         run_turn(&trial);
 
-    assert_in_range(service->memory->budget.peak, LIMIT * 9 / 10, LIMIT * 2);
+    assert_in_range(service->memory->budget.peak, LIMIT * 9 / 10,
+                    LIMIT + budget_overdraft(&service->memory->budget) + MAX_VALUE_SIZE);
     assert_int_equal(service->keyspace.counters.evicted > 0, policy != POLICY_NOEVICTION);
-    assert_int_equal(service->keyspace.failed_commits > 0, logs);
+    assert_int_equal(trial.failed_commits > 0, logs);
     if (logs)
         assert_int_equal(sandbox_digest(trial.sandbox), sandbox_digest(trial.restarted));
     for (size_t i = 0; i < PEERS; i++)

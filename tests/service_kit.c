@@ -71,8 +71,7 @@ void sandbox_feed(struct client *client, struct resp_string bytes)
         resp_writer_clear(&client->replies);
         pipeline_serve(&(struct arrival){client, bytes}, 1);
         commit_pending(service);
-        budget_end_turn(&service->memory->budget);
-        fairness_end_turn(&service->fairness);
+        service_end_turn(service);
         bytes = text_of("");
     } while (client->state == CLIENT_HAS_WORK);
 }

@@ -96,6 +96,8 @@ def at_limits(transaction_mib: int, value_mib: int) -> list[Case]:
 
     return [Case(f"MULTI of {transaction_mib} MiB of new keys", bytes,
                  lambda: transaction(msets(transaction_mib * MIB))),
+            Case("the same, undone for the KEYS at its end", full_cache,
+                 lambda: transaction(msets(transaction_mib * MIB) + encode("KEYS", "*x") * 200)),
             Case(f"SET of {value_mib} MiB", bytes, set_big),
             Case(f"MULTI of patched copies of {value_mib} MiB", set_big,
                  lambda: transaction(patched_copies(60)))]
@@ -163,5 +165,5 @@ def limits(levee: Program) -> None:
         print_row(case.name, (f"{peak / LIMIT:.2f} / {wait:.2f}" for peak, wait in results))
     print()
     print_head("no `maxmemory`: longest wait, s", ["log off", "log on"])
-    for case in FOR_TIME + at_limits(8, 64) + at_limits(64, 512):
+    for case in FOR_TIME + at_limits(4, 64) + at_limits(64, 512):
         print_row(case.name, (f"{measure(levee, flags, case)[1]:.2f}" for flags in ((), LOG)))

@@ -93,12 +93,6 @@ void client_join(struct client *client)
     clients->joined++;
 }
 
-void client_note_leaving(struct client *client, size_t bytes)
-{
-    client->clients->leaving_bytes[client->standing] += bytes - client->leaving_bytes;
-    client->leaving_bytes = bytes;
-}
-
 void client_destroy(struct client *client)
 {
     client_kill(client);
@@ -109,7 +103,7 @@ void client_destroy(struct client *client)
     client_end_listing(client);
     client_clear_input(client);
     resp_writer_clear(&client->replies);
-    client_note_leaving(client, 0);
+    client->clients->leaving_bytes[client->standing] -= client->leaving_bytes;
     set_standing(client, STANDING_MEMBER);
 }
 
@@ -135,11 +129,8 @@ void client_clear_input(struct client *client)
         blob_release(clients->memory, input_blob(input), MEMORY_LENT);
     else if (input->data)
         client_resize(client, input_blob(input), input_block_size(input), 0);
+    clients->memory->budget.large_requests -= input->excused;
     *input = (struct input){.dropping = input->dropping, .refusal = input->refusal};
-    if (clients->large_sender == client) {
-        clients->large_sender = NULL;
-        clients->memory->budget.large_request = 0;
-    }
 }
 
 void client_end_listing(struct client *client)

@@ -44,8 +44,7 @@ struct clients {
     uint64_t last_id;
     bool any_condemned;
     struct client *current;          /* whose commands are running, or NULL */
-    struct client *large_sender;     /* of the budget's `large_request`, or NULL */
-    size_t leaving_bytes[STANDINGS]; /* see client_note_leaving */
+    size_t leaving_bytes[STANDINGS]; /* of clients that were closed for memory, and not yet freed */
     size_t looks;                    /* at clients in this turn, for the greediest */
     uint64_t joined;
     uint64_t evicted;
@@ -73,6 +72,7 @@ struct input {
     size_t end;
     size_t capacity;
     bool shared;
+    size_t excused;      /* its part of the budget's `large_requests` */
     size_t dropping;     /* bytes still to come of an argument that was refused */
     const char *refusal; /* the error for the request that had it */
 };
@@ -146,9 +146,6 @@ void clients_init(struct clients *clients);
 void client_init(struct client *client, struct clients *clients, size_t connection_bytes);
 void client_join(struct client *client);
 void client_destroy(struct client *client);
-
-/* That many of its bytes are about to be freed, so no other client is to be closed for them. */
-void client_note_leaving(struct client *client, size_t bytes);
 
 /* As memory_resize, for a block that is charged to this client. */
 void *client_resize(struct client *client, void *block, size_t size, size_t new_size);

@@ -194,7 +194,12 @@ size_t input_room(const struct client *client, bool tight)
 void input_consume(struct client *client, size_t size)
 {
     struct input *input = &client->input;
+    struct budget *budget = &client->clients->memory->budget;
     input->start += size;
+    if (size > 0) {
+        budget->large_requests -= input->excused;
+        input->excused = 0;
+    }
     if (input->shared && blob_holders(input_blob(input)) == 1)
         take_back(client);
     if (input->shared) {
@@ -210,7 +215,9 @@ void input_consume(struct client *client, size_t size)
     if (waiting > 0 && input->start > MAX_QUICK_GROWTH + waiting &&
         client->clients->settings->maxmemory > 0) {
         compact(input, input->capacity);
+        budget->waivers++;
         resize(client, waiting);
+        budget->waivers--;
     }
     if (waiting > 0)
         return;

@@ -19,8 +19,8 @@ enum {
 static size_t appetite(const struct client *client)
 {
     const struct budget *budget = &client->clients->memory->budget;
-    size_t excused = client == client->clients->large_sender ? budget->large_request : 0;
-    return size_excess(client->buffer_bytes, excused) + client->transaction.watches.bytes +
+    return size_excess(client->buffer_bytes, client->input.excused) +
+           client->transaction.watches.bytes +
            size_min(client_unsent_bytes(client), budget->bytes[MEMORY_LENT]);
 }
 
@@ -63,9 +63,9 @@ static void evict(struct client *client)
         client_kill(client);
     }
     /* What a write in flight holds, and a stranger's connection, are freed as the turn ends. */
-    client_note_leaving(client,
-                        (client->standing == STANDING_STRANGER ? client->connection_bytes : 0) +
-                            (hears_why ? 0 : appetite(client)));
+    client->leaving_bytes = client->standing == STANDING_STRANGER ? client->connection_bytes : 0;
+    client->leaving_bytes += hears_why ? 0 : appetite(client);
+    clients->leaving_bytes[client->standing] += client->leaving_bytes;
 }
 
 /* False if none holds `least` bytes. */
@@ -105,7 +105,8 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
                 wanted <= budget_overdraft(budget) / BLAMELESS_SHARE)
                 return room;
         }
-        if (clients->leaving_bytes[STANDING_MEMBER] >= size_max(excess, 1) ||
+        if (clients->leaving_bytes[STANDING_MEMBER] + clients->keyspace->ended_watch_bytes >=
+                size_max(excess, 1) ||
             (asker && (clients->looks > TURN_LOOKS || clients_limit_is_rising(clients))))
             return ROOM_COMING;
         /* Clients that each hold little are spared, unless together they pass the overdraft. */

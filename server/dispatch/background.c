@@ -25,9 +25,9 @@ static bool expire(struct service *service)
     return unit_run_step(service, reclaim_expired);
 }
 
-static bool free_flushed(struct service *service)
+static bool free_dropped(struct service *service)
 {
-    return reclaim_flushed(&service->keyspace);
+    return watches_reclaim(&service->keyspace) || reclaim_flushed(&service->keyspace);
 }
 
 static bool repay(struct service *service)
@@ -55,7 +55,7 @@ static bool rehash(struct service *service)
 
 /* All but the last free memory. Operations on a table advance its rehash anyway. */
 static bool (*const kinds[])(struct service *service) = {
-    expire, free_flushed, repay, compact, trim, rehash,
+    expire, free_dropped, repay, compact, trim, rehash,
 };
 
 /* One step of the next kind that has work, so that none starves. */
@@ -116,11 +116,8 @@ void background_run(struct background *background, struct service *service)
     if (service->steady_us >= background->next_slice_us)
         run_slice(background, service);
     background->changes_seen = service->keyspace.changes;
-    service->busy_us = 0;
     clients_enforce_limits(&service->clients);
-    service->clients.looks = 0;
-    budget_end_turn(&service->memory->budget);
-    fairness_end_turn(&service->fairness);
+    service_end_turn(service);
 }
 
 static bool has_passed(const struct service *service, int64_t since_us, int64_t seconds)

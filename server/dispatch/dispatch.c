@@ -10,6 +10,11 @@
 /* A queue doubles up to about this size, and then grows by a size class. */
 #define SHORT_QUEUE_SIZE (64 * KIB)
 
+enum {
+    /* A value is large from this share of the overdraft. */
+    LARGE_SHARE = 4
+};
+
 /* A web page can make a browser send a request here whose body is a command. */
 static bool looks_like_http(const struct call *call)
 {
@@ -237,12 +242,19 @@ void dispatch_announced(struct client *client)
                         .mark = flags & GROWS ? MARK_WRITE : MARK_PASSING};
     const char *refusal = flags & WRITES ? commit_refusal(service) : NULL;
     bool can_queue = !client->transaction.open ||
-                     client->transaction.queue.size + 2 * size <= budget_clients_limit(budget);
+                     client->transaction.queue.size + size <=
+                         size_excess(budget_clients_limit(budget), client->input.excused);
     if (refusal || (!(can_queue && budget_could_fit(budget, &need)) &&
                     !keyspace_holds_flushed(&service->keyspace))) {
         input_refuse(client, refusal ? refusal : ERROR_MAXMEMORY);
-    } else if (kept && size > budget_clients_limit(budget) && !service->clients.large_sender) {
-        service->clients.large_sender = client;
-        budget->large_request = size;
+        return;
+    }
+    need.bytes += budget->large_requests;
+    bool is_large = flags & GROWS && budget->limits.clients == 0 &&
+                    size > budget_overdraft(budget) / LARGE_SHARE;
+    if (is_large && client->input.excused == 0 &&
+        (budget->large_requests == 0 || budget_could_fit(budget, &need))) {
+        client->input.excused = size;
+        budget->large_requests += size;
     }
 }

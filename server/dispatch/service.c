@@ -16,6 +16,14 @@ void service_apply_settings(struct service *service)
     budget_set_limits(&service->memory->budget, limits);
 }
 
+void service_end_turn(struct service *service)
+{
+    service->busy_us = 0;
+    service->clients.looks = 0;
+    budget_end_turn(&service->memory->budget);
+    fairness_end_turn(&service->fairness);
+}
+
 void service_reset_statistics(struct service *service)
 {
     service->statistics = (struct statistics){0};

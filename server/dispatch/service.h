@@ -39,7 +39,7 @@ struct service {
     int64_t steady_us; /* when the clock was last read */
     int64_t wall_offset_us;
     int64_t started_us;
-    int64_t busy_us; /* spent on commands since the background tasks last ran */
+    int64_t busy_us; /* spent on commands in this turn */
     size_t startup_bytes;
     char run_id[SERVICE_RUN_ID_SIZE + 1];
     bool stopping;
@@ -56,6 +56,9 @@ static inline struct service *service_of(const struct client *client)
 
 /* Call when the settings have changed. */
 void service_apply_settings(struct service *service);
+
+/* Renews the allowances of work that hold for one turn of the loop. */
+void service_end_turn(struct service *service);
 
 void service_reset_statistics(struct service *service);
 

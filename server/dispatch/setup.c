@@ -47,5 +47,7 @@ bool service_init(struct service *service, struct settings *settings, struct mem
 void service_destroy(struct service *service)
 {
     slowlog_trim(&service->slowlog, service->memory, 0);
+    while (watches_reclaim(&service->keyspace))
+        continue;
     keyspace_destroy(&service->keyspace);
 }

@@ -102,6 +102,11 @@ struct keyspace {
     uint64_t random_state;
     size_t walk_count; /* that are under way */
 
+    /* See watch.h. */
+    uint64_t watch_serial;
+    struct watch *ended_watches;
+    size_t ended_watch_bytes;
+
     uint32_t access_clock; /* see access.h */
     int64_t access_clock_ms;
     size_t inserts_since_tick;
@@ -120,7 +125,7 @@ struct keyspace {
 bool keyspace_init(struct keyspace *keyspace, struct memory *memory,
                    const struct settings *settings, const struct levee_table_options *options);
 
-/* Every watch and walk must have ended, and the undo log must be empty. */
+/* Every walk must have ended, every watch been reclaimed, and the undo log must be empty. */
 void keyspace_destroy(struct keyspace *keyspace);
 
 static inline bool keyspace_is_due(const struct keyspace *keyspace, const struct entry *entry)

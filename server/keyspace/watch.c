@@ -3,7 +3,7 @@
 struct watched_key {
     uint64_t changes;
     size_t watchers;
-    const struct watches *latest_watcher;
+    uint64_t latest_watcher;
     size_t size;
     char key[];
 };
@@ -20,7 +20,8 @@ struct watch {
 enum {
     /* For the two blocks' rounding, and the room that a table has to spare. */
     SPARE_BYTES = 36,
-    /* Some tens of microseconds. */
+    /* Each takes some tens of microseconds. */
+    STEP_BYTES = 16 * 1024,
     MAX_SWAP_WORK = 256 * LEVEE_ENTRY_WORK,
 };
 
@@ -71,24 +72,46 @@ size_t watch_cost(struct levee_bytes key)
            SPARE_BYTES + key.size;
 }
 
+static void free_ended(struct keyspace *keyspace, size_t bytes)
+{
+    size_t goal = size_excess(keyspace->ended_watch_bytes, bytes);
+    while (keyspace->ended_watch_bytes > goal) {
+        struct watch *watch = keyspace->ended_watches;
+        struct watched_key *watched = watch->watched;
+        struct levee_table *table = watch->database->watched;
+        keyspace->ended_watches = watch->next;
+        keyspace->ended_watch_bytes -= watch_cost(key_of(watched));
+        memory_release(keyspace->memory, MEMORY_BUFFERS, watch, sizeof *watch);
+        if (--watched->watchers == 0) {
+            levee_table_remove(table, levee_table_find(table, key_of(watched)));
+            memory_release(keyspace->memory, MEMORY_BUFFERS, watched,
+                           sizeof *watched + watched->size);
+        }
+    }
+}
+
 bool watches_add(struct watches *watches, struct keyspace *keyspace, const struct place *place)
 {
     struct database *database = place->database;
     struct levee_bytes key = place->key;
+    free_ended(keyspace, 2 * watch_cost(key));
+    if (!watches->first)
+        watches->serial = ++keyspace->watch_serial;
     struct watch *watch = memory_allocate(keyspace->memory, MEMORY_BUFFERS, sizeof *watch);
     struct watched_key *watched = watch ? find_or_add(keyspace, database, key) : NULL;
-    if (!watched || watched->latest_watcher == watches) {
+    if (!watched || watched->latest_watcher == watches->serial) {
         memory_release(keyspace->memory, MEMORY_BUFFERS, watch, sizeof *watch);
         return watched != NULL;
     }
     watched->watchers++;
-    watched->latest_watcher = watches;
+    watched->latest_watcher = watches->serial;
     *watch =
         (struct watch){watches->first, database, watched,
                        place->entry ? entry_expiry(place->entry) : NO_EXPIRY, place->entry != NULL};
     if (keyspace_awaited_commit(keyspace) > 0)
         watches->awaited_commit = keyspace_awaited_commit(keyspace);
     watch->version = version_of(watch);
+    watches->last = watches->first ? watches->last : watch;
     watches->first = watch;
     watches->bytes += watch_cost(key);
     return true;
@@ -106,21 +129,20 @@ bool watches_hold(const struct watches *watches, struct keyspace *keyspace)
 
 void watches_clear(struct watches *watches, struct keyspace *keyspace)
 {
-    while (watches->first) {
-        struct watch *watch = watches->first;
-        struct watched_key *watched = watch->watched;
-        struct levee_table *table = watch->database->watched;
-        watches->first = watch->next;
-        memory_release(keyspace->memory, MEMORY_BUFFERS, watch, sizeof *watch);
-        if (watched->latest_watcher == watches)
-            watched->latest_watcher = NULL;
-        if (--watched->watchers == 0) {
-            levee_table_remove(table, levee_table_find(table, key_of(watched)));
-            memory_release(keyspace->memory, MEMORY_BUFFERS, watched,
-                           sizeof *watched + watched->size);
-        }
-    }
+    if (!watches->first)
+        return;
+    watches->last->next = keyspace->ended_watches;
+    keyspace->ended_watches = watches->first;
+    keyspace->ended_watch_bytes += watches->bytes;
+    free_ended(keyspace, size_min(watches->bytes, STEP_BYTES));
     *watches = (struct watches){0};
+}
+
+bool watches_reclaim(struct keyspace *keyspace)
+{
+    bool found = keyspace->ended_watches != NULL;
+    free_ended(keyspace, STEP_BYTES);
+    return found;
 }
 
 void watch_touch(struct database *database, struct levee_bytes key, enum watch_step step)

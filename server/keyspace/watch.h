@@ -10,6 +10,8 @@
 /* One client's watches. Starts zeroed. */
 struct watches {
     struct watch *first;
+    struct watch *last;
+    uint64_t serial;
     size_t bytes;            /* that they take, counting each key as if it were not shared */
     uint64_t awaited_commit; /* as the last one began */
     bool spoiled;            /* that commit failed */
@@ -21,7 +23,10 @@ bool watches_add(struct watches *watches, struct keyspace *keyspace, const struc
 /* Whether no watched key has changed or expired since it was added. */
 bool watches_hold(const struct watches *watches, struct keyspace *keyspace);
 
+/* Takes bounded time. If they are many, they are freed by later watches and by watches_reclaim,
+ * which does one step and says whether it found any. */
 void watches_clear(struct watches *watches, struct keyspace *keyspace);
+bool watches_reclaim(struct keyspace *keyspace);
 
 /* What watching a key adds to `bytes`. */
 size_t watch_cost(struct levee_bytes key);

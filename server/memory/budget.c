@@ -76,7 +76,7 @@ size_t budget_clients_limit(const struct budget *budget)
         return limits->clients > 0 ? limits->clients : DEFAULT_CLIENTS_LIMIT;
     size_t share = size_max(limits->evicts ? limits->memory / 2 : 0, budget_overdraft(budget));
     size_t left_free = size_excess(limits->memory, budget_usage(budget) - budget_clients(budget));
-    return size_max(share + budget->large_request, left_free);
+    return size_max(share + budget->large_requests, left_free);
 }
 
 size_t budget_strangers_limit(const struct budget *budget)

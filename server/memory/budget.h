@@ -59,7 +59,7 @@ enum room {
 struct reclaimer {
     size_t (*rehash_reserve)(void *context);
     size_t (*evictable)(void *context);
-    bool (*collect)(void *context); /* flushed and expired keys */
+    bool (*collect)(void *context); /* what is flushed, expired or ended */
     bool (*evict)(void *context);   /* one key */
     bool (*commit)(void *context);  /* which empties the undo log and the feed */
     bool (*compact)(void *context);
@@ -83,8 +83,8 @@ struct budget {
     size_t reserve; /* for the tables' next rehash; beside `total` */
 
     struct budget_limits limits;
-    size_t large_request; /* that one client may send beyond the clients' limit */
-    size_t level;         /* the limit, or more while memory is still above a lowered one */
+    size_t large_requests; /* on their way to be stored, and allowed beyond the clients' limit */
+    size_t level;          /* the limit, or more while memory is still above a lowered one */
     size_t resident_level;
     int waivers;       /* while there are any, nothing is refused */
     bool storing;      /* the command that runs is one that is refused at the limit */

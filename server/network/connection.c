@@ -19,36 +19,12 @@ struct connection *connection_create(struct network *network, uv_handle_type typ
     return connection;
 }
 
-static void destroy(struct connection *connection)
-{
-    list_remove(&connection->node);
-    client_destroy(&connection->client);
-    memory_release(connection->network->service->memory, MEMORY_CONNECTIONS, connection,
-                   sizeof *connection);
-}
-
 static void on_closed(uv_handle_t *handle)
 {
     struct connection *connection = CONTAINER_OF(handle, struct connection, socket);
-    if (connection->client.transaction.watches.bytes <= CLIENT_SMALL_BYTES) {
-        destroy(connection);
-        return;
-    }
-    client_note_leaving(&connection->client, connection->client.transaction.watches.bytes);
-    list_append(&connection->network->closed, &connection->node);
-    if (!connection->network->service->stopping)
-        network_hurry(connection->network);
-}
-
-void connections_free_closed(struct network *network, size_t watch_bytes)
-{
-    LIST_FOR_EACH(node, &network->closed) {
-        struct connection *connection = CONTAINER_OF(node, struct connection, node);
-        watch_bytes = size_excess(watch_bytes, connection->client.transaction.watches.bytes);
-        destroy(connection);
-        if (watch_bytes == 0)
-            break;
-    }
+    client_destroy(&connection->client);
+    memory_release(connection->network->service->memory, MEMORY_CONNECTIONS, connection,
+                   sizeof *connection);
 }
 
 void connection_close(struct connection *connection)

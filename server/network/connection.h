@@ -15,7 +15,7 @@ struct connection {
     union socket socket;
     struct client client;
     struct network *network;
-    struct list node;        /* on the network's ready, lingering or closed list */
+    struct list node;        /* on the network's ready or lingering list */
     struct sending *sending; /* see output.h */
     struct watermark watermark;
     uint64_t last_turn; /* in which it was read */
@@ -27,10 +27,7 @@ struct connection {
 /* NULL if memory runs out. */
 struct connection *connection_create(struct network *network, uv_handle_type type);
 
-/* Its memory is freed later in the turn, or by connections_free_closed if it has many watches. */
+/* Its memory is freed later in the turn. */
 void connection_close(struct connection *connection);
-
-/* Stops once it has freed that many bytes of watches. */
-void connections_free_closed(struct network *network, size_t watch_bytes);
 
 #endif

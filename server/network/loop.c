@@ -10,9 +10,6 @@
 #include "persistence/persistence.h"
 #include "support/system.h"
 
-/* Some milliseconds. */
-#define WATCH_BYTES_PER_TURN MIB
-
 static void on_next_slice(uv_timer_t *timer)
 {
     struct network *network = timer->data;
@@ -22,7 +19,7 @@ static void on_next_slice(uv_timer_t *timer)
 
 static void plan_next_turn(struct network *network)
 {
-    if (list_is_empty(&network->ready) && list_is_empty(&network->closed))
+    if (list_is_empty(&network->ready))
         uv_idle_stop(&network->no_waiting);
     else
         network_hurry(network);
@@ -58,7 +55,6 @@ static void on_turn_end(uv_check_t *check)
     while (!list_is_empty(&service->clients.pending))
         connection_attend(
             CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));
-    connections_free_closed(network, WATCH_BYTES_PER_TURN);
     network->turn++;
     plan_next_turn(network);
     gather(network);
@@ -96,7 +92,6 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
     list_init(&network->ready);
     list_init(&network->marked);
     list_init(&network->lingering);
-    list_init(&network->closed);
     uv_check_init(loop, &network->turn_end);
     uv_idle_init(loop, &network->no_waiting);
     uv_timer_init(loop, &network->tick);
@@ -138,5 +133,4 @@ void network_close(struct network *network)
     multi_io_close(&network->multi_io);
     uv_walk(network->loop, close_handle, NULL);
     uv_run(network->loop, UV_RUN_DEFAULT);
-    connections_free_closed(network, SIZE_MAX);
 }

@@ -47,7 +47,6 @@ struct network {
     struct list marked;    /* see watermark.h */
     struct list lingering; /* oldest first; see attention.h */
     size_t lingering_count;
-    struct list closed; /* see connection.h */
     struct listener listeners[NETWORK_MAX_LISTENERS];
     size_t listener_count;
     struct log_throttle refusal_throttle;

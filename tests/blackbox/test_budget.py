@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import resource
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -144,6 +146,82 @@ def test_a_write_evicts_about_what_it_stores(bounded, log):
     assert (keys - client("DBSIZE")) / keys == pytest.approx(20 / 100, abs=0.04)
 
 
+BIG = ("SETRANGE", "a", 20 * MIB, "x")
+
+
+@pytest.mark.parametrize("queue", [
+    [BIG, ("SETRANGE", "b", 20_000, "x"), *[("COPY", "a", i) for i in range(4)]],
+    [BIG, ("RENAME", "a", "b"), *[("COPY", "b", i) for i in range(4)]],
+    [BIG, *[("GET", "a"), ("SETRANGE", "a", 0, "y")] * 4],
+    [("CONFIG", "SET", "maxmemory", "32mb"), BIG],
+], ids=["copies", "renamed", "read", "lowered"])
+def test_nothing_is_evicted_for_a_transaction_that_is_refused(bounded, queue):
+    client = bounded(64, "allkeys-lru").connect()
+    client.fill(55_000, "k", bytes(1000))
+    assert is_oom(client.transact(queue)) and client("DBSIZE") == 55_000
+
+
+@pytest.mark.parametrize("queue, mib", [
+    ([("SETRANGE", key, 7 * MIB + i, "x") for i in range(10) for key in "ab"], 16),
+    ([BIG, *[("COPY", "absent", i) for i in range(9)]], 22),
+    ([("MSET", "a", bytes(20 * MIB))], 44), ([("SET", "a", bytes(30 * MIB))], 64),
+], ids=["patches", "absent", "MSET", "SET"])
+def test_a_transaction_evicts_for_what_it_holds_at_once(bounded, queue, mib):
+    client = bounded(100, "allkeys-lru").connect()
+    keys = fill_cache(client)
+    assert len(client.transact(queue)) == len(queue) and client("EXISTS", "a")
+    assert (keys - client("DBSIZE")) / keys < (mib + 4) / 100
+
+
+def test_several_clients_store_large_values_at_once(bounded):
+    server = bounded(100, "allkeys-lru")
+    fill_cache(server.connect())
+    with ThreadPoolExecutor(4) as pool:
+        replies = pool.map(lambda i: server.connect()("SET", i, bytes(18 * MIB)), range(4))
+    assert list(replies) == ["OK"] * 4
+
+
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("policy", POLICIES[:2])
+def test_flushed_keys_make_room_at_once(bounded, log, policy):
+    client = bounded(64, policy, *log).connect()
+    client.fill(300_000, "k", bytes(150))
+    assert client.pipeline([("FLUSHALL",), ("SET", "big", bytes(20 * MIB))]) == ["OK", "OK"]
+
+
+def test_slow_readers_of_lasting_values_do_not_stop_eviction(bounded):
+    server = bounded(128, "volatile-lru")
+    client = server.connect()
+    for i in range(10):
+        client("SET", i, bytes(7 * MIB))
+        server.connect().send(encode("GET", i) * 2)
+    assert fill_cache(client) > 10_000
+    client.fill(5000, "more:", bytes(1000), "EX", 10_000)
+
+
+def test_a_request_with_no_room_for_its_arguments_gets_an_error_and_no_more(bounded):
+    client = bounded(64).connect()
+    client("SETRANGE", "big", 60 * MIB - KIB, "x")
+    client.pipeline(("SET", i, bytes(1000)) for i in range(5000))
+    assert is_oom(client("DEL", *[""] * 500_000)) and client("DEL", 0) == 1
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_thousands_of_small_buffers_stay_within_the_limit(bounded, whole):
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    server = bounded(64, "noeviction", "--tcp-backlog", 4096)
+    admin, *crowd = (server.connect() for _ in range(8000))
+    admin.pipeline(("SET", i, bytes(3000)) for i in range(25_000))
+    received = admin.info()["total_net_input_bytes"]
+    for member in crowd:
+        member.send(encode("GET", 0) if whole else encode("SET", 0, bytes(3000))[:2000])
+    if whole:
+        assert all(member.read() == bytes(3000) for member in crowd)
+    else:
+        wait_until(lambda: admin.info("stats").get("total_net_input_bytes", 0) > received + 10**7)
+
+
 @pytest.mark.parametrize("each", [1, 9])
 def test_strangers_displace_no_key_and_no_member(bounded, each):
     server = bounded(64, "allkeys-lru", "--requirepass", "secret")
@@ -162,11 +240,11 @@ def test_strangers_displace_no_key_and_no_member(bounded, each):
 
 def test_writes_go_on_while_eviction_catches_up_with_a_lowered_limit(start):
     client = start("--maxmemory-policy", "allkeys-lru", cap_mib=1024).connect()
-    client.fill(400_000, "k", bytes(100))
-    replies = client.pipeline([("CONFIG", "SET", "maxmemory", "5mb"), ("SET", "a", bytes(KIB)),
+    client.fill(400_000, "k", 1)
+    replies = client.pipeline([("CONFIG", "SET", "maxmemory", "2mb"), ("SET", "a", bytes(KIB)),
                                ("SET", "b", bytes(100 * KIB)), ("DBSIZE",)])
     assert replies[:3] == ["OK"] * 3 and replies[3] > 350_000
-    wait_until(lambda: client.info()["used_memory"] < 5.1 * MIB)
+    wait_until(lambda: client.info()["used_memory"] < 2.1 * MIB)
 
 
 def test_freed_memory_goes_back_as_fast_as_it_is_taken(start):

@@ -29,16 +29,19 @@ def test_a_long_transaction_of_ordinary_commands_passes(start, commands):
     assert set(client.transact(commands())) == {"OK"}
 
 
-def test_slow_commands_of_many_clients_do_not_add_up_in_one_turn(start):
-    server = start(cap_mib=512)
+@pytest.mark.parametrize("slow", [SLOW_SCAN, ("MGET", *["v"] * 500)], ids=lambda slow: slow[0])
+def test_slow_commands_of_many_clients_do_not_add_up_in_one_turn(start, slow):
+    server = start(cap_mib=4096)
     other, hogs = server.connect(), [server.connect() for _ in range(20)]
-    other("SET", "a" * MIB, 1)
+    other("MSET", "a" * MIB, 1, "v", bytes(14_000))
     for hog in hogs:
-        hog.send((encode(*SLOW_SCAN) + encode("INCR", "n")) * 5)
+        hog.pipeline([("MULTI",), *[slow] * 4, ("INCR", "n")])
+    for hog in hogs:
+        hog.send(encode("EXEC"))
     seen = [0]
-    while seen[-1] < 100:
+    while seen[-1] < 20:
         seen.append(int(other("GET", "n") or 0))
-    assert len(set(seen)) > 12
+    assert len(set(seen)) > 4
 
 
 def test_a_pipeline_of_long_replies_yields(start):
@@ -62,6 +65,7 @@ def start_keys(server):
 @pytest.mark.parametrize("commands", [
     [("SWAPDB", 0, 1), ("SELECT", 1), ("FLUSHDB",)], [("FLUSHALL",), ("SET", "new", 1)],
     [("DEL", *(f"key:{i}" for i in range(0, 300_000, 500))), ("RENAME", "key:1", "new")],
+    [("SET", "key:0", 1, "PXAT", 1)],
 ], ids=lambda commands: commands[0][0])
 def test_keys_lists_the_keys_of_one_moment(server, commands):
     lister, other = start_keys(server)
@@ -91,6 +95,26 @@ class TestAWriteThatTheDiskRefused:
             seen += keys
         assert len(set(seen)) == 2000
         disk.mend()
+
+
+def test_a_failed_commit_spares_what_did_not_depend_on_it(start, disk):
+    server = start(*ALWAYS, env=disk.env)
+    watcher, reader = server.connect(), server.connect()
+    watcher.pipeline([("SET", "a", 1), ("WATCH", "k")])
+    disk.fail("w")
+    assert reader.pipeline([("SET", "b", 1), ("WATCH", "b"), ("GET", "b")])[1:] == ["OK", None]
+    assert watcher.transact([("GET", "a")]) == [b"1"]
+    assert reader.transact([("GET", "b")]) is None
+    disk.mend()
+
+
+def test_many_watches_end_at_once_and_are_freed_later(client):
+    client("WATCH", *range(20_000))
+    client.pipeline([("UNWATCH",), ("WATCH", 0), ("SET", 0, 1)])
+    assert client.transact([("PING",)]) is None
+    client.pipeline([("WATCH", *range(20_000)), ("UNWATCH",), ("SET", 0, 1)])
+    assert client.transact([("PING",)]) == ["PONG"]
+    wait_until(lambda: client.info()["mem_clients_normal"] < MIB / 2)
 
 
 def test_a_transaction_that_the_disk_refuses_leaves_no_state_behind(start, disk):

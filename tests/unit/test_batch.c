@@ -57,8 +57,10 @@ static void feed_fully(const struct arrival *arrivals, size_t count)
 {
     pipeline_serve(arrivals, count);
     for (size_t i = 0; i < count; i++) {
-        while (arrivals[i].client->state == CLIENT_HAS_WORK)
+        while (arrivals[i].client->state == CLIENT_HAS_WORK) {
+            service_end_turn(service_of(arrivals[i].client));
             pipeline_serve(&(struct arrival){arrivals[i].client, text_of("")}, 1);
+        }
     }
 }
 
@@ -76,7 +78,10 @@ static void clients_that_share_a_batch_get_the_replies_that_they_would_alone(voi
             write_any_command(&requests[i], &seed);
             arrivals[i] = (struct arrival){&together->clients[i], text_in(&requests[i])};
         }
-        pipeline_serve(arrivals, CLIENTS);
+        /* So that no command waits in line after a stall of the machine. */
+        fairness_init(&together->service.fairness);
+        service_end_turn(&together->service);
+        feed_fully(arrivals, CLIENTS);
         for (size_t i = 0; i < CLIENTS; i++) {
             /* A request that comes in two parts is never parsed ahead. */
             struct resp_string bytes = arrivals[i].bytes;

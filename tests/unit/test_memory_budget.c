@@ -196,7 +196,7 @@ static void check_budget(const struct sandbox *sandbox)
                      recount(&keyspace->stores, memory) + recount(&keyspace->flushed, memory));
     assert_int_equal(budget->bytes[MEMORY_SCRATCH], 0);
     assert_int_equal(budget->waivers, 0);
-    assert_in_range(data, 0, LIMIT + budget_overdraft(budget) / 2);
+    assert_in_range(data, 0, LIMIT + (budget->limits.evicts ? budget_overdraft(budget) / 2 : 0));
     assert_in_range(budget->total, 0, LIMIT + budget_overdraft(budget) + PEERS * READ_SIZE);
 }
 

@@ -83,7 +83,7 @@ void unit_wait_for_memory(struct call *call)
 }
 
 /* Returns whether the unit is kept. */
-static bool run_with_undo_log(struct call *call, uint32_t flags)
+static inline bool run_with_undo_log(struct call *call, uint32_t flags)
 {
     struct service *service = call->service;
     struct keyspace *keyspace = call->keyspace;

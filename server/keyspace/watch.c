@@ -75,7 +75,7 @@ size_t watch_cost(struct levee_bytes key)
 static void free_ended(struct keyspace *keyspace, size_t bytes)
 {
     size_t goal = size_excess(keyspace->ended_watch_bytes, bytes);
-    while (keyspace->ended_watch_bytes > goal) {
+    while (keyspace->ended_watches && keyspace->ended_watch_bytes > goal) {
         struct watch *watch = keyspace->ended_watches;
         struct watched_key *watched = watch->watched;
         struct levee_table *table = watch->database->watched;

@@ -1,5 +1,7 @@
 #include "clients/client.h"
 
+#include <inttypes.h>
+
 static enum memory_kind buffer_kind(enum standing standing)
 {
     return standing == STANDING_MEMBER ? MEMORY_BUFFERS : MEMORY_STRANGERS;
@@ -153,6 +155,13 @@ void client_write_error(struct client *client, const char *error)
     budget->waivers++;
     resp_write_error(&client->replies, error);
     budget->waivers--;
+}
+
+void client_log_closing(const struct client *client, const char *error)
+{
+    struct clients *clients = client->clients;
+    log_throttled(clients->log, &clients->throttle, LOG_WARNING,
+                  "Closing client id=%" PRIu64 " addr=%s: %s", client->id, client->address, error);
 }
 
 void client_close(struct client *client, const char *error)

@@ -164,6 +164,9 @@ void client_end_listing(struct client *client);
 /* The budget does not refuse this. */
 void client_write_error(struct client *client, const char *error);
 
+/* Warns that it is closed for passing a limit. */
+void client_log_closing(const struct client *client, const char *error);
+
 /* Runs no more of its commands. It is closed after the replies owed, and then `error` if that is
  * not NULL. */
 void client_close(struct client *client, const char *error);

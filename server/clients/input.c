@@ -1,6 +1,5 @@
 #include "clients/input.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 
 #include "clients/limits.h"
@@ -49,9 +48,7 @@ static void take_back(struct client *client)
 
 static bool close_for(struct client *client, const char *error)
 {
-    struct clients *clients = client->clients;
-    log_throttled(clients->log, &clients->throttle, LOG_WARNING,
-                  "Closing client id=%" PRIu64 " addr=%s: %s", client->id, client->address, error);
+    client_log_closing(client, error);
     client_clear_input(client);
     client_close(client, error);
     return false;

@@ -1,7 +1,5 @@
 #include "clients/limits.h"
 
-#include <inttypes.h>
-
 enum {
     /* Buffers that take less than this share of the overdraft are not what is wrong. */
     BLAMELESS_SHARE = 4,
@@ -49,9 +47,7 @@ static void evict(struct client *client)
                               "needs the most"};
     struct clients *clients = client->clients;
     clients->evicted++;
-    log_throttled(clients->log, &clients->throttle, LOG_WARNING,
-                  "Closing client id=%" PRIu64 " addr=%s: %s", client->id, client->address,
-                  errors[client->standing]);
+    client_log_closing(client, errors[client->standing]);
     client_clear_input(client);
     bool hears_why =
         client->state < CLIENT_CLOSING && client_unsent_bytes(client) <= CLIENT_SMALL_BYTES;

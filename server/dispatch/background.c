@@ -27,7 +27,7 @@ static bool expire(struct service *service)
 
 static bool free_dropped(struct service *service)
 {
-    return watches_reclaim(&service->keyspace) || reclaim_flushed(&service->keyspace);
+    return reclaim_dropped(&service->keyspace);
 }
 
 static bool repay(struct service *service)

@@ -7,8 +7,4 @@
 /* Writes one reply, unless the call is suspended or its client is closed. */
 void dispatch(struct call *call);
 
-/* For a request whose large argument has been announced and has yet to come. Refuses it now if it
- * would be refused then, so that no key is evicted to hold it meanwhile. */
-void dispatch_announced(struct client *client);
-
 #endif

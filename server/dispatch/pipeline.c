@@ -5,6 +5,7 @@
 
 #include "clients/input.h"
 #include "clients/limits.h"
+#include "dispatch/announced.h"
 #include "dispatch/batch.h"
 #include "dispatch/dispatch.h"
 #include "dispatch/unit.h"
@@ -207,7 +208,7 @@ static void serve(struct client *client, struct resp_string bytes, struct span a
     else
         input_append(client, rest);
     if (client->state == CLIENT_NEEDS_INPUT && awaits_much(client))
-        dispatch_announced(client);
+        announced_judge(client);
     if (rest.size > 0 && client->state < CLIENT_CLOSING)
         input_check_limits(client);
     client_review_standing(client);

@@ -29,7 +29,7 @@ static bool commit(void *context)
 static bool collect(void *context)
 {
     struct service *service = context;
-    return watches_reclaim(&service->keyspace) || reclaim_flushed(&service->keyspace) ||
+    return reclaim_dropped(&service->keyspace) ||
            (service->keyspace.undo_log.flushes > 0 && commit(service)) ||
            unit_run_step(service, reclaim_expired);
 }

@@ -1,6 +1,7 @@
 #include "keyspace/reclaim.h"
 
 #include "keyspace/changes.h"
+#include "keyspace/watch.h"
 
 /* What each kind of work costs, in looks at one slot. */
 enum {
@@ -19,6 +20,11 @@ bool reclaim_flushed(struct keyspace *keyspace)
     store_dismantle(CONTAINER_OF(keyspace->flushed.next, struct store, node), keyspace->memory,
                     STEP_COST / FREE_COST);
     return true;
+}
+
+bool reclaim_dropped(struct keyspace *keyspace)
+{
+    return watches_reclaim(keyspace) || reclaim_flushed(keyspace);
 }
 
 struct store *reclaim_soonest_store(const struct keyspace *keyspace)

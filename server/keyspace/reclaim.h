@@ -9,6 +9,9 @@
 bool reclaim_flushed(struct keyspace *keyspace);
 bool reclaim_expired(struct keyspace *keyspace);
 
+/* Watches that have ended, and then flushed stores. */
+bool reclaim_dropped(struct keyspace *keyspace);
+
 /* See memory_is_fragmented. */
 bool reclaim_holes(struct keyspace *keyspace, bool urgent);
 

@@ -2,12 +2,11 @@
 
 import contextlib
 import os
-import resource
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from kit import KIB, MIB, Error, encode, wait_until
+from kit import KIB, MIB, Error, allow_many_files, encode, wait_until
 
 LOGS = [pytest.param([], id="log off"), pytest.param(["--appendonly", "yes"], id="log on")]
 POLICIES = ["noeviction", "allkeys-lru", "volatile-lru"]
@@ -208,8 +207,7 @@ def test_a_request_with_no_room_for_its_arguments_gets_an_error_and_no_more(boun
 
 @pytest.mark.parametrize("whole", [False, True])
 def test_thousands_of_small_buffers_stay_within_the_limit(bounded, whole):
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    allow_many_files()
     server = bounded(64, "noeviction", "--tcp-backlog", 4096)
     admin, *crowd = (server.connect() for _ in range(8000))
     admin.pipeline(("SET", i, bytes(3000)) for i in range(25_000))

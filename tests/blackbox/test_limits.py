@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from kit import KIB, MIB, Error, encode, wait_until
+from kit import KIB, MIB, Error, allow_many_files, encode, wait_until
 
 
 @pytest.fixture
@@ -215,8 +215,7 @@ def test_a_deep_pipeline_yields_to_other_clients(watched):
 
 
 def test_ten_thousand_idle_connections_cost_under_2_kib_each(watched):
-    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+    allow_many_files()
     server = watched("--tcp-backlog", 4096)
     before = server.memory()
     with contextlib.ExitStack() as stack:

@@ -40,18 +40,6 @@ struct trial {
     bool disk_failed;
 };
 
-static void *resize(void *context, void *block, size_t size, size_t new_size)
-{
-    (void)context;
-    (void)size;
-    if (new_size > 0)
-        return realloc(block, new_size);
-    free(block);
-    return NULL;
-}
-
-static const struct resp_memory heap = {resize};
-
 static size_t draw(struct trial *trial, size_t bound)
 {
     return random_below(&trial->seed, bound);
@@ -124,7 +112,7 @@ static bool append(void *context, const struct resp_writer *text)
 static void connect_peer(struct trial *trial, struct peer *peer)
 {
     *peer = (struct peer){0};
-    resp_writer_init(&peer->unsent, &heap);
+    resp_writer_init(&peer->unsent, &trial->restarted->service.scratch_memory);
     client_init(&peer->client, &trial->sandbox->service.clients, 0);
     client_join(&peer->client);
 }

@@ -1,0 +1,11 @@
+/* Judges a large request by the size that it announces, before keys are evicted for its input. */
+#ifndef DISPATCH_ANNOUNCED_H
+#define DISPATCH_ANNOUNCED_H
+
+#include "clients/client.h"
+
+/* Refuses the request that is on its way if it cannot succeed. A large value that can be stored is
+ * allowed beyond the clients' limit. */
+void announced_judge(struct client *client);
+
+#endif

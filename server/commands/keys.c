@@ -1,5 +1,6 @@
 /* Commands on keys as a whole: testing, deleting, renaming, copying and moving. */
 #include "commands/commands.h"
+#include "keyspace/shortage.h"
 
 #define ERROR_SAME_KEY "ERR source and destination objects are the same"
 
@@ -12,6 +13,8 @@ static void run_del(struct call *call)
         if (place.entry) {
             keyspace_delete(call->keyspace, &place);
             deleted++;
+        } else if (call->keyspace->shortage.met) {
+            shortage_add_deletion(call->keyspace, &place);
         }
     }
     call_reply_count(call, deleted);

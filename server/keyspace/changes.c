@@ -208,8 +208,10 @@ static void set_aside(struct keyspace *keyspace, struct blob *blob, enum memory_
 
 void keyspace_move(struct keyspace *keyspace, struct place *source, struct place *place)
 {
-    if (keyspace->shortage.met)
+    if (keyspace->shortage.met) {
         shortage_add_copy(keyspace, source, place, true);
+        shortage_add_deletion(keyspace, source);
+    }
     if (!source->entry)
         return;
     struct blob *blob = entry_value(source->entry).blob;

@@ -12,6 +12,7 @@ enum {
 struct unmade {
     struct levee_bytes key; /* in the unit's own requests */
     const struct database *database;
+    struct unmade *next; /* with the same key, in another database */
     size_t cost;
     bool lent;   /* to a reply */
     bool logged; /* and so held by the feed */
@@ -31,30 +32,45 @@ static struct unmade *find_by_key(const struct shortage *shortage, struct levee_
 static struct unmade *find(const struct shortage *shortage, const struct place *place)
 {
     struct unmade *unmade = find_by_key(shortage, place->key);
-    return unmade && unmade->database == place->database ? unmade : NULL;
+    while (unmade && unmade->database != place->database)
+        unmade = unmade->next;
+    return unmade;
+}
+
+static struct unmade *add(struct keyspace *keyspace, const struct place *place)
+{
+    struct shortage *shortage = &keyspace->shortage;
+    struct levee_table_options options = keyspace->table_options;
+    options.key_of = key_of;
+    if (!shortage->unmade && levee_table_create(&options, &shortage->unmade) != LEVEE_OK)
+        return NULL;
+    struct unmade *first = find_by_key(shortage, place->key);
+    struct unmade *unmade = memory_allocate(keyspace->memory, MEMORY_SCRATCH, sizeof *unmade);
+    if (!unmade)
+        return NULL;
+    *unmade = (struct unmade){place->key, place->database, first ? first->next : NULL};
+    if (first)
+        first->next = unmade;
+    if (first || levee_table_insert(shortage->unmade, unmade) == LEVEE_OK)
+        return unmade;
+    memory_release(keyspace->memory, MEMORY_SCRATCH, unmade, sizeof *unmade);
+    return NULL;
 }
 
 /* Without a record, the estimate is only rougher. None is kept once the unit cannot fit anyway. */
 static void remember(struct keyspace *keyspace, const struct place *place, size_t cost, bool logged)
 {
     struct shortage *shortage = &keyspace->shortage;
-    struct memory *memory = keyspace->memory;
-    struct unmade value = {place->key, place->database, cost, .logged = logged};
-    struct unmade *unmade = find_by_key(shortage, place->key);
+    struct unmade *unmade = find(shortage, place);
+    if (!unmade && cost >= MIN_UNMADE_SIZE &&
+        shortage->bytes < keyspace->memory->budget.limits.memory) {
+        keyspace->memory->budget.waivers++;
+        unmade = add(keyspace, place);
+        keyspace->memory->budget.waivers--;
+    }
     if (unmade)
-        *unmade = value;
-    if (unmade || cost < MIN_UNMADE_SIZE || shortage->bytes >= memory->budget.limits.memory)
-        return;
-    struct levee_table_options options = keyspace->table_options;
-    options.key_of = key_of;
-    memory->budget.waivers++;
-    if (shortage->unmade || levee_table_create(&options, &shortage->unmade) == LEVEE_OK)
-        unmade = memory_allocate(memory, MEMORY_SCRATCH, sizeof *unmade);
-    if (unmade)
-        *unmade = value;
-    if (unmade && levee_table_insert(shortage->unmade, unmade) != LEVEE_OK)
-        memory_release(memory, MEMORY_SCRATCH, unmade, sizeof *unmade);
-    memory->budget.waivers--;
+        *unmade =
+            (struct unmade){place->key, place->database, unmade->next, cost, .logged = logged};
 }
 
 static void add_records(struct keyspace *keyspace, size_t logged)
@@ -75,6 +91,7 @@ static void add_data(struct keyspace *keyspace, size_t bytes)
 void shortage_add_deletion(struct keyspace *keyspace, const struct place *place)
 {
     add_records(keyspace, DELETE_FRAMING + place->key.size);
+    remember(keyspace, place, 0, false);
 }
 
 /* The unit works on this key, so evicting it would not help. */
@@ -145,9 +162,14 @@ void shortage_add_read(struct keyspace *keyspace, const struct place *place)
 struct need shortage_end(struct keyspace *keyspace)
 {
     struct shortage *shortage = &keyspace->shortage;
-    for (uint32_t slot = 0; shortage->unmade && slot < levee_table_count(shortage->unmade); slot++)
-        memory_release(keyspace->memory, MEMORY_SCRATCH, levee_table_entry(shortage->unmade, slot),
-                       sizeof(struct unmade));
+    for (uint32_t slot = 0; shortage->unmade && slot < levee_table_count(shortage->unmade);
+         slot++) {
+        for (struct unmade *next = levee_table_entry(shortage->unmade, slot); next;) {
+            struct unmade *unmade = next;
+            next = unmade->next;
+            memory_release(keyspace->memory, MEMORY_SCRATCH, unmade, sizeof *unmade);
+        }
+    }
     levee_table_destroy(shortage->unmade);
     struct need need = budget_take_need(&keyspace->memory->budget);
     if (need.bytes > 0)

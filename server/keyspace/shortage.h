@@ -8,6 +8,7 @@
 /* A change that stores `size` bytes under the key. */
 void shortage_add_change(struct keyspace *keyspace, const struct place *place, size_t size);
 
+/* The key may be absent only because it was never made. */
 void shortage_add_deletion(struct keyspace *keyspace, const struct place *place);
 
 /* The large value of a copy. Its source may be absent only because it was never made. If `asked`,

@@ -153,7 +153,9 @@ BIG = ("SETRANGE", "a", 20 * MIB, "x")
     [BIG, ("RENAME", "a", "b"), *[("COPY", "b", i) for i in range(4)]],
     [BIG, *[("GET", "a"), ("SETRANGE", "a", 0, "y")] * 4],
     [("CONFIG", "SET", "maxmemory", "32mb"), BIG],
-], ids=["copies", "renamed", "read", "lowered"])
+    [BIG, ("DEL", "a")] * 5,
+    [BIG, ("COPY", "a", "a", "DB", 1), ("COPY", "a", "c"), ("COPY", "a", "d")],
+], ids=["copies", "renamed", "read", "lowered", "deleted", "databases"])
 def test_nothing_is_evicted_for_a_transaction_that_is_refused(bounded, queue):
     client = bounded(64, "allkeys-lru").connect()
     client.fill(55_000, "k", bytes(1000))
@@ -164,7 +166,8 @@ def test_nothing_is_evicted_for_a_transaction_that_is_refused(bounded, queue):
     ([("SETRANGE", key, 7 * MIB + i, "x") for i in range(10) for key in "ab"], 16),
     ([BIG, *[("COPY", "absent", i) for i in range(9)]], 22),
     ([("MSET", "a", bytes(20 * MIB))], 44), ([("SET", "a", bytes(30 * MIB))], 64),
-], ids=["patches", "absent", "MSET", "SET"])
+    ([("CONFIG", "SET", "maxmemory", "101mb"), BIG], 22),
+], ids=["patches", "absent", "MSET", "SET", "raised"])
 def test_a_transaction_evicts_for_what_it_holds_at_once(bounded, queue, mib):
     client = bounded(100, "allkeys-lru").connect()
     keys = fill_cache(client)

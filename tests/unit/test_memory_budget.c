@@ -3,6 +3,7 @@
  * is within its limit. */
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 #include "clients/input.h"
 #include "dispatch/background.h"
@@ -19,6 +20,7 @@ enum {
     PEERS = 5,
     KEYS = 24,
     DEFAULT_TURNS = 500,
+    US_PER_READING = 20,
 };
 
 struct peer {
@@ -39,6 +41,17 @@ struct trial {
     size_t failed_commits;
     bool disk_failed;
 };
+
+/* Replaces the C library's. Turns and slices end by the clock, so the seed alone does not fix a
+ * trial unless time passes by the reading. */
+int clock_gettime(clockid_t clock_id, struct timespec *tp)
+{
+    (void)clock_id;
+    static int64_t now_us = US_PER_SECOND;
+    now_us += US_PER_READING;
+    *tp = (struct timespec){now_us / US_PER_SECOND, now_us % US_PER_SECOND * NS_PER_US};
+    return 0;
+}
 
 static size_t draw(struct trial *trial, size_t bound)
 {

@@ -263,10 +263,11 @@ static struct entry *create_patched(struct keyspace *keyspace, const struct plac
     region_fill(data + offset, bytes.data, bytes.size);
     /* The budget has granted the value, and is not to be asked again while it sees both. */
     keyspace->memory->budget.waivers += blob != NULL;
+    set_aside(keyspace, blob, kind, true);
     struct entry *entry =
         entry_create(keyspace->memory, place->key, (struct value){{data, size}, blob}, expiry);
     keyspace->memory->budget.waivers -= blob != NULL;
-    blob_release(keyspace->memory, blob, kind);
+    blob_release(keyspace->memory, blob, MEMORY_UNDO);
     return entry;
 }
 

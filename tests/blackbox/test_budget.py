@@ -265,3 +265,9 @@ def test_info_accounts_for_every_byte(client):
              "other"]
     assert info["used_memory"] == info["used_memory_dataset"] + sum(info[f"mem_{k}"] for k in kinds)
     assert info["used_memory_dataset"] > 2 * info["mem_shared_values"] > 2 * MIB
+
+
+def test_a_patched_value_counts_once_in_the_peak(bounded):
+    client = bounded(64, "noeviction").connect()
+    client(*BIG)
+    assert 20 * MIB < int(client.info()["used_memory_peak"]) < 30 * MIB

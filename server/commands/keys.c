@@ -1,6 +1,5 @@
 /* Commands on keys as a whole: testing, deleting, renaming, copying and moving. */
 #include "commands/commands.h"
-#include "keyspace/shortage.h"
 
 #define ERROR_SAME_KEY "ERR source and destination objects are the same"
 
@@ -10,12 +9,8 @@ static void run_del(struct call *call)
     for (size_t i = 1; i < call->count; i++) {
         call_prefetch(call, i);
         struct place place = call_find(call, i);
-        if (place.entry) {
-            keyspace_delete(call->keyspace, &place);
-            deleted++;
-        } else if (call->keyspace->shortage.met) {
-            shortage_add_deletion(call->keyspace, &place);
-        }
+        deleted += place.entry != NULL;
+        keyspace_delete(call->keyspace, &place);
     }
     call_reply_count(call, deleted);
 }

@@ -303,6 +303,8 @@ void keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offse
 
 void keyspace_delete(struct keyspace *keyspace, struct place *place)
 {
+    if (!place->entry && !keyspace->shortage.met)
+        return;
     struct store *store = place->database->store;
     place->entry = NULL;
     if (!can_change(keyspace, 0)) {

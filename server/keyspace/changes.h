@@ -25,6 +25,7 @@ void keyspace_set_expiry(struct keyspace *keyspace, struct place *place, int64_t
 void keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offset,
                     struct levee_bytes bytes);
 
+/* The key may be absent. */
 void keyspace_delete(struct keyspace *keyspace, struct place *place);
 void keyspace_expire(struct keyspace *keyspace, struct place *place);
 

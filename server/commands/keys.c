@@ -83,7 +83,7 @@ static void rename_key(struct call *call, bool replace)
         call_reply_ok(call);
     else
         call_reply_count(call, !transfer.target.entry);
-    if (!transfer.target.entry || (replace && transfer.source.entry != transfer.target.entry))
+    if ((replace || !transfer.target.entry) && !text_equal(call->arguments[1], call->arguments[2]))
         keyspace_move(call->keyspace, &transfer.source, &transfer.target);
 }
 

@@ -11,6 +11,17 @@ void checkpoint_take(struct checkpoint *checkpoint, struct client *client)
         memcpy(checkpoint->labels[label], text, strlen(text) + 1);
     }
     checkpoint->settings = *service_of(client)->settings;
+    struct budget *budget = &service_of(client)->memory->budget;
+    checkpoint->level = budget->level;
+    checkpoint->resident_level = budget->resident_level;
+    budget->lowest_limit = SIZE_MAX;
+}
+
+bool checkpoint_limit_fell(const struct checkpoint *checkpoint)
+{
+    size_t limit = (size_t)checkpoint->settings.maxmemory;
+    return service_of(checkpoint->client)->memory->budget.lowest_limit <
+           (limit > 0 ? limit : SIZE_MAX);
 }
 
 static void restore(const struct checkpoint *checkpoint)
@@ -22,6 +33,8 @@ static void restore(const struct checkpoint *checkpoint)
     client->logged_in = checkpoint->logged_in;
     *service->settings = checkpoint->settings;
     service_apply_settings(service);
+    service->memory->budget.level = checkpoint->level;
+    service->memory->budget.resident_level = checkpoint->resident_level;
     service->memory->budget.waivers++;
     for (enum client_label label = 0; label < LABEL_COUNT; label++)
         client_set_label(client, label, text_of(checkpoint->labels[label]));

@@ -12,9 +12,14 @@ struct checkpoint {
     bool logged_in;
     char labels[LABEL_COUNT][CLIENT_MAX_LABEL_SIZE + 1];
     struct settings settings;
+    size_t level; /* of the budget */
+    size_t resident_level;
 };
 
 void checkpoint_take(struct checkpoint *checkpoint, struct client *client);
+
+/* Whether maxmemory has at any moment been lower than it was at the checkpoint. */
+bool checkpoint_limit_fell(const struct checkpoint *checkpoint);
 
 /* Keeps what has been changed since, or restores it. */
 void checkpoint_end(const struct checkpoint *checkpoint, bool keep);

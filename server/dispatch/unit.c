@@ -118,9 +118,7 @@ static bool run_with_checkpoint(struct call *call, uint32_t flags)
     checkpoint_take(&checkpoint, call->client);
     bool kept = run_with_undo_log(call, flags);
     /* What it needs under a lower limit says nothing about what to evict under the old one. */
-    int64_t before = checkpoint.settings.maxmemory;
-    int64_t after = call->service->settings->maxmemory;
-    if (after > 0 && (before == 0 || after < before))
+    if (checkpoint_limit_fell(&checkpoint))
         call->client->attempts = MAX_ATTEMPTS;
     bool committed = kept && commit_pending(call->service);
     checkpoint_end(&checkpoint, committed);

@@ -37,7 +37,8 @@ size_t eviction_evictable(const struct keyspace *keyspace)
                    keys * STORE_SLOT_BYTES;
     if (!settings_spare_persistent_keys(keyspace->settings))
         bytes += budget->bytes[MEMORY_PERSISTENT] - budget->lent_data[MEMORY_PERSISTENT];
-    return keys > 0 ? bytes : 0;
+    /* Keys whose flush is not yet committed will make room as surely as evicted ones. */
+    return keys > 0 || (budget->limits.evicts && keyspace->undo_log.flushes > 0) ? bytes : 0;
 }
 
 size_t eviction_work(const struct settings *settings)

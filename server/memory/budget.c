@@ -43,14 +43,29 @@ void budget_update_reserve(struct budget *budget)
     budget->reserve = budget->reclaimer.rehash_reserve(budget->reclaimer.context);
 }
 
+static size_t resident_part(const struct budget *budget)
+{
+    return size_max(budget->limits.memory, MIN_RESIDENT_SCALE) / 64;
+}
+
+/* A level follows what is in use, but not so far that the highest mark above it would rise. Each
+ * change of the limit would otherwise grant another overdraft. */
 void budget_set_limits(struct budget *budget, struct budget_limits limits)
 {
-    if (limits.memory != budget->limits.memory) {
-        budget_update_reserve(budget);
-        budget->level = size_max(limits.memory, budget_usage(budget));
-        budget->resident_level = size_max(limits.memory, resident(budget));
-    }
+    size_t old = budget->limits.memory;
+    size_t top = old > 0 ? budget->level + budget_overdraft(budget) : SIZE_MAX;
+    size_t resident_top =
+        old > 0 ? budget->resident_level + RESIDENT_64THS * resident_part(budget) : SIZE_MAX;
     budget->limits = limits;
+    if (limits.memory == old)
+        return;
+    budget_update_reserve(budget);
+    size_t most = size_excess(top, budget_overdraft(budget));
+    size_t most_resident = size_excess(resident_top, RESIDENT_64THS * resident_part(budget));
+    budget->level = size_max(limits.memory, size_min(budget_usage(budget), most));
+    budget->resident_level = size_max(limits.memory, size_min(resident(budget), most_resident));
+    if (limits.memory > 0)
+        budget->lowest_limit = size_min(budget->lowest_limit, limits.memory);
 }
 
 void budget_end_turn(struct budget *budget)
@@ -99,7 +114,7 @@ static size_t margin_of(const struct budget *budget, enum budget_mark mark)
 
 static size_t resident_ceiling(const struct budget *budget, size_t margin)
 {
-    size_t part = size_max(budget->limits.memory, MIN_RESIDENT_SCALE) / 64;
+    size_t part = resident_part(budget);
     return size_max(budget->level, budget->resident_level) +
            size_min(margin + HOLES_64THS * part, RESIDENT_64THS * part);
 }

@@ -86,11 +86,12 @@ struct budget {
     size_t large_requests; /* on their way to be stored, and allowed beyond the clients' limit */
     size_t level;          /* the limit, or more while memory is still above a lowered one */
     size_t resident_level;
-    int waivers;       /* while there are any, nothing is refused */
-    bool storing;      /* the command that runs is one that is refused at the limit */
-    bool pressed;      /* somebody waited for room in the last turn */
-    bool pressed_next; /* or in this one */
-    size_t turn_work;  /* done for them in this one */
+    size_t lowest_limit; /* that was set since the last checkpoint was taken */
+    int waivers;         /* while there are any, nothing is refused */
+    bool storing;        /* the command that runs is one that is refused at the limit */
+    bool pressed;        /* somebody waited for room in the last turn */
+    bool pressed_next;   /* or in this one */
+    size_t turn_work;    /* done for them in this one */
 
     struct need refused; /* in totals, not differences */
     struct regions *regions;

@@ -155,7 +155,9 @@ BIG = ("SETRANGE", "a", 20 * MIB, "x")
     [("CONFIG", "SET", "maxmemory", "32mb"), BIG],
     [BIG, ("DEL", "a")] * 5,
     [BIG, ("COPY", "a", "a", "DB", 1), ("COPY", "a", "c"), ("COPY", "a", "d")],
-], ids=["copies", "renamed", "read", "lowered", "deleted", "databases"])
+    [("CONFIG", "SET", "maxmemory", "32mb"), BIG, ("CONFIG", "SET", "maxmemory", "65mb")],
+    [BIG, ("RENAME", "a", "a"), *[("COPY", "a", i) for i in range(4)]],
+], ids=["copies", "renamed", "read", "lowered", "deleted", "databases", "dipped", "same name"])
 def test_nothing_is_evicted_for_a_transaction_that_is_refused(bounded, queue):
     client = bounded(64, "allkeys-lru").connect()
     client.fill(55_000, "k", bytes(1000))
@@ -173,6 +175,30 @@ def test_a_transaction_evicts_for_what_it_holds_at_once(bounded, queue, mib):
     keys = fill_cache(client)
     assert len(client.transact(queue)) == len(queue) and client("EXISTS", "a")
     assert (keys - client("DBSIZE")) / keys < (mib + 4) / 100
+
+
+@pytest.mark.parametrize("flush", ["FLUSHDB", "FLUSHALL"])
+@pytest.mark.parametrize("mib", [1, 10])
+def test_a_transaction_flushes_a_full_cache_and_then_writes(bounded, flush, mib):
+    client = bounded(64, "allkeys-lru").connect()
+    fill_cache(client)
+    assert client.transact([(flush,), ("SET", "a", bytes(mib * MIB))]) == ["OK", "OK"]
+
+
+@pytest.mark.parametrize("way", ["pipeline", "transact", "undone"])
+def test_changing_the_limit_grants_no_new_overdraft(bounded, way):
+    client = bounded(64, "allkeys-lru").connect()
+    fill_cache(client)
+    client("SET", "a", b"x" * 2 * MIB)
+    undone = [("MULTI",), ("CONFIG", "SET", "maxmemory", "100mb"),
+              ("SETRANGE", "b", 200 * MIB, "x"), ("EXEC",)]
+    commands = []
+    for i in range(100):
+        change = [("CONFIG", "SET", "maxmemory", 64 * MIB + i % 2)]
+        commands += undone if way == "undone" else change
+        commands += [("COPY", "a", i), ("SETRANGE", i, 0, "y")]
+    (client.transact if way == "transact" else client.pipeline)(commands)
+    assert client.info()["used_memory_peak"] < 1.2 * 64 * MIB
 
 
 def test_several_clients_store_large_values_at_once(bounded):

@@ -13,6 +13,7 @@ include(GNUInstallDirs)
 include(tools/Compiler.cmake)
 
 find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
 pkg_check_modules(UV REQUIRED IMPORTED_TARGET libuv)
 pkg_check_modules(LZF REQUIRED IMPORTED_TARGET liblzf)
 

@@ -1,5 +1,6 @@
 /* levee-server: reads the settings, builds the service and its network, and takes them down. */
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <signal.h>
 #include <stdlib.h>
@@ -11,8 +12,12 @@
 #include "dispatch/setup.h"
 #include "dispatch/tables.h"
 #include "network/loop.h"
-#include "persistence/persistence.h"
+#include "persistence/recovery.h"
 #include "support/system.h"
+
+enum {
+    SPARE_DESCRIPTORS = 8
+};
 
 struct server {
     struct settings settings;
@@ -88,6 +93,37 @@ static void fit_memory_to_container(struct server *server)
               settings->maxmemory, settings->maxmemory_cgroup_percent, limit);
 }
 
+static void serve_turn(void *network)
+{
+    network_run_turn(network);
+}
+
+static bool pause_loading(void *loading)
+{
+    return loading_pause(loading);
+}
+
+/* Opens the sockets and loads the data. Also false if the server is told to stop meanwhile. */
+static bool start(struct server *server, struct problem *problem)
+{
+    struct service *service = &server->service;
+    struct persistence *persistence = &server->persistence;
+    struct patience patience = {0};
+    service->loading = true;
+    persistence->claims.patience = &patience;
+    bool opened = network_open(&server->network, &server->loop, service, &patience, problem) &&
+                  persistence_claim(persistence, &server->settings, problem);
+    persistence->claims.patience = NULL;
+    loading_begin(&persistence->loading, serve_turn, &server->network);
+    if (!opened || service->stopping || !recovery_load(persistence, problem))
+        return false;
+    service_apply_settings(service);
+    if (server->settings.hash_freeze_on_load)
+        tables_freeze_all(service, pause_loading, &persistence->loading);
+    service->loading = false;
+    return !service->stopping;
+}
+
 static bool serve(struct server *server, struct problem *problem)
 {
     int status = uv_loop_init(&server->loop);
@@ -95,17 +131,13 @@ static bool serve(struct server *server, struct problem *problem)
         return problem_set(problem, "cannot start the event loop: %s", uv_strerror(status));
     fit_memory_to_container(server);
     persistence_init(&server->persistence, &server->service, &server->loop);
-    bool opened = network_open(&server->network, &server->loop, &server->service, problem) &&
-                  persistence_load(&server->persistence, problem);
-    if (opened) {
-        service_apply_settings(&server->service);
-        if (server->settings.hash_freeze_on_load)
-            tables_freeze_all(&server->service);
+    if (start(server, problem)) {
         log_warnings(server);
         log_ready(server);
         network_run(&server->network);
-        log_write(&server->service.log, LOG_NOTICE, "Stopped");
     }
+    if (server->service.stopping)
+        log_write(&server->service.log, LOG_NOTICE, "Stopped");
     persistence_close(&server->persistence);
     /* Closing the network restores the default action, and a second signal must not cut in. */
     sigset_t all;
@@ -115,7 +147,7 @@ static bool serve(struct server *server, struct problem *problem)
     signal(SIGTERM, SIG_IGN);
     signal(SIGINT, SIG_IGN);
     uv_loop_close(&server->loop);
-    return opened;
+    return server->service.stopping;
 }
 
 /* Relative paths in the settings start from `dir`, as in Redis. */
@@ -130,8 +162,26 @@ static bool enter_folder(struct settings *settings, struct problem *problem)
     return true;
 }
 
+/* A socket or a data file must not get the number of a standard stream. libuv ends the process if
+ * it finds too few descriptors for its first steps. */
+static bool secure_descriptors(struct problem *problem)
+{
+    int files[STDERR_FILENO + 1 + SPARE_DESCRIPTORS];
+    size_t count = 0;
+    while (count < COUNT_OF(files) && (files[count] = open("/", O_PATH | O_CLOEXEC)) >= 0)
+        count++;
+    bool enough = count == COUNT_OF(files) ||
+                  problem_set(problem, "cannot open files: %s; raise the limit with ulimit -n",
+                              strerror(errno));
+    while (count > 0 && files[--count] > STDERR_FILENO)
+        close(files[count]);
+    return enough;
+}
+
 static bool run(struct server *server, char **arguments, struct problem *problem)
 {
+    if (!secure_descriptors(problem))
+        return false;
     settings_init(&server->settings);
     server->loader.settings = &server->settings;
     server->loader.read_file = loader_read_from_disk;

@@ -1,16 +1,20 @@
-/* Preloaded into a server, makes its disk fail on demand.
+/* Preloaded into a server, makes its disk fail or crawl on demand.
  *
  * The file that FAILING_DISK names holds "CALLS SKIP COUNT": which calls fail (letters from w for
  * write, s for sync, r for rename and t for truncate), after how many have succeeded, and how many
- * times. It is rewritten as they happen, so a forked child shares it. */
+ * times. It is rewritten as they happen. With the letter h, a snapshot's writes hang instead, until
+ * the file is gone. DISK_SPEED is the bytes a second that each thread or process can write. */
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <time.h>
 #include <unistd.h>
 
 #define EXPORTED __attribute__((visibility("default")))
@@ -21,6 +25,7 @@ static bool strikes(char call)
     int file = path ? open(path, O_RDWR) : -1;
     if (file < 0)
         return false;
+    flock(file, LOCK_EX);
     char plan[64] = "";
     char *end = read(file, plan, sizeof plan - 1) > 0 ? strchr(plan, ' ') : NULL;
     bool struck = false;
@@ -42,12 +47,34 @@ static int fail(int error)
     return -1;
 }
 
+static bool is_snapshot(int file)
+{
+    char link[64];
+    char path[PATH_MAX] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", file);
+    return readlink(link, path, sizeof path - 1) > 0 &&
+           (strstr(path, "/temp-dump.rdb") || strstr(path, ".aof.base")) && !strstr(path, ".empty");
+}
+
+static void delay(int file, size_t size)
+{
+    const char *speed = getenv("DISK_SPEED");
+    if (speed) {
+        long long ns = (long long)size * 1000000000 / strtoll(speed, NULL, 10);
+        nanosleep(&(struct timespec){ns / 1000000000, ns % 1000000000}, NULL);
+    }
+    while (getenv("FAILING_DISK") && is_snapshot(file) && strikes('h'))
+        nanosleep(&(struct timespec){0, 2000000}, NULL);
+}
+
 /* A failing write leaves half of its bytes behind. */
 EXPORTED ssize_t write(int file, const void *data, size_t size)
 {
     struct stat status;
-    bool fails = file > STDERR_FILENO && fstat(file, &status) == 0 && S_ISREG(status.st_mode) &&
-                 strikes('w');
+    bool is_data = file > STDERR_FILENO && fstat(file, &status) == 0 && S_ISREG(status.st_mode);
+    if (is_data)
+        delay(file, size);
+    bool fails = is_data && strikes('w');
     ssize_t written = syscall(SYS_write, file, data, fails ? size / 2 : size);
     return fails ? fail(ENOSPC) : written;
 }
@@ -60,6 +87,11 @@ EXPORTED int fsync(int file)
 EXPORTED int fdatasync(int file)
 {
     return fsync(file);
+}
+
+EXPORTED int sync_file_range(int file, off64_t offset, off64_t size, unsigned flags)
+{
+    return strikes('s') ? fail(EIO) : (int)syscall(SYS_sync_file_range, file, offset, size, flags);
 }
 
 EXPORTED int rename(const char *from, const char *to)

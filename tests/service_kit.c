@@ -21,6 +21,32 @@ static bool fill(void *context, void *buffer, size_t size)
     return true;
 }
 
+static int write_to_memory(struct sink *sink, const char *data, size_t size)
+{
+    struct memory_sink *memory = CONTAINER_OF(sink, struct memory_sink, sink);
+    if (memory->size + size > memory->capacity) {
+        memory->capacity = 2 * (memory->size + size);
+        char *larger = realloc(memory->data, memory->capacity);
+        if (!larger)
+            abort();
+        memory->data = larger;
+    }
+    memcpy(memory->data + memory->size, data, size);
+    memory->size += size;
+    return 0;
+}
+
+static int close_memory(struct sink *sink, int error)
+{
+    (void)sink;
+    return error;
+}
+
+struct memory_sink memory_sink_open(void)
+{
+    return (struct memory_sink){{write_to_memory, close_memory}};
+}
+
 struct sandbox *sandbox_open(void)
 {
     static const int64_t silent = LOG_WARNING + 1;

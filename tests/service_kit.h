@@ -13,7 +13,17 @@ struct sandbox {
     uint64_t seed;
 };
 
-/* Has every command but those that fork, save or stop. Logs nothing. */
+/* Keeps a snapshot in `data`, which is the caller's to free. */
+struct memory_sink {
+    struct sink sink;
+    char *data;
+    size_t size;
+    size_t capacity;
+};
+
+struct memory_sink memory_sink_open(void);
+
+/* Has every command but those that save or stop. Logs nothing. */
 struct sandbox *sandbox_open(void);
 
 /* Aborts if any memory was not given back. */

@@ -8,7 +8,7 @@ import subprocess
 from collections.abc import Callable
 from pathlib import Path
 
-from . import behaviour, image, throughput, worst
+from . import behaviour, image, saving, throughput, worst
 from .servers import LOAD_CORE, SERVER_CORE, Program
 
 
@@ -34,6 +34,7 @@ def sections(build: Path, peers: list[Program]) -> dict[str, Callable[[], object
         "latency": lambda: behaviour.latency([redis, levee]),
         "limits": lambda: worst.limits(levee),
         "loading": lambda: behaviour.loading([redis, levee]),
+        "saving": lambda: saving.compare(redis, levee, build / "libfailing-disk.so"),
         "eviction": lambda: behaviour.eviction([redis, levee]),
         "tester": lambda: behaviour.tester(levee, build / "levee-bench"),
         "image": lambda: image.speed(levee),
@@ -46,7 +47,7 @@ def main() -> None:
                         "flags unless it is called pogocache")
     parser.add_argument("--build", type=Path, default=Path("build/release"))
     parser.add_argument("--only", help="some of speed, memory, scale, heavy, hash, steps, latency, "
-                        "limits, loading, eviction, tester and image, with commas")
+                        "limits, loading, saving, eviction, tester and image, with commas")
     options = parser.parse_args()
     known = sections(options.build.absolute(), [find(peer) for peer in options.peers])
     chosen = options.only.split(",") if options.only else list(known)

@@ -6,7 +6,7 @@ import socket
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -65,12 +65,14 @@ def free_port() -> int:
 
 
 @contextlib.contextmanager
-def running(program: Program, flags: Sequence[str] = ()) -> Iterator[Server]:
+def running(program: Program, flags: Sequence[str] = (), cores: Sequence[int] = (SERVER_CORE,),
+            variables: Mapping[str, str] | None = None) -> Iterator[Server]:
     port = free_port()
-    command = ["taskset", "-c", str(SERVER_CORE), str(program.path), *program.arguments(port),
-               *flags]
+    command = ["taskset", "-c", ",".join(map(str, cores)), str(program.path),
+               *program.arguments(port), *flags]
     with tempfile.TemporaryDirectory() as folder, \
-            subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL) as process:
+            subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL,
+                             env={**os.environ, **(variables or {})}) as process:
         try:
             server = Server(process.pid, port)
             deadline = time.monotonic() + START_SECONDS

@@ -59,6 +59,7 @@ void clients_init(struct clients *clients)
 {
     list_init(&clients->all);
     list_init(&clients->pending);
+    list_init(&clients->waiting);
     for (size_t i = 0; i < STANDINGS; i++)
         list_init(&clients->by_standing[i]);
     clients->capacity = SIZE_MAX;
@@ -80,6 +81,7 @@ void client_init(struct client *client, struct clients *clients, size_t connecti
     list_init(&client->standing_node);
     list_init(&client->pending_node);
     list_init(&client->turn_node);
+    list_init(&client->waiting.node);
     resp_writer_init(&client->replies, &client->memory);
     resp_writer_init(&client->transaction.queue, &client->memory);
     client_reset(client);
@@ -149,6 +151,16 @@ void client_end_transaction(struct client *client)
     *transaction = (struct transaction){.queue = transaction->queue};
 }
 
+void client_end_waiting(struct client *client)
+{
+    struct clients *clients = client->clients;
+    if (list_is_empty(&client->waiting.node))
+        return;
+    list_remove(&client->waiting.node);
+    clients->waiting_count--;
+    clients->snapshot_wait_us += (uint64_t)(*clients->now_us - client->waiting.since_us);
+}
+
 void client_write_error(struct client *client, const char *error)
 {
     struct budget *budget = &client->clients->memory->budget;
@@ -171,6 +183,7 @@ void client_close(struct client *client, const char *error)
     client->state = CLIENT_CLOSING;
     client_end_transaction(client);
     client_end_listing(client);
+    client_end_waiting(client);
     list_remove(&client->turn_node);
     if (error) {
         client->clients->on_error(client->clients, error);
@@ -186,6 +199,7 @@ void client_kill(struct client *client)
     list_remove(&client->node);
     list_remove(&client->standing_node);
     list_remove(&client->turn_node);
+    client_end_waiting(client);
     client_needs_attention(client);
 }
 

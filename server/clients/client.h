@@ -39,6 +39,8 @@ struct clients {
     struct list all;
     struct list by_standing[STANDINGS];
     struct list pending; /* those that have replies to send, or must be closed */
+    struct list waiting; /* see waiting.h */
+    size_t waiting_count;
     size_t count;
     size_t capacity; /* the most that the limit on open files allows */
     uint64_t last_id;
@@ -48,6 +50,8 @@ struct clients {
     size_t looks;                    /* at clients in this turn, for the greediest */
     uint64_t joined;
     uint64_t evicted;
+    uint64_t snapshot_waits;
+    uint64_t snapshot_wait_us; /* of those that have ended */
     struct log_throttle throttle;
 };
 
@@ -98,6 +102,12 @@ struct transaction {
     struct watches watches;
 };
 
+struct waiting {
+    struct list node;
+    uint64_t awaited_entries; /* to have been written */
+    int64_t since_us;
+};
+
 struct client {
     struct clients *clients;
     struct database *database;
@@ -105,6 +115,7 @@ struct client {
     bool logged_in;
     bool local;
     bool over_unix_socket;
+    bool replays; /* the log, at start */
     struct resp_writer replies;
     size_t sending_bytes; /* of earlier replies that the socket has yet to take */
     size_t reply_mark;
@@ -118,8 +129,10 @@ struct client {
 
     struct need need;      /* that its next command was refused, and waits for */
     unsigned attempts;     /* of that command */
+    unsigned stalls;       /* of that command, for a snapshot */
     struct list turn_node; /* see dispatch/fairness.h */
-    bool condemned;        /* by a CLIENT KILL that has yet to be committed */
+    struct waiting waiting;
+    bool condemned; /* by a CLIENT KILL that has yet to be committed */
 
     enum standing standing;
     struct resp_memory memory;
@@ -160,6 +173,9 @@ void client_end_transaction(struct client *client);
 
 /* Ends a KEYS that is under way, if there is one. */
 void client_end_listing(struct client *client);
+
+/* Takes it out of the line in waiting.h, if it is there. */
+void client_end_waiting(struct client *client);
 
 /* The budget does not refuse this. */
 void client_write_error(struct client *client, const char *error);

@@ -21,18 +21,17 @@ static void on_departure(struct walk *walk, const struct entry *entry)
 struct listing *listing_create(struct keyspace *keyspace, struct store *store,
                                const struct resp_memory *memory)
 {
-    size_t slots = store_count(store);
+    uint32_t slots = (uint32_t)store_count(store);
     struct listing *listing =
         memory->resize(memory->context, NULL, 0, sizeof *listing + walk_bytes(slots));
     if (!listing)
         return NULL;
-    *listing = (struct listing){
-        {.store = store, (unsigned char *)(listing + 1), (uint32_t)slots, on_departure},
-        slots,
-        keyspace->now_ms,
-        keyspace,
-        .awaited_commit = keyspace_awaited_commit(keyspace)};
-    memset(listing->walk.skip, 0, walk_bytes(slots));
+    *listing =
+        (struct listing){{.store = store, (uint64_t *)(listing + 1), slots, slots, on_departure},
+                         keyspace->now_ms,
+                         keyspace,
+                         .awaited_commit = keyspace_awaited_commit(keyspace)};
+    memset(listing->walk.done, 0, walk_bytes(slots));
     list_init(&listing->walk.node);
     list_append(&store->walks, &listing->walk.node);
     keyspace->walk_count++;
@@ -51,7 +50,7 @@ void listing_destroy(struct listing *listing)
     listing->keyspace->walk_count--;
     resp_writer_clear(&listing->departed);
     resp_writer_clear(&listing->found);
-    memory->resize(memory->context, listing, sizeof *listing + walk_bytes(listing->slots), 0);
+    memory->resize(memory->context, listing, sizeof *listing + walk_bytes(listing->walk.slots), 0);
 }
 
 bool listing_peek(struct listing *listing, struct levee_bytes *key)
@@ -74,7 +73,7 @@ bool listing_peek(struct listing *listing, struct levee_bytes *key)
 void listing_advance(struct listing *listing, struct levee_bytes key)
 {
     if (listing->departed.size == 0) {
-        listing->walk.cursor--;
+        walk_mark(&listing->walk, listing->walk.cursor - 1);
         return;
     }
     listing->departed_taken += sizeof key.size + key.size;

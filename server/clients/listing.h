@@ -10,7 +10,6 @@
 
 struct listing {
     struct walk walk;
-    size_t slots; /* at the start */
     int64_t began_ms;
     struct keyspace *keyspace;
     uint64_t awaited_commit;     /* as it began */

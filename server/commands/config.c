@@ -79,6 +79,8 @@ static bool check_feasible(struct call *call, const struct settings *settings)
         return refuse(call, text_of("maxclients"), problem.text);
     }
     const struct settings *present = call->service->settings;
+    if (call->service->loading && settings->appendonly != present->appendonly)
+        return call_fail(call, ERROR_LOADING);
     bool starts_log = settings->appendonly && !present->appendonly;
     if ((starts_log || (settings->save[0] && !present->save[0])) &&
         !persistence_claim(call->service->persistence, settings, &problem))

@@ -143,13 +143,14 @@ static void run_copy(struct call *call)
     call_reply_count(call, may_copy && transfer.source.entry);
 }
 
+#define DELETER (WRITES | IN_KEYSPACE | QUICK | MANY_DELETES)
 #define SUMMED TIP_ROUTE("multi_shard", "agg_sum")
 
 /* clang-format off */
 const struct command_group key_commands = {"generic", (const struct command[]){
-    {"del", run_del, -2, WRITES | IN_KEYSPACE | QUICK, EVERY_KEY(1, "RM delete"), "1.0.0",
+    {"del", run_del, -2, DELETER, EVERY_KEY(1, "RM delete"), "1.0.0",
      "key...", "Deletes keys.", SUMMED},
-    {"unlink", run_del, -2, WRITES | FAST | IN_KEYSPACE | QUICK, EVERY_KEY(1, "RM delete"), "4.0.0",
+    {"unlink", run_del, -2, DELETER | FAST, EVERY_KEY(1, "RM delete"), "4.0.0",
      "key...", "The same as DEL, which never waits for memory to be freed.", SUMMED},
     {"delifeq", run_delifeq, 3, WRITES | FAST | IN_STRING | QUICK, ONE_KEY("RW access delete"),
      "9.0.0", "key value", "Deletes a key if it has this value."},

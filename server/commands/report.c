@@ -86,6 +86,7 @@ static void report_budget(struct report *report, struct budget *budget)
     report_count(report, "mem_index", bytes[MEMORY_INDEX]);
     report_count(report, "mem_undo_log", bytes[MEMORY_UNDO]);
     report_count(report, "mem_aof_buffer", bytes[MEMORY_FEED]);
+    report_count(report, "mem_snapshot", budget_snapshot(budget));
     report_count(report, "mem_clients_normal", budget_clients(budget));
     report_count(report, "mem_connections", bytes[MEMORY_CONNECTIONS]);
     report_count(report, "mem_strangers", bytes[MEMORY_STRANGERS]);
@@ -93,6 +94,7 @@ static void report_budget(struct report *report, struct budget *budget)
     report_count(report, "mem_shared_values", budget->shared);
     report_count(report, "mem_clients_limit", budget_clients_limit(budget));
     report_count(report, "mem_strangers_limit", budget_strangers_limit(budget));
+    report_count(report, "mem_snapshot_buffer_limit", budget_snapshot_limit(budget));
     report_count(report, "mem_rehash_reserve", budget->reserve);
 }
 

@@ -1,6 +1,5 @@
-/* Saving on request, stopping, and INFO's section on persistence. */
+/* Saving on request, and stopping. */
 #include "commands/commands.h"
-#include "commands/report.h"
 #include "persistence/persistence.h"
 
 #define ERROR_SAVING "ERR Background save already in progress"
@@ -8,57 +7,62 @@
 static void run_save(struct call *call)
 {
     struct persistence *persistence = call->service->persistence;
+    struct job_kind *kind = &persistence->dump.job;
     struct problem problem;
-    if (persistence->child.job == JOB_SNAPSHOT)
+    persistence_settle(persistence);
+    if (jobs_run(&persistence->jobs, kind))
         call_fail(call, ERROR_SAVING);
-    else if (snapshot_save(persistence, &problem))
+    else if (job_run_now(&persistence->jobs, kind, &problem))
         call_reply_ok(call);
     else
         call_fail(call, "ERR %s", problem.text);
 }
 
-/* Inside a transaction, a fork would capture half of it. */
+/* Inside a transaction, a snapshot would have half of it. */
+static void begin_or_schedule(struct call *call, struct job_kind *kind, const char *name)
+{
+    struct jobs *jobs = &call->service->persistence->jobs;
+    struct problem problem;
+    char status[TEXT_NAME_SIZE];
+    bool waits = jobs->running || call->within;
+    kind->scheduled = waits;
+    snprintf(status, sizeof status, "Background %s %s", name, waits ? "scheduled" : "started");
+    if (waits || job_begin(jobs, kind, &problem))
+        resp_write_status(call->reply, status);
+    else
+        call_fail(call, "ERR %s", problem.text);
+}
+
 static void run_bgsave(struct call *call)
 {
     struct persistence *persistence = call->service->persistence;
-    struct problem problem;
-    bool may_wait = call->within || call->count == 2;
-    if (call->count > 2 || (call->count == 2 && !call_is(call, 1, "schedule"))) {
+    if (!call->within)
+        persistence_settle(persistence);
+    if (call->count > 2 || (call->count == 2 && !call_is(call, 1, "schedule")))
         call_fail(call, ERROR_SYNTAX);
-    } else if (persistence->child.job == JOB_SNAPSHOT) {
+    else if (jobs_run(&persistence->jobs, &persistence->dump.job))
         call_fail(call, ERROR_SAVING);
-    } else if (persistence->child.job != JOB_NONE && !may_wait) {
+    else if (persistence->jobs.running && !call->within && call->count == 1)
         call_fail(call, "ERR Another child process is active (AOF?): can't BGSAVE right now. Use "
                         "BGSAVE SCHEDULE in order to schedule a BGSAVE whenever possible.");
-    } else if (persistence->child.job != JOB_NONE || call->within) {
-        persistence->snapshots.scheduled = true;
-        resp_write_status(call->reply, "Background saving scheduled");
-    } else if (snapshot_begin(persistence, &problem)) {
-        resp_write_status(call->reply, "Background saving started");
-    } else {
-        call_fail(call, "ERR %s", problem.text);
-    }
+    else
+        begin_or_schedule(call, &persistence->dump.job, "saving");
 }
 
 static void run_bgrewriteaof(struct call *call)
 {
     struct persistence *persistence = call->service->persistence;
-    struct problem problem;
-    if (persistence->child.job == JOB_REWRITE) {
+    if (!call->within)
+        persistence_settle(persistence);
+    if (jobs_run(&persistence->jobs, &persistence->rewrite.job))
         call_fail(call, "ERR Background append only file rewriting already in progress");
-    } else if (persistence->child.job != JOB_NONE || call->within) {
-        persistence->rewrites.scheduled = true;
-        resp_write_status(call->reply, "Background append only file rewriting scheduled");
-    } else if (rewrite_begin(persistence, &problem)) {
-        resp_write_status(call->reply, "Background append only file rewriting started");
-    } else {
-        call_fail(call, "ERR %s", problem.text);
-    }
+    else
+        begin_or_schedule(call, &persistence->rewrite.job, "append only file rewriting");
 }
 
 static void run_lastsave(struct call *call)
 {
-    resp_write_integer(call->reply, call->service->persistence->saved_at_us / US_PER_SECOND);
+    resp_write_integer(call->reply, call->service->persistence->dump.saved_at_us / US_PER_SECOND);
 }
 
 static void run_shutdown(struct call *call)
@@ -89,61 +93,17 @@ static void run_shutdown(struct call *call)
         call_fail(call, "ERR Errors trying to SHUTDOWN. Check logs.");
 }
 
-static int64_t seconds_running(const struct persistence *persistence, enum job job)
-{
-    int64_t elapsed_us = persistence->service->steady_us - persistence->child.started_us;
-    return persistence->child.job == job ? elapsed_us / US_PER_SECOND : -1;
-}
-
-void report_persistence(struct report *report)
-{
-    const struct persistence *persistence = report->service->persistence;
-    const struct job_record *snapshots = &persistence->snapshots;
-    const struct job_record *rewrites = &persistence->rewrites;
-    const struct aof *aof = &persistence->aof;
-    /* Clients are accepted only after loading. */
-    report_count(report, "loading", 0);
-    report_count(report, "async_loading", 0);
-    report_count(report, "rdb_changes_since_last_save", snapshot_unsaved_changes(persistence));
-    report_count(report, "rdb_bgsave_in_progress", persistence->child.job == JOB_SNAPSHOT);
-    report_number(report, "rdb_last_save_time", persistence->saved_at_us / US_PER_SECOND);
-    report_text(report, "rdb_last_bgsave_status", snapshots->failures > 0 ? "err" : "ok");
-    report_number(report, "rdb_last_bgsave_time_sec", snapshots->last_seconds);
-    report_number(report, "rdb_current_bgsave_time_sec",
-                  seconds_running(persistence, JOB_SNAPSHOT));
-    report_count(report, "rdb_saves", snapshots->successes);
-    report_count(report, "rdb_last_load_keys_expired", persistence->loaded.expired);
-    report_count(report, "rdb_last_load_keys_loaded", persistence->loaded.keys);
-    report_count(report, "aof_enabled", (uint64_t)report->service->settings->appendonly);
-    report_count(report, "aof_rewrite_in_progress", persistence->child.job == JOB_REWRITE);
-    report_count(report, "aof_rewrite_scheduled",
-                 persistence->child.job != JOB_REWRITE && rewrite_is_owed(persistence));
-    report_number(report, "aof_last_rewrite_time_sec", rewrites->last_seconds);
-    report_number(report, "aof_current_rewrite_time_sec",
-                  seconds_running(persistence, JOB_REWRITE));
-    report_text(report, "aof_last_bgrewrite_status", rewrites->failures > 0 ? "err" : "ok");
-    report_count(report, "aof_rewrites", rewrites->successes);
-    report_count(report, "aof_rewrites_consecutive_failures", rewrites->failures);
-    report_text(report, "aof_last_write_status", aof_is_failing(aof) ? "err" : "ok");
-    if (aof->state == AOF_OFF)
-        return;
-    report_count(report, "aof_current_size", aof->earlier_size + aof->size);
-    report_count(report, "aof_base_size", aof->size_after_rewrite);
-    report_count(report, "aof_pending_bio_fsync", aof->syncing);
-    report_count(report, "aof_fsyncs", aof->syncs);
-}
-
-#define FORKING (ADMIN | NO_SCRIPT | NO_ASYNC_LOADING | COMMITS_FIRST)
+#define SAVING (ADMIN | NO_SCRIPT | NO_ASYNC_LOADING | COMMITS_FIRST)
 
 /* clang-format off */
 const struct command_group saving_commands = {"server", (const struct command[]){
-    {"save", run_save, 1, FORKING | NO_MULTI, NO_KEYS, "1.0.0",
+    {"save", run_save, 1, SAVING | NO_MULTI, NO_KEYS, "1.0.0",
      "", "Takes a snapshot while all clients wait."},
-    {"bgsave", run_bgsave, -1, FORKING, NO_KEYS, "1.0.0",
+    {"bgsave", run_bgsave, -1, SAVING, NO_KEYS, "1.0.0",
      "[SCHEDULE]", "Takes a snapshot in the background."},
     {"lastsave", run_lastsave, 1, ANY_TIME | FAST | IN_ADMIN | IN_DANGEROUS, NO_KEYS, "1.0.0",
      "", "Returns the time of the last snapshot.", TIP_UNSTABLE},
-    {"bgrewriteaof", run_bgrewriteaof, 1, FORKING, NO_KEYS, "1.0.0",
+    {"bgrewriteaof", run_bgrewriteaof, 1, SAVING, NO_KEYS, "1.0.0",
      "", "Rewrites the append-only log in the background."},
     {"shutdown", run_shutdown, -1, ADMIN | NO_SCRIPT | ANY_TIME | NO_MULTI | WHILE_BUSY |
      COMMITS_FIRST, NO_KEYS, "1.0.0", "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]",

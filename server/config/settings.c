@@ -42,7 +42,7 @@ const struct setting settings_table[] = {
      "Who may use DEBUG, which reveals the hash function.", .choices = "no yes local"},
 
     {"databases", AT(databases), SETTING_INTEGER, SETTING_FIXED, "16",
-     "Number of databases.", 1, 4096},
+     "Number of databases.", 1, SETTINGS_MAX_DATABASES},
     {"maxmemory", AT(maxmemory), SETTING_BYTES, SETTING_LIVE, "0",
      "Memory for data, index and clients, or 0 for no limit.", 0, INT64_MAX},
     {"maxmemory-cgroup-percent", AT(maxmemory_cgroup_percent), SETTING_INTEGER, SETTING_FIXED, "0",
@@ -79,6 +79,9 @@ const struct setting settings_table[] = {
      "Pairs of seconds and changes after which to take a snapshot, or \"\" for never."},
     {"rdbcompression", AT(rdbcompression), SETTING_SWITCH, SETTING_LIVE, "yes",
      "Compress long strings in snapshots."},
+    {"snapshot-buffer-limit", AT(snapshot_buffer_limit), SETTING_BYTES, SETTING_LIVE, "0",
+     "Memory for old values during a save or rewrite, beyond which writers wait; 0 picks a limit.",
+     0, INT64_MAX / 2},
     {"stop-writes-on-bgsave-error", AT(stop_writes_on_bgsave_error), SETTING_SWITCH, SETTING_LIVE,
      "yes", "Refuse writes while scheduled snapshots fail."},
     {"appendonly", AT(appendonly), SETTING_SWITCH, SETTING_LIVE, "no",

@@ -6,7 +6,8 @@
 #include "config/setting.h"
 
 enum {
-    SETTINGS_MAX_COUNT = 64
+    SETTINGS_MAX_COUNT = 64,
+    SETTINGS_MAX_DATABASES = 4096,
 };
 
 enum debug_access {
@@ -62,6 +63,7 @@ struct settings {
     int64_t lfu_log_factor;
     int64_t lfu_decay_time;
     int64_t rdbcompression;
+    int64_t snapshot_buffer_limit;
     int64_t stop_writes_on_bgsave_error;
     int64_t appendonly;
     int64_t appendfsync;

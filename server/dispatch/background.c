@@ -2,6 +2,7 @@
 
 #include "clients/input.h"
 #include "clients/limits.h"
+#include "clients/waiting.h"
 #include "dispatch/unit.h"
 #include "keyspace/reclaim.h"
 #include "keyspace/rehashing.h"
@@ -112,9 +113,11 @@ static void run_slice(struct background *background, struct service *service)
 
 void background_run(struct background *background, struct service *service)
 {
-    collect_payment(background, service);
-    if (service->steady_us >= background->next_slice_us)
-        run_slice(background, service);
+    if (!service->loading) {
+        collect_payment(background, service);
+        if (service->steady_us >= background->next_slice_us)
+            run_slice(background, service);
+    }
     background->changes_seen = service->keyspace.changes;
     clients_enforce_limits(&service->clients);
     service_end_turn(service);
@@ -134,7 +137,8 @@ static void inspect(struct client *client)
             client_kill(client);
         else
             client_close(client, "NOAUTH no login within 'login-timeout'; closing the connection");
-    } else if (has_passed(service, client->active_us, service->settings->timeout)) {
+    } else if (has_passed(service, client->active_us, service->settings->timeout) &&
+               !client_is_waiting(client)) {
         client_kill(client);
     } else if (input_bytes(&client->input).size == 0 && has_passed(service, client->active_us, 1)) {
         client_clear_input(client);

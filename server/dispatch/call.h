@@ -13,6 +13,8 @@
 
 #define ERROR_SYNTAX "ERR syntax error"
 #define ERROR_NOT_INTEGER "ERR value is not an integer or out of range"
+/* Some clients match the whole of this text. */
+#define ERROR_LOADING "LOADING Redis is loading the dataset in memory"
 #define ERROR_NO_MEMORY "OOM the server could not get memory for this command"
 #define ERROR_REPLY_SIZE "ERR the reply would pass 'max-reply-size'; ask for less at a time"
 

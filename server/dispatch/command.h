@@ -43,6 +43,7 @@ enum command_flag {
     SETS_STATE = 1 << 27,    /* it changes its client or the settings */
     COMMITS_FIRST = 1 << 28, /* it must not see a change that could still be undone */
     KEEPS_VALUE = 1 << 29,   /* it stores a large argument without copying it */
+    MANY_DELETES = 1 << 30,  /* it needs the undo log while a snapshot may hold it up half way */
 
     ANY_TIME = WHILE_LOADING | WHILE_STALE,
 };

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "clients/limits.h"
+#include "clients/waiting.h"
 #include "dispatch/commit.h"
 #include "dispatch/unit.h"
 
@@ -82,6 +83,8 @@ static inline bool is_admissible(const struct call *call, struct problem *proble
                            "restart the server.");
     if (client_must_log_in(call->client) && !(command->flags & BEFORE_LOGIN))
         return problem_set(problem, "NOAUTH Authentication required.");
+    if (call->service->loading && !(command->flags & WHILE_LOADING) && !call->client->replays)
+        return problem_set(problem, ERROR_LOADING);
     if (command->flags & NO_MULTI && call->client->transaction.open)
         return problem_set(problem, "ERR Command not allowed inside a transaction");
     if (call->count > CALL_MAX_OPTIONS && command->keys.last >= 0 && !(command->flags & DEBUGGING))
@@ -131,7 +134,8 @@ static bool is_quick(const struct transaction *transaction)
 /* Logging in never waits, so that a newcomer is served as soon as anyone. */
 static inline bool must_wait_in_line(const struct call *call, uint32_t flags)
 {
-    if (flags & RUNS_QUEUE ? is_quick(&call->client->transaction) : flags & BEFORE_LOGIN)
+    if (call->client->replays ||
+        (flags & RUNS_QUEUE ? is_quick(&call->client->transaction) : flags & BEFORE_LOGIN))
         return false;
     return !fairness_admit(&call->service->fairness, call->client);
 }
@@ -158,7 +162,9 @@ static bool check_write(struct call *call, uint32_t flags)
     if (refusal || room == ROOM_NONE)
         unit_refuse(call, refusal ? refusal : ERROR_MAXMEMORY);
     else
-        call->suspended = room == ROOM_COMING;
+        call->suspended = room != ROOM_MADE;
+    if (!refusal && room == ROOM_STALLED)
+        waiting_join(call->client, false);
     return !refusal && room == ROOM_MADE;
 }
 

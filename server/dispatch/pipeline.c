@@ -5,6 +5,7 @@
 
 #include "clients/input.h"
 #include "clients/limits.h"
+#include "clients/waiting.h"
 #include "dispatch/announced.h"
 #include "dispatch/batch.h"
 #include "dispatch/dispatch.h"
@@ -82,7 +83,7 @@ static bool run_calls(struct turn *turn, struct span span)
             charge_time(service_of(client));
         if (call->suspended)
             break;
-        client->attempts = 0;
+        client->attempts = client->stalls = 0;
         consume(turn, call->size);
     }
     apportion_time(service_of(client), (struct span){span.calls, done});
@@ -104,7 +105,7 @@ static void skip(struct turn *turn, size_t size, const char *error)
     call_prepare_as(&call, turn->client, &(struct resp_request){0}, NULL);
     call.mark = resp_writer_mark(call.reply);
     unit_refuse(&call, error);
-    turn->client->attempts = 0;
+    turn->client->attempts = turn->client->stalls = 0;
     consume(turn, size);
 }
 
@@ -144,7 +145,10 @@ static bool is_done_waiting(struct client *client)
     if (client_is_at_reply_mark(client))
         return false;
     client->reply_mark = CLIENT_REPLY_MARK;
-    if (client->need.bytes > 0 && clients_make_room(client, &client->need) == ROOM_COMING)
+    enum room room = client->need.bytes > 0 ? clients_make_room(client, &client->need) : ROOM_MADE;
+    if (room == ROOM_STALLED)
+        waiting_join(client, false);
+    if (room == ROOM_COMING || room == ROOM_STALLED)
         return false;
     return list_is_empty(&client->turn_node) ||
            fairness_admit(&service_of(client)->fairness, client);
@@ -242,4 +246,23 @@ void pipeline_serve(const struct arrival *arrivals, size_t count)
 {
     for (size_t fed = 0; fed < count;)
         fed += serve_some(arrivals + fed, size_min(count - fed, PIPELINE_MAX_ARRIVALS));
+}
+
+void pipeline_resume(struct service *service)
+{
+    struct budget *budget = &service->memory->budget;
+    struct list *line = &service->clients.waiting;
+    for (size_t left = service->clients.waiting_count; left > 0 && !list_is_empty(line); left--) {
+        struct client *client = CONTAINER_OF(line->next, struct client, waiting.node);
+        if (service->keyspace.capture && !budget_snapshot_has_room(budget))
+            return;
+        if (!waiting_is_over(client)) {
+            list_append(line, &client->waiting.node);
+            continue;
+        }
+        client_end_waiting(client);
+        budget->resuming = true;
+        pipeline_serve(&(struct arrival){client, text_of("")}, 1);
+        budget->resuming = false;
+    }
 }

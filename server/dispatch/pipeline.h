@@ -3,7 +3,7 @@
 #ifndef DISPATCH_PIPELINE_H
 #define DISPATCH_PIPELINE_H
 
-#include "clients/client.h"
+#include "dispatch/service.h"
 
 enum {
     PIPELINE_MAX_ARRIVALS = 64
@@ -18,5 +18,9 @@ struct arrival {
 /* Gives each client one turn, in order, and keeps in its input what does not run. Its state then
  * says what it waits for. No client may be listed twice. */
 void pipeline_serve(const struct arrival *arrivals, size_t count);
+
+/* Gives a turn to those who waited for a snapshot (clients/waiting.h), as far as there is room.
+ * Call when it has written some more, between two commits. */
+void pipeline_resume(struct service *service);
 
 #endif

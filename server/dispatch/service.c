@@ -8,9 +8,13 @@
 void service_apply_settings(struct service *service)
 {
     const struct settings *settings = service->settings;
+    /* What is on disk is loaded whole, whatever the limit. */
+    if (service->keyspace.loading)
+        return;
     struct budget_limits limits = {(size_t)settings->maxmemory, (size_t)settings->maxmemory_clients,
                                    settings->maxmemory_policy != POLICY_NOEVICTION,
-                                   eviction_work(settings)};
+                                   eviction_work(settings),
+                                   (size_t)settings->snapshot_buffer_limit};
     if (settings->maxmemory_clients < 0)
         limits.clients = limits.memory / 100 * (size_t)-settings->maxmemory_clients;
     budget_set_limits(&service->memory->budget, limits);
@@ -28,6 +32,7 @@ void service_reset_statistics(struct service *service)
 {
     service->statistics = (struct statistics){0};
     service->clients.joined = service->clients.evicted = 0;
+    service->clients.snapshot_waits = service->clients.snapshot_wait_us = 0;
     service->keyspace.counters = (struct keyspace_counters){0};
     for (size_t i = 0; i < service->registry.count; i++)
         service->registry.verbs[i].counters = (struct verb_counters){0};

@@ -42,6 +42,7 @@ struct service {
     int64_t busy_us; /* spent on commands in this turn */
     size_t startup_bytes;
     char run_id[SERVICE_RUN_ID_SIZE + 1];
+    bool loading; /* only commands with WHILE_LOADING are served */
     bool stopping;
 
     struct log_throttle redraw_throttle;

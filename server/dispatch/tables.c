@@ -3,6 +3,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+/* About a millisecond. */
+#define FREEZE_STEP_WORK ((size_t)4096 * LEVEE_ENTRY_WORK)
+
 static void on_alarm(void *context, const struct levee_table *table, enum levee_rule rule)
 {
     struct service *service = context;
@@ -74,7 +77,7 @@ enum levee_status tables_freeze(struct service *service, const struct store *sto
     return levee_table_freeze(store->table);
 }
 
-void tables_freeze_all(struct service *service)
+void tables_freeze_all(struct service *service, bool (*pause)(void *context), void *context)
 {
     LIST_FOR_EACH(node, &service->keyspace.stores) {
         const struct store *store = CONTAINER_OF(node, struct store, node);
@@ -84,7 +87,7 @@ void tables_freeze_all(struct service *service)
             log_write(&service->log, LOG_WARNING,
                       "Database %zu is not frozen: its index does not fit in memory (maxmemory)",
                       store->database);
-        while (levee_table_step(store->table, SIZE_MAX))
+        while (levee_table_step(store->table, FREEZE_STEP_WORK) && pause(context))
             continue;
     }
 }

@@ -10,7 +10,8 @@ struct levee_table_options tables_options(struct service *service, struct levee_
 /* LEVEE_TOO_LARGE if the build would pass maxmemory. It evicts nothing. */
 enum levee_status tables_freeze(struct service *service, const struct store *store);
 
-/* For hash-freeze-on-load. A database that cannot be frozen is logged, and stays chained. */
-void tables_freeze_all(struct service *service);
+/* For hash-freeze-on-load. A database that cannot be frozen is logged, and stays chained.
+ * Calls `pause` about once a millisecond, and gives up if that returns false. */
+void tables_freeze_all(struct service *service, bool (*pause)(void *context), void *context);
 
 #endif

@@ -1,6 +1,7 @@
 #include "dispatch/unit.h"
 
 #include "clients/limits.h"
+#include "clients/waiting.h"
 #include "dispatch/checkpoint.h"
 #include "dispatch/commit.h"
 #include "keyspace/shortage.h"
@@ -55,6 +56,10 @@ const char *unit_seek_memory(struct client *client)
 {
     const struct budget *budget = &client->clients->memory->budget;
     struct need need = shortage_end(client->clients->keyspace);
+    if (need.stalled) {
+        waiting_join(client, true);
+        return NULL;
+    }
     if (need.bytes == 0)
         return ERROR_NO_MEMORY;
     /* Its own earlier replies make way before any key or any other client does. */
@@ -142,6 +147,9 @@ void unit_run_undoably(struct call *call, uint32_t flags)
         shortage_end(call->keyspace);
         unit_refuse(call, ERROR_WORK_LIMIT);
     } else {
+        /* If only a snapshot called for the undo log, that is worth no key and no error. */
+        if (flags & MANY_DELETES && !feed_is_open(&call->service->feed))
+            call->keyspace->shortage.stalled = true;
         unit_wait_for_memory(call);
     }
 }
@@ -155,7 +163,7 @@ bool unit_run_step(struct service *service, bool (*step)(struct keyspace *keyspa
     service->memory->budget.waivers--;
     if (keyspace->shortage.met) {
         undo(service, start);
-        shortage_end(keyspace);
+        service->memory->budget.stalled |= shortage_end(keyspace).stalled;
         return false;
     }
     if (commit_is_due(service))

@@ -3,8 +3,8 @@
  *   - It is kept. Its changes are in the feed, as one transaction, and wait for the commit.
  *   - It is undone: its changes, its replies, and what it did to its client and to the settings.
  *     That happens when it is refused memory, passes the work limit, or changes such state and the
- *     log cannot take it. If eviction can find the memory, it runs again in a later turn.
- *     Otherwise it gets one error.
+ *     log cannot take it. If eviction can find the memory, or it only has to wait for a snapshot,
+ *     it runs again in a later turn. Otherwise it gets one error.
  *
  * A command's ordinary error inside a transaction undoes nothing, as in Redis. A single change
  * cannot fail half way, so with the feed closed most commands need no undo log. */
@@ -28,7 +28,8 @@ void unit_run_undoably(struct call *call, uint32_t flags);
 
 static inline void unit_run(struct call *call, uint32_t flags)
 {
-    if (flags & MANY_WRITES || call->keyspace->undo_log.open) {
+    if (flags & MANY_WRITES || call->keyspace->undo_log.open ||
+        (flags & MANY_DELETES && call->keyspace->capture)) {
         unit_run_undoably(call, flags);
         return;
     }

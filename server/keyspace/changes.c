@@ -1,6 +1,7 @@
 #include "keyspace/changes.h"
 
 #include "keyspace/access.h"
+#include "keyspace/capture.h"
 #include "keyspace/rehashing.h"
 #include "keyspace/shortage.h"
 #include "keyspace/watch.h"
@@ -31,6 +32,23 @@ static inline bool can_change(struct keyspace *keyspace, size_t size)
         keyspace->shortage.met =
             !undo_log_reserve(log, keyspace->memory, sizeof(struct undo_record) + size);
     return !keyspace->shortage.met;
+}
+
+static inline bool is_held_back(struct keyspace *keyspace, const struct place *place,
+                                enum capture_intent intent)
+{
+    return keyspace->capture &&
+           (place->entry ? !capture_permits(keyspace, place->database->store, place->slot, intent)
+                         : place->hidden);
+}
+
+/* Lets a snapshot take the key's old form, or loses the unit. A unit that is lost already still
+ * does this, so that it has less to wait for when it runs again. */
+static inline void preserve(struct keyspace *keyspace, const struct place *place,
+                            enum capture_intent intent)
+{
+    if (is_held_back(keyspace, place, intent))
+        keyspace->shortage.met = keyspace->shortage.stalled = true;
 }
 
 static void record(struct keyspace *keyspace, struct undo_record record, const char *saved)
@@ -162,6 +180,9 @@ void keyspace_set(struct keyspace *keyspace, struct place *place, struct value v
                   int64_t expiry)
 {
     size_t size = value.bytes.size;
+    preserve(keyspace, place, CAPTURE_DROPS_VALUE);
+    if (keyspace->shortage.stalled)
+        return;
     /* A walk tells by a key's expiry whether it existed. That must be the old one. */
     if (keyspace->walk_count > 0 && place->entry &&
         (keyspace_is_due(keyspace, place->entry) ||
@@ -187,6 +208,8 @@ static bool copy(struct keyspace *keyspace, const struct place *source, struct p
 void keyspace_copy(struct keyspace *keyspace, const struct place *source, struct place *place)
 {
     const struct blob *blob = source->entry ? entry_value(source->entry).blob : NULL;
+    if (source->entry)
+        preserve(keyspace, place, CAPTURE_DROPS_VALUE);
     bool asked = !keyspace->shortage.met;
     if (asked && blob)
         keyspace->shortage.met = !budget_grant(&keyspace->memory->budget, entry_kind(source->entry),
@@ -208,6 +231,10 @@ static void set_aside(struct keyspace *keyspace, struct blob *blob, enum memory_
 
 void keyspace_move(struct keyspace *keyspace, struct place *source, struct place *place)
 {
+    if (source->entry) {
+        preserve(keyspace, source, CAPTURE_KEEPS_VALUE);
+        preserve(keyspace, place, CAPTURE_DROPS_VALUE);
+    }
     if (keyspace->shortage.met) {
         shortage_add_copy(keyspace, source, place, true);
         shortage_add_deletion(keyspace, source);
@@ -227,6 +254,9 @@ void keyspace_move(struct keyspace *keyspace, struct place *source, struct place
 void keyspace_set_expiry(struct keyspace *keyspace, struct place *place, int64_t expiry)
 {
     struct value value = entry_value(place->entry);
+    preserve(keyspace, place, CAPTURE_KEEPS_VALUE);
+    if (keyspace->shortage.stalled)
+        return;
     if (entry_can_hold_expiry(place->entry, expiry)
             ? edit(keyspace, place, 0, (struct levee_bytes){NULL, 0}, value.bytes.size, expiry)
             : rebuild(keyspace, place, value, expiry))
@@ -294,6 +324,7 @@ void keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offse
     size_t size = size_max(value_at(place).bytes.size, offset + bytes.size);
     /* A short new value is announced whole: an empty patch would not create the key. */
     enum change_kind kind = !place->entry && offset == 0 ? CHANGE_SET : CHANGE_PATCH;
+    preserve(keyspace, place, CAPTURE_DROPS_VALUE);
     bool asked = can_change(keyspace, 0);
     if (asked && patch(keyspace, place, offset, bytes, size))
         announce(keyspace, (struct change){kind, place, NULL, offset, bytes});
@@ -306,6 +337,8 @@ void keyspace_delete(struct keyspace *keyspace, struct place *place)
     if (!place->entry && !keyspace->shortage.met)
         return;
     struct store *store = place->database->store;
+    if (place->entry)
+        preserve(keyspace, place, CAPTURE_DROPS_VALUE);
     place->entry = NULL;
     if (!can_change(keyspace, 0)) {
         shortage_add_deletion(keyspace, place);
@@ -323,7 +356,8 @@ void keyspace_delete(struct keyspace *keyspace, struct place *place)
 
 void keyspace_expire(struct keyspace *keyspace, struct place *place)
 {
-    if (keyspace_is_read_only(keyspace)) {
+    place->hidden = is_held_back(keyspace, place, CAPTURE_DROPS_VALUE);
+    if (place->hidden || keyspace_is_read_only(keyspace)) {
         place->entry = NULL;
         return;
     }
@@ -362,9 +396,10 @@ void keyspace_flush_all(struct keyspace *keyspace)
     LIST_FOR_EACH(node, &keyspace->stores)
         keyspace_flush(keyspace,
                        &keyspace->databases[CONTAINER_OF(node, struct store, node)->database]);
-    if (can_change(keyspace, 0)) {
-        keyspace->emptyings++;
-        record(keyspace, (struct undo_record){UNDO_EMPTYING}, NULL);
+    if (keyspace->settings->save[0] && can_change(keyspace, 0)) {
+        record(keyspace, (struct undo_record){UNDO_EMPTYING, .emptied_at = keyspace->emptied_at},
+               NULL);
+        keyspace->emptied_at = ++keyspace->changes;
     }
 }
 

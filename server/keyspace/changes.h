@@ -1,8 +1,9 @@
 /* Every change to data is made here: recorded in the undo log if that is open, counted for the
  * key's watchers, and told to the observer.
  *
- * A change that finds no memory sets the keyspace's `shortage`. With the undo log closed, it has
- * then changed nothing. With it open, the caller must undo what came since its unit began. */
+ * A change that finds no memory, or must wait for a snapshot (capture.h), sets the keyspace's
+ * `shortage`. With the undo log closed, it has then changed nothing. With it open, the caller must
+ * undo what came since its unit began. */
 #ifndef KEYSPACE_CHANGES_H
 #define KEYSPACE_CHANGES_H
 
@@ -27,6 +28,8 @@ void keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offse
 
 /* The key may be absent. */
 void keyspace_delete(struct keyspace *keyspace, struct place *place);
+
+/* Never waits for a snapshot: the key is hidden instead, and only a write to it waits. */
 void keyspace_expire(struct keyspace *keyspace, struct place *place);
 
 /* A flush takes constant time, and reclaim.h frees the rest. */

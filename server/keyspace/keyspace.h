@@ -22,6 +22,7 @@ struct place {
     struct levee_bytes key;
     struct entry *entry; /* NULL if the key is absent */
     uint32_t slot;
+    bool hidden; /* it is due, and counts as absent, but has to stay for a snapshot */
 };
 
 enum change_kind {
@@ -55,6 +56,7 @@ struct keyspace_observer {
  * add up what they would take, which tells the budget what the whole unit needs. */
 struct shortage {
     bool met;
+    bool stalled; /* what it lacks is room in a snapshot's buffer */
     size_t bytes;
     size_t buffers; /* see struct need */
     size_t spared;
@@ -97,10 +99,15 @@ struct keyspace {
     struct shortage shortage;
     struct keyspace_counters counters;
     uint64_t changes;
-    uint64_t emptyings; /* by FLUSHALL */
-    uint64_t commits;   /* tried */
+    uint64_t emptied_at; /* `changes` after the last FLUSHALL that came with save points set */
+    uint64_t commits;    /* tried */
     uint64_t random_state;
-    size_t walk_count; /* that are under way */
+    size_t walk_count; /* of KEYS, that are under way */
+
+    /* See capture.h. NULL unless a snapshot has entries still to take or to write. */
+    struct capture *capture;
+    uint64_t entries_taken; /* by all snapshots so far */
+    uint64_t entries_written;
 
     /* See watch.h. */
     uint64_t watch_serial;

@@ -1,5 +1,6 @@
 #include "keyspace/reclaim.h"
 
+#include "keyspace/capture.h"
 #include "keyspace/changes.h"
 #include "keyspace/watch.h"
 
@@ -13,13 +14,34 @@ enum {
     BYTES_PER_COST = 32, /* copied */
 };
 
+/* False if the snapshot holds back the very first entry. */
+static bool dismantle_with_care(struct keyspace *keyspace, struct store *store)
+{
+    size_t cost = 0;
+    while (cost < STEP_COST) {
+        if (store->dismantled < store_count(store)) {
+            if (!capture_permits(keyspace, store, store->dismantled, CAPTURE_DROPS_VALUE))
+                break;
+            cost +=
+                MOVE_COST + entry_cell_size(store_entry(store, store->dismantled)) / BYTES_PER_COST;
+        }
+        if (store_dismantle(store, keyspace->memory, 1))
+            return true;
+    }
+    return cost > 0;
+}
+
 bool reclaim_flushed(struct keyspace *keyspace)
 {
-    if (list_is_empty(&keyspace->flushed))
-        return false;
-    store_dismantle(CONTAINER_OF(keyspace->flushed.next, struct store, node), keyspace->memory,
-                    STEP_COST / FREE_COST);
-    return true;
+    LIST_FOR_EACH(node, &keyspace->flushed) {
+        struct store *store = CONTAINER_OF(node, struct store, node);
+        if (!keyspace->capture)
+            store_dismantle(store, keyspace->memory, STEP_COST / FREE_COST);
+        if (!keyspace->capture || dismantle_with_care(keyspace, store))
+            return true;
+        keyspace->memory->budget.stalled = true;
+    }
+    return false;
 }
 
 bool reclaim_dropped(struct keyspace *keyspace)
@@ -41,7 +63,8 @@ struct store *reclaim_soonest_store(const struct keyspace *keyspace)
     return soonest;
 }
 
-/* Returns the cost. A key that moves into the group meanwhile waits for the next visit. */
+/* Returns the cost, or 0 if a snapshot holds a key back. A key that moves into the group meanwhile
+ * waits for the next visit. */
 static size_t expire_group(struct keyspace *keyspace, struct store *store, uint32_t first)
 {
     size_t cost = GROUP_COST;
@@ -57,6 +80,8 @@ static size_t expire_group(struct keyspace *keyspace, struct store *store, uint3
             cost += DELETE_COST + place.key.size / BYTES_PER_COST;
             keyspace_expire(keyspace, &place);
         }
+        if (place.hidden)
+            return 0;
     }
     store_earliest_in_group(store, first);
     return cost;
@@ -67,8 +92,14 @@ bool reclaim_expired(struct keyspace *keyspace)
     struct store *store = keyspace_is_read_only(keyspace) ? NULL : reclaim_soonest_store(keyspace);
     size_t cost = 0;
     while (store && cost < STEP_COST && !keyspace->shortage.met &&
-           deadlines_earliest(&store->deadlines) < keyspace->now_ms)
-        cost += expire_group(keyspace, store, deadlines_earliest_group(&store->deadlines));
+           deadlines_earliest(&store->deadlines) < keyspace->now_ms) {
+        size_t more = expire_group(keyspace, store, deadlines_earliest_group(&store->deadlines));
+        if (more == 0) {
+            keyspace->memory->budget.stalled = true;
+            break;
+        }
+        cost += more;
+    }
     return cost > 0;
 }
 

@@ -1,6 +1,6 @@
 /* Frees memory without losing data, in steps that each take some tens of microseconds: flushed
  * stores, keys that are due, and the holes in sparse slabs. Each function returns whether it found
- * anything to do. No command may be running. */
+ * anything to do, and tells the budget if a snapshot held it back. No command may be running. */
 #ifndef KEYSPACE_RECLAIM_H
 #define KEYSPACE_RECLAIM_H
 

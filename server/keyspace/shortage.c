@@ -172,9 +172,11 @@ struct need shortage_end(struct keyspace *keyspace)
     }
     levee_table_destroy(shortage->unmade);
     struct need need = budget_take_need(&keyspace->memory->budget);
-    if (need.bytes > 0)
+    if (shortage->stalled)
+        need = (struct need){.stalled = true};
+    else if (need.bytes > 0)
         need = (struct need){need.bytes + shortage->bytes, need.buffers + shortage->buffers,
                              shortage->spared, need.mark};
     *shortage = (struct shortage){0};
-    return need.bytes > 0 ? need : (struct need){0};
+    return need.bytes > 0 || need.stalled ? need : (struct need){0};
 }

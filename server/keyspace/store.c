@@ -65,24 +65,25 @@ bool store_insert(struct store *store, struct memory *memory, struct entry *entr
     return true;
 }
 
-static void move_deadline(struct store *store, uint32_t from, uint32_t to)
+static void follow_move(struct store *store, uint32_t from, uint32_t to)
 {
-    if (from != to && deadlines_has(&store->deadlines, from)) {
+    if (from == to)
+        return;
+    if (deadlines_has(&store->deadlines, from)) {
         deadlines_set(&store->deadlines, from, NO_EXPIRY);
         deadlines_set(&store->deadlines, to, entry_expiry(store_entry(store, to)));
     }
+    LIST_FOR_EACH(node, &store->walks)
+        walk_follow_move(CONTAINER_OF(node, struct walk, node), from, to);
 }
 
 bool store_restore(struct store *store, struct memory *memory, uint32_t slot, struct entry *entry)
 {
     uint32_t end = (uint32_t)store_count(store);
-    /* The entry that makes way moves to where no walk will come. */
-    if (slot < end)
-        store_note_departure(store, slot);
     if (!deadlines_reserve(&store->deadlines, memory, end + 1) ||
         levee_table_restore(store->table, slot, entry) != LEVEE_OK)
         return false;
-    move_deadline(store, slot, end);
+    follow_move(store, slot, end);
     store_retime(store, slot, NO_EXPIRY, entry_expiry(entry));
     return true;
 }
@@ -93,10 +94,8 @@ struct entry *store_remove(struct store *store, struct memory *memory, uint32_t 
     struct entry *entry = levee_table_remove(store->table, slot);
     uint32_t last = (uint32_t)store_count(store);
     store_retime(store, slot, entry_expiry(entry), NO_EXPIRY);
-    move_deadline(store, last, slot);
+    follow_move(store, last, slot);
     deadlines_shrink(&store->deadlines, memory, last);
-    LIST_FOR_EACH(node, &store->walks)
-        walk_follow_move(CONTAINER_OF(node, struct walk, node), last, slot);
     return entry;
 }
 

@@ -18,15 +18,23 @@ enum {
 
 __extension__ typedef __int128 expiry_total;
 
+/* What a snapshot says of a store before its keys. */
+struct store_summary {
+    size_t database;
+    size_t keys;
+    size_t expires;
+};
+
 struct store {
     struct levee_table *table;
     struct deadlines deadlines;
     expiry_total expiry_sum;
     struct list walks;
-    struct list node;      /* on the keyspace's list of live stores, or of flushed ones */
-    size_t database;       /* that holds it, while it is live */
-    uint32_t sweep_cursor; /* slots that compaction has yet to look at */
-    uint32_t dismantled;   /* entries freed since it was flushed */
+    struct capture_part *captured; /* one of those walks, or NULL; see capture.h */
+    struct list node;              /* on the keyspace's list of live stores, or of flushed ones */
+    size_t database;               /* that holds it, while it is live */
+    uint32_t sweep_cursor;         /* slots that compaction has yet to look at */
+    uint32_t dismantled;           /* entries freed since it was flushed */
 };
 
 /* NULL if memory or entropy runs out. */
@@ -45,6 +53,12 @@ static inline size_t store_count(const struct store *store)
 static inline struct entry *store_entry(const struct store *store, uint32_t slot)
 {
     return levee_table_entry(store->table, slot);
+}
+
+static inline struct store_summary store_summarise(const struct store *store)
+{
+    return (struct store_summary){store->database, store_count(store),
+                                  deadlines_count(&store->deadlines)};
 }
 
 /* Takes an entry whose key is absent into the slot after the last. False if there is no room. */

@@ -96,7 +96,7 @@ bool undo_since(struct keyspace *keyspace, size_t size)
         else if (record.kind == UNDO_SWAP)
             undo_swap(database, &keyspace->databases[record.swapped_with]);
         else if (record.kind == UNDO_EMPTYING)
-            keyspace->emptyings--;
+            keyspace->emptied_at = record.emptied_at;
         else
             whole = undo_key(keyspace, database, &record, saved);
     }

@@ -29,6 +29,7 @@ struct undo_record {
         struct entry *entry; /* that was replaced or deleted */
         struct store *store; /* that was flushed */
         int64_t expiry;      /* before an edit */
+        uint64_t emptied_at; /* before an emptying */
     };
     uint32_t value_size; /* before an edit */
     uint32_t saved_size; /* of the bytes that come before this record in the log */

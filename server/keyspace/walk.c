@@ -1,29 +1,38 @@
 #include "keyspace/walk.h"
 
-static bool is_done(const struct walk *walk, uint32_t slot)
-{
-    return slot >= walk->cursor || walk->skip[slot / 8] >> slot % 8 & 1;
-}
+#include <assert.h>
 
 bool walk_has_more(struct walk *walk)
 {
-    while (walk->cursor > 0 && is_done(walk, walk->cursor - 1))
-        walk->cursor--;
-    return walk->cursor > 0;
+    while (walk->cursor > 0) {
+        uint32_t slot = walk->cursor - 1;
+        uint32_t bit = slot % WALK_WORD_BITS;
+        uint64_t left = ~walk->done[slot / WALK_WORD_BITS] << (WALK_WORD_BITS - 1 - bit);
+        walk->cursor -= left ? (uint32_t)__builtin_clzll(left) : bit + 1;
+        if (left)
+            return true;
+    }
+    return false;
 }
 
 void walk_note_departure(struct walk *walk, uint32_t slot, const struct entry *entry)
 {
-    if (is_done(walk, slot))
+    if (walk_is_done(walk, slot))
         return;
-    walk->skip[slot / 8] |= (unsigned char)(1U << slot % 8);
+    assert(walk->on_departure);
+    walk_mark(walk, slot);
     walk->on_departure(walk, entry);
 }
 
 void walk_follow_move(struct walk *walk, uint32_t from, uint32_t to)
 {
-    if (!is_done(walk, from))
-        walk->skip[to / 8] &= (unsigned char)~(1U << to % 8);
-    if (walk->cursor > from)
-        walk->cursor = from;
+    if (walk_is_done(walk, from))
+        return;
+    walk_mark(walk, from);
+    /* Undoing a removal that came before the walk began spoils it, and its owner starts again. */
+    if (to >= walk->slots)
+        return;
+    walk->done[to / WALK_WORD_BITS] &= ~(UINT64_C(1) << to % WALK_WORD_BITS);
+    if (to >= walk->cursor)
+        walk->cursor = to + 1;
 }

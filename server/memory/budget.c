@@ -11,9 +11,16 @@
 #define MIN_RESIDENT_SCALE (64 * MIB)
 /* Always granted to the undo log and the feed, so that a delete can always be committed. */
 #define SMALL_RECORD (4 * KIB)
+/* A snapshot's buffer must keep its worker busy from one turn to the next. It is better off with
+ * the second size, which also bridges a few milliseconds in which the disk takes nothing. */
+#define MIN_SNAPSHOT_LIMIT MIB
+#define USUAL_SNAPSHOT_LIMIT (4 * MIB)
 
 enum {
     OVERDRAFT_SHARE = 10,
+    /* A snapshot's buffer: of memory in use, and at most of the limit. */
+    SNAPSHOT_SHARE = 64,
+    MAX_SNAPSHOT_SHARE = 4,
     /* In 64ths of the limit. With the program's own 4 MiB, the last two stay within a fifth. */
     HOLES_64THS = 4,
     RESIDENT_64THS = 7,
@@ -56,8 +63,11 @@ void budget_set_limits(struct budget *budget, struct budget_limits limits)
     size_t top = old > 0 ? budget->level + budget_overdraft(budget) : SIZE_MAX;
     size_t resident_top =
         old > 0 ? budget->resident_level + RESIDENT_64THS * resident_part(budget) : SIZE_MAX;
+    if (limits.snapshot > 0 && limits.memory > 0)
+        limits.snapshot = size_min(limits.snapshot, limits.memory / MAX_SNAPSHOT_SHARE);
+    bool same = limits.memory == old && limits.snapshot == budget->limits.snapshot;
     budget->limits = limits;
-    if (limits.memory == old)
+    if (same)
         return;
     budget_update_reserve(budget);
     size_t most = size_excess(top, budget_overdraft(budget));
@@ -102,6 +112,35 @@ size_t budget_strangers_limit(const struct budget *budget)
                : size_min(size_max(share, MIN_STRANGERS_LIMIT), MAX_STRANGERS_LIMIT);
 }
 
+size_t budget_snapshot_limit(const struct budget *budget)
+{
+    size_t others = budget->total - budget->bytes[MEMORY_SNAPSHOT];
+    size_t limit = size_max((others - budget->shared) / SNAPSHOT_SHARE, USUAL_SNAPSHOT_LIMIT);
+    if (budget->limits.snapshot > 0)
+        limit = budget->limits.snapshot;
+    else if (budget->limits.memory > 0)
+        limit = size_min(limit, size_excess(budget->limits.memory, others));
+    return size_max(limit, MIN_SNAPSHOT_LIMIT);
+}
+
+static size_t snapshot_room(const struct budget *budget)
+{
+    size_t limit = budget_snapshot_limit(budget);
+    return size_excess(budget->resuming ? limit : limit - limit / 4,
+                       budget->bytes[MEMORY_SNAPSHOT]);
+}
+
+bool budget_snapshot_has_room(const struct budget *budget)
+{
+    return snapshot_room(budget) > 0;
+}
+
+bool budget_snapshot_can_keep(const struct budget *budget, size_t bytes)
+{
+    return bytes <= snapshot_room(budget) &&
+           budget_fits(budget, &(struct need){bytes, .mark = MARK_WRITE});
+}
+
 /* How far above the level a mark stands. */
 static size_t margin_of(const struct budget *budget, enum budget_mark mark)
 {
@@ -123,7 +162,9 @@ static bool fits(const struct budget *budget, size_t bytes, size_t pages, enum b
 {
     size_t usage = budget_usage(budget) + bytes;
     size_t mapped = resident(budget) + pages;
-    if (usage + budget_uncommitted(budget) > budget->level + budget_overdraft(budget))
+    size_t passing =
+        budget_uncommitted(budget) + size_excess(budget_snapshot(budget), budget->limits.snapshot);
+    if (usage + passing > budget->level + budget_overdraft(budget))
         return false;
     if (usage <= budget->level && mapped <= budget->level)
         return true;
@@ -156,6 +197,7 @@ static enum budget_mark mark_of(const struct budget *budget, enum memory_kind ki
 static bool is_unconditional(const struct budget *budget, enum memory_kind kind, size_t bytes)
 {
     return budget->waivers > 0 || kind == MEMORY_CONNECTIONS || kind == MEMORY_STRANGERS ||
+           kind == MEMORY_SNAPSHOT || kind == MEMORY_SAVING ||
            ((kind == MEMORY_UNDO || kind == MEMORY_FEED) && bytes <= SMALL_RECORD);
 }
 
@@ -193,9 +235,10 @@ struct need budget_take_need(struct budget *budget)
 static size_t reclaim(struct budget *budget, const struct need *need)
 {
     const struct reclaimer *by = &budget->reclaimer;
+    budget->stalled = false;
     if (by->collect(by->context))
         return STEP_WORK;
-    if (!budget_could_fit(budget, need))
+    if (budget->stalled || !budget_could_fit(budget, need))
         return 0;
     bool short_of_data =
         budget_usage(budget) + need->bytes > budget->level + margin_of(budget, need->mark);
@@ -219,7 +262,7 @@ enum room budget_make_room(struct budget *budget, const struct need *need)
         }
         size_t done = reclaim(budget, need);
         if (done == 0)
-            return ROOM_NONE;
+            return budget->stalled ? ROOM_STALLED : ROOM_NONE;
         work += done;
         budget->turn_work += done;
     }
@@ -242,10 +285,12 @@ static enum room lower_usage(struct budget *budget, size_t goal, size_t work, bo
     for (size_t done = 0; budget_usage(budget) > goal; done += budget->limits.eviction_work) {
         if (done >= work)
             return ROOM_COMING;
+        budget->stalled = false;
         if (by->collect(by->context))
             done += STEP_WORK;
-        else if ((!in_vain && !can_reach_limit(budget)) || !by->evict(by->context))
-            return ROOM_NONE;
+        else if (budget->stalled || (!in_vain && !can_reach_limit(budget)) ||
+                 !by->evict(by->context))
+            return budget->stalled ? ROOM_STALLED : ROOM_NONE;
     }
     return ROOM_MADE;
 }
@@ -265,7 +310,9 @@ enum room budget_admit(struct budget *budget, size_t size)
     enum room room = lower_usage(
         budget, goal,
         size_min((size / LEAST_KEY_BYTES + 1) * budget->limits.eviction_work, SLICE_WORK), false);
-    return can_reach_limit(budget) ? ROOM_MADE : room == ROOM_NONE ? ROOM_NONE : ROOM_COMING;
+    if (room != ROOM_STALLED && can_reach_limit(budget))
+        return ROOM_MADE;
+    return room == ROOM_MADE ? ROOM_COMING : room;
 }
 
 bool budget_repay(struct budget *budget)

@@ -8,7 +8,10 @@
  *
  *     limit                 what writes may fill
  *     limit + overdraft/2   writes that eviction will pay for, and those that hardly add data
- *     limit + overdraft     buffers, the undo log and the feed
+ *     limit + overdraft     buffers, the undo log, the feed and a snapshot
+ *
+ * A snapshot's buffer has a limit of its own, and is not paid for by eviction: evicting a key that
+ * is not yet saved would only move it there. When the buffer is full, whatever needs it waits.
  *
  * Holes in slabs are bounded along with these, so that resident memory follows the limit. When the
  * limit is lowered, the marks come down only as fast as memory is freed, and writes go on. */
@@ -21,6 +24,7 @@ enum memory_kind {
     /* These can hold a large value, and pay for it in this order. See keyspace/blob.h. */
     MEMORY_PERSISTENT, /* keys without an expiry */
     MEMORY_VOLATILE,   /* keys with one */
+    MEMORY_SNAPSHOT,   /* its buffer, and large values that no key has any more */
     MEMORY_LENT,       /* large values that only clients still need */
     MEMORY_UNDO,
     MEMORY_FEED,
@@ -29,6 +33,7 @@ enum memory_kind {
     MEMORY_BUFFERS, /* of clients: input, replies, queued commands, watches */
     MEMORY_CONNECTIONS,
     MEMORY_STRANGERS, /* all that clients hold before they log in; displaces nothing */
+    MEMORY_SAVING,    /* what a snapshot needs from start to end */
     MEMORY_SCRATCH,   /* for the length of one command */
     MEMORY_OTHER,
     MEMORY_KINDS,
@@ -47,11 +52,13 @@ struct need {
     size_t buffers; /* of those, that count towards the clients' limit */
     size_t spared;  /* evictable bytes that it works on, and so gains nothing by evicting */
     enum budget_mark mark;
+    bool stalled; /* it lacks room in a snapshot's buffer, and the rest is zero */
 };
 
 enum room {
     ROOM_MADE,
-    ROOM_COMING, /* ask again in a later turn */
+    ROOM_COMING,  /* ask again in a later turn */
+    ROOM_STALLED, /* ask again when a snapshot has written more */
     ROOM_NONE,
 };
 
@@ -71,6 +78,7 @@ struct budget_limits {
     size_t clients; /* or 0 to have one picked */
     bool evicts;
     size_t eviction_work; /* of one, where 1 is about a microsecond */
+    size_t snapshot;      /* set aside for its buffer, or 0 to have a limit picked */
 };
 
 struct budget {
@@ -91,6 +99,8 @@ struct budget {
     bool storing;        /* the command that runs is one that is refused at the limit */
     bool pressed;        /* somebody waited for room in the last turn */
     bool pressed_next;   /* or in this one */
+    bool stalled;        /* a snapshot held back the last attempt to free memory */
+    bool resuming;       /* the client that runs has waited for a snapshot */
     size_t turn_work;    /* done for them in this one */
 
     struct need refused; /* in totals, not differences */
@@ -124,11 +134,16 @@ static inline size_t budget_clients(const struct budget *budget)
     return budget->bytes[MEMORY_BUFFERS] + budget->bytes[MEMORY_LENT];
 }
 
+static inline size_t budget_snapshot(const struct budget *budget)
+{
+    return budget->bytes[MEMORY_SNAPSHOT] + budget->bytes[MEMORY_SAVING];
+}
+
 /* The figure that is held to maxmemory. */
 static inline size_t budget_usage(const struct budget *budget)
 {
-    return budget->total + budget->reserve - budget_uncommitted(budget) -
-           budget->bytes[MEMORY_STRANGERS];
+    return budget->total + budget->reserve + budget->limits.snapshot - budget_snapshot(budget) -
+           budget_uncommitted(budget) - budget->bytes[MEMORY_STRANGERS];
 }
 
 /* Whether memory is still above a limit that was lowered. */
@@ -143,6 +158,14 @@ void budget_set_limits(struct budget *budget, struct budget_limits limits);
 size_t budget_overdraft(const struct budget *budget);
 size_t budget_clients_limit(const struct budget *budget);
 size_t budget_strangers_limit(const struct budget *budget);
+size_t budget_snapshot_limit(const struct budget *budget);
+
+/* Whether a snapshot's buffer can take another entry. Its last quarter is for those who have
+ * waited, so that a request with many keys is not crowded out by those with one. */
+bool budget_snapshot_has_room(const struct budget *budget);
+
+/* Whether a snapshot can be left with a large value, while its key gets another as large. */
+bool budget_snapshot_can_keep(const struct budget *budget, size_t bytes);
 
 /* Brings `reserve` up to date, in time proportional to the number of databases in use. */
 void budget_update_reserve(struct budget *budget);

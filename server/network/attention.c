@@ -1,6 +1,7 @@
 #include "network/attention.h"
 
 #include "clients/input.h"
+#include "clients/waiting.h"
 #include "network/intake.h"
 #include "network/output.h"
 
@@ -48,7 +49,8 @@ void connection_attend(struct connection *connection)
         else
             linger(connection);
     } else {
-        if (client->state == CLIENT_HAS_WORK && !client_is_at_reply_mark(client))
+        if (client->state == CLIENT_HAS_WORK && !client_is_at_reply_mark(client) &&
+            !client_is_waiting(client))
             list_append(&connection->network->ready, &connection->node);
         intake_regulate(connection);
     }

@@ -87,7 +87,7 @@ static void run_round(struct network *network)
     intake->count = 0;
     pipeline_serve(arrivals, count);
     if (clients_crowd_memory(&network->service->clients) && !network->service->stopping) {
-        persistence_end_turn(network->service->persistence);
+        persistence_settle(network->service->persistence);
         output_send_together(network);
     }
     clients_enforce_limits(&network->service->clients);

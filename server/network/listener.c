@@ -64,6 +64,16 @@ static int listen_on_host(struct network *network, const char *host)
     return status < 0 ? status : start_listening(listener);
 }
 
+/* Takes back the last listener, so that its address can be tried again. */
+static bool try_again(struct network *network, int status, struct patience *patience)
+{
+    if (status != UV_EADDRINUSE || !patience_wait(patience))
+        return false;
+    uv_close(&network->listeners[--network->listener_count].socket.handle, NULL);
+    uv_run(network->loop, UV_RUN_NOWAIT);
+    return true;
+}
+
 static const char *advice(int status)
 {
     if (status == UV_EADDRINUSE)
@@ -73,7 +83,8 @@ static const char *advice(int status)
     return "give --bind an address of this machine";
 }
 
-static bool open_tcp(struct network *network, size_t *opened, struct problem *problem)
+static bool open_tcp(struct network *network, size_t *opened, struct patience *patience,
+                     struct problem *problem)
 {
     const struct settings *settings = network->service->settings;
     const char *rest = settings->bind;
@@ -85,6 +96,8 @@ static bool open_tcp(struct network *network, size_t *opened, struct problem *pr
         if (strcmp(name, "*") == 0 || strcmp(name, "::*") == 0)
             host = name[0] == '*' ? "0.0.0.0" : "::";
         int status = listen_on_host(network, host);
+        while (try_again(network, status, patience))
+            status = listen_on_host(network, host);
         if (status < 0 && (!optional || status == UV_EADDRINUSE || status == UV_EACCES))
             return problem_set(problem, "cannot listen on %s port %" PRId64 ": %s; %s", host,
                                settings->port, uv_strerror(status), advice(status));
@@ -108,26 +121,30 @@ static void remove_if_abandoned(const struct sockaddr_un *address)
     close(probe);
 }
 
-static bool open_unix(struct network *network, struct problem *problem)
+static int listen_on_path(struct network *network, const struct sockaddr_un *address)
 {
-    const struct settings *settings = network->service->settings;
-    const char *path = settings->unixsocket;
+    mode_t mode = (mode_t)network->service->settings->unixsocketperm;
+    remove_if_abandoned(address);
+    struct listener *listener = add_listener(network);
+    uv_pipe_init(network->loop, &listener->socket.pipe, 0);
+    int status = uv_pipe_bind(&listener->socket.pipe, address->sun_path);
+    if (status == 0 && mode && chmod(address->sun_path, mode) < 0)
+        status = uv_translate_sys_error(errno);
+    return status < 0 ? status : start_listening(listener);
+}
+
+static bool open_unix(struct network *network, struct patience *patience, struct problem *problem)
+{
+    const char *path = network->service->settings->unixsocket;
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     if (strlen(path) >= sizeof address.sun_path)
         return problem_set(problem,
                            "unixsocket: the path is longer than %zu bytes; choose a shorter one",
                            sizeof address.sun_path - 1);
     memcpy(address.sun_path, path, strlen(path));
-    remove_if_abandoned(&address);
-
-    struct listener *listener = add_listener(network);
-    uv_pipe_init(network->loop, &listener->socket.pipe, 0);
-    int status = uv_pipe_bind(&listener->socket.pipe, path);
-    if (status == 0 && settings->unixsocketperm &&
-        chmod(path, (mode_t)settings->unixsocketperm) < 0)
-        status = uv_translate_sys_error(errno);
-    if (status == 0)
-        status = start_listening(listener);
+    int status = listen_on_path(network, &address);
+    while (try_again(network, status, patience))
+        status = listen_on_path(network, &address);
     return status == 0 ||
            problem_set(
                problem,
@@ -159,14 +176,21 @@ static bool fit_clients_to_files(struct network *network, struct problem *proble
     return true;
 }
 
-bool listeners_open(struct network *network, struct problem *problem)
+bool listeners_open(struct network *network, struct patience *patience, struct problem *problem)
 {
     bool has_unix = network->service->settings->unixsocket[0] != '\0';
     size_t opened = has_unix;
-    if (!open_tcp(network, &opened, problem) || (has_unix && !open_unix(network, problem)))
+    if (!open_tcp(network, &opened, patience, problem) ||
+        (has_unix && !open_unix(network, patience, problem)))
         return false;
     if (opened == 0)
         return problem_set(problem,
                            "nothing to listen on; give --port and --bind, or --unixsocket");
     return fit_clients_to_files(network, problem);
+}
+
+void listeners_close(struct network *network)
+{
+    while (network->listener_count > 0)
+        uv_close(&network->listeners[--network->listener_count].socket.handle, NULL);
 }

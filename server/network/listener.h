@@ -3,9 +3,13 @@
 #define NETWORK_LISTENER_H
 
 #include "network/network.h"
+#include "support/patience.h"
 
 /* Also lowers maxclients to what the limit on open files allows. */
-bool listeners_open(struct network *network, struct problem *problem);
+bool listeners_open(struct network *network, struct patience *patience, struct problem *problem);
+
+/* The addresses are free when this returns. */
+void listeners_close(struct network *network);
 
 /* Tries again to accept the connections for which there was no memory. */
 void listeners_retry(struct network *network);

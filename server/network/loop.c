@@ -17,9 +17,9 @@ static void on_next_slice(uv_timer_t *timer)
     network_hurry(network);
 }
 
-static void plan_next_turn(struct network *network)
+static void plan_next_turn(struct network *network, bool has_work)
 {
-    if (list_is_empty(&network->ready))
+    if (list_is_empty(&network->ready) && !has_work)
         uv_idle_stop(&network->no_waiting);
     else
         network_hurry(network);
@@ -47,16 +47,16 @@ static void on_turn_end(uv_check_t *check)
     struct network *network = check->data;
     struct service *service = network->service;
     intake_end_turn(network);
-    if (!service->stopping) {
+    if (!service->stopping)
         persistence_end_turn(service->persistence);
+    if (!service->stopping)
         background_run(&network->background, service);
-    }
     output_send_together(network);
     while (!list_is_empty(&service->clients.pending))
         connection_attend(
             CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));
     network->turn++;
-    plan_next_turn(network);
+    plan_next_turn(network, !service->stopping && persistence_advance(service->persistence));
     gather(network);
     if (service->stopping)
         uv_stop(network->loop);
@@ -83,7 +83,7 @@ static void on_signal(uv_signal_t *signal, int number)
 }
 
 bool network_open(struct network *network, uv_loop_t *loop, struct service *service,
-                  struct problem *problem)
+                  struct patience *patience, struct problem *problem)
 {
     memset(network, 0, offsetof(struct network, intake.buffers));
     network->loop = loop;
@@ -107,14 +107,19 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
         if (status < 0)
             return problem_set(problem, "cannot watch for signals: %s", uv_strerror(status));
     }
-    return listeners_open(network, problem);
+    system_sharpen_pauses();
+    uv_check_start(&network->turn_end, on_turn_end);
+    uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
+    return listeners_open(network, patience, problem);
+}
+
+void network_run_turn(struct network *network)
+{
+    uv_run(network->loop, UV_RUN_NOWAIT);
 }
 
 void network_run(struct network *network)
 {
-    system_sharpen_pauses();
-    uv_check_start(&network->turn_end, on_turn_end);
-    uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
     uv_run(network->loop, UV_RUN_DEFAULT);
 }
 
@@ -127,6 +132,8 @@ static void close_handle(uv_handle_t *handle, void *context)
 
 void network_close(struct network *network)
 {
+    /* First, since a client that sees its connection close may start the next server at once. */
+    listeners_close(network);
     LIST_FOR_EACH(node, &network->service->clients.all)
         connection_close(CONTAINER_OF(node, struct connection, client.node));
     connections_end_lingering(network, INT64_MAX);

@@ -42,9 +42,8 @@ static const char *failure(void *context)
     return aof->error ? aof->refusal : NULL;
 }
 
-static bool append(void *context, const struct resp_writer *text)
+static bool append_to_log(struct aof *aof, const struct resp_writer *text)
 {
-    struct aof *aof = context;
     bool syncs = aof->service->settings->appendfsync == SYNC_ALWAYS;
     int error = aof->has_gap ? aof->error : disk_write_pieces(aof->file, text);
     if (!error && syncs) {
@@ -63,6 +62,19 @@ static bool append(void *context, const struct resp_writer *text)
     return true;
 }
 
+static bool append(void *context, const struct resp_writer *text)
+{
+    struct aof *aof = context;
+    struct aof_next *next = &aof->next;
+    if (aof->state == AOF_ON && !append_to_log(aof, text))
+        return false;
+    if (next->file >= 0 && !next->error) {
+        next->error = disk_write_pieces(next->file, text);
+        next->size += resp_writer_length(text);
+    }
+    return true;
+}
+
 static void note_failed_sync(struct aof *aof, int error)
 {
     aof->has_gap = true;
@@ -76,22 +88,112 @@ int aof_seal(struct aof *aof)
     if (error || aof->has_gap)
         return error;
     error = disk_sync(aof->file);
-    if (error && (aof->unsynced || aof->syncing))
+    if (error && (aof->unsynced || aof_is_syncing(aof)))
         note_failed_sync(aof, error);
     aof->unsynced = false;
     return error;
 }
 
-void aof_switch(struct aof *aof, int file, size_t size)
+static void run_sync(struct task *task)
+{
+    struct aof_sync *sync = CONTAINER_OF(task, struct aof_sync, task);
+    sync->error = disk_sync(sync->file);
+}
+
+static void finish_sync(struct task *task)
+{
+    struct aof_sync *sync = CONTAINER_OF(task, struct aof_sync, task);
+    struct aof *aof = sync->aof;
+    if (sync->stale)
+        disk_close_later(aof->closer, sync->file);
+    else
+        close(sync->file);
+    sync->file = -1;
+    if (!sync->error || sync->stale)
+        return;
+    if (sync == &aof->sync)
+        note_failed_sync(aof, sync->error);
+    else
+        aof->next.error = sync->error;
+}
+
+/* On a descriptor of its own, so that the file can be given up meanwhile. */
+static bool sync_in_background(struct aof_sync *sync, int file)
+{
+    sync->file = fcntl(file, F_DUPFD_CLOEXEC, 0);
+    sync->stale = false;
+    if (sync->file >= 0)
+        worker_submit(&sync->aof->syncer, &sync->task);
+    return sync->file >= 0;
+}
+
+void aof_init(struct aof *aof, struct service *service, struct worker *closer)
+{
+    struct aof_sync idle = {{run_sync, finish_sync}, aof, -1};
+    *aof =
+        (struct aof){service, closer, .file = -1, .next.file = -1, .sync = idle, .next_sync = idle};
+    worker_init(&aof->syncer, closer->loop);
+}
+
+/* Each file is replayed from database 0, so it must begin with a SELECT. */
+static void begin_file(struct aof *aof)
 {
     if (!feed_is_open(&aof->service->feed))
         commit_open(aof->service, (struct feed_reader){append, failure, aof});
     aof->service->feed.selected = SIZE_MAX;
-    disk_close_later(aof->loop, aof->file);
-    aof->earlier_size += aof->size;
+}
+
+static void use_file(struct aof *aof, int file, size_t size, size_t earlier_size)
+{
+    disk_close_later(aof->closer, aof->file);
+    aof->sync.stale = true;
+    aof->state = file >= 0 ? AOF_ON : AOF_OFF;
     aof->file = file;
     aof->size = size;
+    aof->earlier_size = earlier_size;
+    aof->size_after_rewrite = earlier_size + size;
     aof->unsynced = false;
+}
+
+void aof_open(struct aof *aof, int file, size_t size, size_t earlier_size)
+{
+    begin_file(aof);
+    use_file(aof, file, size, earlier_size);
+}
+
+void aof_begin_next(struct aof *aof, int file)
+{
+    begin_file(aof);
+    aof->next = (struct aof_next){file};
+    if (aof->state == AOF_OFF)
+        aof->state = AOF_STARTING;
+}
+
+int aof_seal_next(struct aof *aof)
+{
+    /* Only one sync hears of a failed write, and it may be the one that is under way. */
+    worker_drain(&aof->syncer);
+    return aof->next.error ? aof->next.error : disk_sync(aof->next.file);
+}
+
+void aof_move_to_next(struct aof *aof, size_t base_size, int error)
+{
+    use_file(aof, aof->next.file, aof->next.size, base_size);
+    aof->next = (struct aof_next){-1};
+    aof->has_gap = false;
+    if (error)
+        note_failed_sync(aof, error);
+}
+
+void aof_drop_next(struct aof *aof)
+{
+    if (aof->state == AOF_STARTING) {
+        commit_close(aof->service);
+        aof->state = AOF_OFF;
+    }
+    disk_close_later(aof->closer, aof->next.file);
+    aof->next = (struct aof_next){-1};
+    aof->next_sync.stale = true;
 }
 
 void aof_stop(struct aof *aof)
@@ -101,35 +203,13 @@ void aof_stop(struct aof *aof)
     commit_close(aof->service);
     aof_seal(aof);
     end_failing(aof);
-    disk_close_later(aof->loop, aof->file);
-    aof->file = -1;
-    aof->size = aof->earlier_size = 0;
-    aof->state = AOF_OFF;
+    use_file(aof, -1, 0, 0);
 }
 
-static void on_synced(uv_fs_t *request)
+void aof_close(struct aof *aof)
 {
-    struct aof *aof = CONTAINER_OF(request, struct aof, sync_request);
-    aof->syncing = false;
-    disk_close_later(aof->loop, request->file);
-    if (request->result < 0 && aof->state != AOF_OFF)
-        note_failed_sync(aof, (int)-request->result);
-    uv_fs_req_cleanup(request);
-}
-
-/* On a descriptor of its own, so that the log can move to another file meanwhile. */
-static void sync_in_background(struct aof *aof)
-{
-    int file = fcntl(aof->file, F_DUPFD_CLOEXEC, 0);
-    aof->sync_began_us = aof->service->steady_us;
-    aof->syncs++;
-    if (file < 0) {
-        aof_seal(aof);
-        return;
-    }
-    aof->unsynced = false;
-    aof->syncing = true;
-    uv_fs_fdatasync(aof->loop, &aof->sync_request, file, on_synced);
+    aof_stop(aof);
+    worker_close(&aof->syncer);
 }
 
 /* Appends annotations, which a replay skips, and takes them off again. */
@@ -150,16 +230,36 @@ static int probe(struct aof *aof)
     return error ? error : sealing_error;
 }
 
-void aof_tick(struct aof *aof)
+static bool sync_is_due(const struct aof *aof)
 {
     const struct service *service = aof->service;
-    if (aof->state == AOF_OFF || aof->has_gap)
-        return;
+    return aof->unsynced && !aof_is_syncing(aof) && service->settings->appendfsync != SYNC_NO &&
+           service->steady_us - aof->sync_began_us >=
+               US_PER_SECOND - SERVICE_TICK_MS * US_PER_MS / 2;
+}
+
+static void tend_log(struct aof *aof)
+{
     if (aof->error && probe(aof) == 0) {
         end_failing(aof);
-        log_write(&service->log, LOG_WARNING, "The append-only log can be written again");
+        log_write(&aof->service->log, LOG_WARNING, "The append-only log can be written again");
     }
-    if (aof->unsynced && !aof->syncing && service->settings->appendfsync != SYNC_NO &&
-        service->steady_us - aof->sync_began_us >= US_PER_SECOND - SERVICE_TICK_MS * US_PER_MS / 2)
-        sync_in_background(aof);
+    if (!sync_is_due(aof))
+        return;
+    aof->sync_began_us = aof->service->steady_us;
+    aof->syncs++;
+    if (!sync_in_background(&aof->sync, aof->file))
+        aof_seal(aof);
+    aof->unsynced = false;
+}
+
+void aof_tick(struct aof *aof)
+{
+    struct aof_next *next = &aof->next;
+    if (aof->state == AOF_ON && !aof->has_gap)
+        tend_log(aof);
+    /* So that little is left for the sync at the end of the rewrite, which clients wait for. */
+    if (next->size > next->synced_size && aof->next_sync.file < 0 &&
+        sync_in_background(&aof->next_sync, next->file))
+        next->synced_size = next->size;
 }

@@ -10,14 +10,18 @@
 
 struct aof_folder {
     const struct settings *settings;
-    uv_loop_t *loop;
+    struct worker *closer;
     struct resp_writer manifest; /* as last read or written */
     int64_t last_base;           /* the highest sequence numbers in use */
     int64_t last_increment;
+    bool is_new; /* the rewrite under way has made it */
 };
 
 struct path aof_folder_path(const struct aof_folder *folder, const char *name);
 struct path aof_folder_manifest_path(const struct aof_folder *folder);
+
+/* Where a rewrite makes its base or its increment. */
+struct path aof_folder_draft_path(const struct aof_folder *folder, enum manifest_type type);
 
 /* Raises the sequence numbers past the files that are there. Returns whether there are any. */
 bool aof_folder_survey(struct aof_folder *folder);
@@ -25,13 +29,18 @@ bool aof_folder_survey(struct aof_folder *folder);
 /* Whether a first manifest was on its way, so that files without one are only leftovers. */
 bool aof_folder_is_unfinished(const struct aof_folder *folder);
 
+/* Removes the drafts, and the folder if it was made for them. */
+void aof_folder_discard_drafts(const struct aof_folder *folder);
+
 /* The rest return 0 or an errno value. This one makes the folder if need be. */
 int aof_folder_prepare(struct aof_folder *folder);
 
-/* Adds a new, empty increment, to the manifest too if `listed`, and opens it. */
-int aof_folder_add_increment(struct aof_folder *folder, bool listed, int *file);
+/* Adds a new, empty increment to the log, and opens it. */
+int aof_folder_add_increment(struct aof_folder *folder, int *file);
 
-/* Makes the last base, and the last increment if wanted, the whole log; removes the rest. */
-int aof_folder_rebase(struct aof_folder *folder, bool with_increment);
+/* Makes the draft base, and the draft increment if wanted, the whole log, and removes the other
+ * files. `*replaced` says whether the manifest was replaced. If that is so and it fails, a crash
+ * may leave either manifest, and the files of both are kept. */
+int aof_folder_install(struct aof_folder *folder, bool with_increment, bool *replaced);
 
 #endif

@@ -2,11 +2,14 @@
 #ifndef PERSISTENCE_CRC64_H
 #define PERSISTENCE_CRC64_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 struct crc64 {
     uint64_t value;
+    bool multiplies;        /* the processor can multiply without carries; a test may clear this */
+    uint64_t powers[2];     /* of x, that move the halves of 128 bits on by a block */
     uint64_t table[8][256]; /* [k][b] is the effect of byte b followed by k zeros */
 };
 

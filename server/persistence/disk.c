@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <levee/hash.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -61,54 +60,65 @@ int disk_sync_folder(const char *folder)
     return error;
 }
 
-int disk_publish(int file, int error, const char *from, const char *to, const char *folder)
+int disk_finish(int file, int error)
 {
     if (!error)
         error = disk_sync(file);
-    if (close(file) < 0 && !error)
-        error = errno;
-    if (!error && rename(from, to) < 0)
-        error = errno;
-    return error ? error : disk_sync_folder(folder);
+    return close(file) < 0 && !error ? errno : error;
 }
 
-static void on_closed(uv_fs_t *request)
+bool disk_is_missing(const char *path)
 {
-    uv_fs_req_cleanup(request);
-    free(request);
+    struct stat status;
+    return lstat(path, &status) < 0 && errno == ENOENT;
 }
 
-void disk_close_later(uv_loop_t *loop, int file)
+bool disk_is_file(const char *path)
 {
-    if (file < 0)
-        return;
-    uv_fs_t *request = malloc(sizeof *request);
-    if (!request || uv_fs_close(loop, request, file, on_closed) < 0) {
-        free(request);
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+size_t disk_size(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 ? (size_t)status.st_size : 0;
+}
+
+struct closing {
+    struct task task;
+    int file;
+};
+
+static void close_file(struct task *task)
+{
+    close(CONTAINER_OF(task, struct closing, task)->file);
+}
+
+static void free_closing(struct task *task)
+{
+    free(CONTAINER_OF(task, struct closing, task));
+}
+
+int disk_hold(const char *path)
+{
+    return open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+}
+
+void disk_close_later(struct worker *worker, int file)
+{
+    struct closing *closing = file >= 0 && worker->started ? malloc(sizeof *closing) : NULL;
+    if (closing) {
+        *closing = (struct closing){{close_file, free_closing}, file};
+        worker_submit(worker, &closing->task);
+    } else if (file >= 0) {
         close(file);
     }
 }
 
-void disk_remove(uv_loop_t *loop, const char *path)
+void disk_remove(struct worker *worker, const char *path)
 {
-    int file = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    int file = disk_hold(path);
     unlink(path);
-    disk_close_later(loop, file);
-}
-
-/* A lock on one byte of the folder itself, at an offset made from the name, leaves no file behind
- * and ends with the process. A folder takes only shared locks, so each claimant takes one and then
- * asks whether anybody else has. All versions must agree on the offset. */
-int disk_claim(int folder, const char *name)
-{
-    static const struct levee_hash_parameters fixed = {UINT64_C(0x0123456789abcdef), {0, 1, 0, 0}};
-    uint64_t offset = levee_hash_key_reference(&fixed, (struct levee_bytes){name, strlen(name)});
-    struct flock lock = {
-        .l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = (off_t)offset, .l_len = 1};
-    if (fcntl(folder, F_OFD_SETLK, &lock) < 0)
-        return errno;
-    lock.l_type = F_WRLCK;
-    if (fcntl(folder, F_OFD_GETLK, &lock) < 0)
-        return errno;
-    return lock.l_type == F_UNLCK ? 0 : EBUSY;
+    disk_close_later(worker, file);
 }

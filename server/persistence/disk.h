@@ -3,9 +3,8 @@
 #ifndef PERSISTENCE_DISK_H
 #define PERSISTENCE_DISK_H
 
-#include <uv.h>
-
 #include "config/settings.h"
+#include "persistence/worker.h"
 
 struct path {
     char text[2 * SETTING_TEXT_SIZE + 64];
@@ -22,16 +21,21 @@ int disk_write_pieces(int file, const struct resp_writer *text);
 int disk_sync(int file);
 int disk_sync_folder(const char *folder);
 
-/* Syncs and closes `file`, renames it, and syncs the folder. After an earlier `error`, only closes.
- */
-int disk_publish(int file, int error, const char *from, const char *to, const char *folder);
+/* Syncs and closes `file`. After an earlier `error`, only closes it. */
+int disk_finish(int file, int error);
 
-/* Freeing a large file's blocks is slow, and happens when its last descriptor closes. These leave
- * that to another thread. disk_close_later accepts -1. */
-void disk_close_later(uv_loop_t *loop, int file);
-void disk_remove(uv_loop_t *loop, const char *path);
+/* A dangling link is not missing: it may point into a volume that is not mounted. */
+bool disk_is_missing(const char *path);
+bool disk_is_file(const char *path);
 
-/* Claims a name in an open folder until that is closed. EBUSY if another process has it. */
-int disk_claim(int folder, const char *name);
+/* 0 if it is not known. */
+size_t disk_size(const char *path);
+
+/* Freeing a large file's blocks is slow, and happens when its last name and descriptor are gone.
+ * These leave that to the worker, if it has a thread. disk_hold returns a descriptor or -1, and
+ * disk_close_later accepts either. */
+int disk_hold(const char *path);
+void disk_close_later(struct worker *worker, int file);
+void disk_remove(struct worker *worker, const char *path);
 
 #endif

@@ -66,11 +66,20 @@ bool manifest_check(struct resp_string text, struct problem *problem)
     return files > 0 || problem_set(problem, "it lists no file");
 }
 
-bool manifest_next(struct resp_string *text, struct manifest_entry *entry)
+bool manifest_next_of_any_type(struct resp_string *text, struct manifest_entry *entry)
 {
     while (text->size > 0) {
         struct resp_string line = take_line(text);
-        if (line.data[0] != '#' && parse_line(line, entry) && entry->type != MANIFEST_HISTORY)
+        if (line.data[0] != '#' && parse_line(line, entry))
+            return true;
+    }
+    return false;
+}
+
+bool manifest_next(struct resp_string *text, struct manifest_entry *entry)
+{
+    while (manifest_next_of_any_type(text, entry)) {
+        if (entry->type != MANIFEST_HISTORY)
             return true;
     }
     return false;
@@ -104,6 +113,12 @@ struct manifest_entry manifest_entry_for(const char *stem, int64_t sequence,
 bool manifest_recognise(const char *stem, const char *name, struct manifest_entry *entry)
 {
     size_t size = strlen(stem);
+    /* The single file of Redis 6 keeps its name when it becomes a base. */
+    if (strcmp(name, stem) == 0) {
+        *entry = (struct manifest_entry){.sequence = 1, .type = MANIFEST_BASE};
+        snprintf(entry->name, sizeof entry->name, "%s", name);
+        return true;
+    }
     if (strncmp(name, stem, size) != 0 || name[size] != '.')
         return false;
     struct resp_string number = {name + size + 1, strcspn(name + size + 1, ".")};

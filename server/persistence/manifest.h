@@ -27,6 +27,9 @@ bool manifest_check(struct resp_string text, struct problem *problem);
 /* Takes the next base or increment off the front of a checked manifest. False at its end. */
 bool manifest_next(struct resp_string *text, struct manifest_entry *entry);
 
+/* The same with history too, for any text. */
+bool manifest_next_of_any_type(struct resp_string *text, struct manifest_entry *entry);
+
 void manifest_add(struct resp_writer *text, const struct manifest_entry *entry);
 
 /* The entry that this server makes for a new file. */

@@ -6,6 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "persistence/loading.h"
+
 int mapping_open(struct mapping *mapping, const char *path)
 {
     *mapping = (struct mapping){text_of("")};
@@ -43,4 +45,20 @@ void mapping_move(struct mapping *mapping, size_t offset)
     low = size_excess(low, 2 * MIB) / MAPPING_WINDOW * MAPPING_WINDOW;
     madvise((char *)mapping->bytes.data + low, high - low, MADV_DONTNEED);
     mapping->position = offset;
+}
+
+bool mapping_pause(struct mapping *mapping, size_t offset)
+{
+    mapping_move(mapping, offset);
+    return !mapping->loading || loading_advance(mapping->loading, offset);
+}
+
+size_t mapping_size_without_zeros(struct mapping *mapping)
+{
+    size_t size = mapping->bytes.size;
+    size_t position = mapping->position;
+    for (mapping->position = size; size > 0 && mapping->bytes.data[size - 1] == '\0'; size--)
+        mapping_move(mapping, size);
+    mapping->position = position;
+    return size;
 }

@@ -13,6 +13,7 @@ struct mapping {
     struct resp_string bytes;
     bool of_file;
     size_t position;
+    struct loading *loading; /* that hears of the reader's progress, or NULL */
 };
 
 /* Returns 0 or an errno value. mapping_close is safe either way, and keeps the size. */
@@ -21,5 +22,12 @@ void mapping_close(const struct mapping *mapping);
 
 /* The reader is now at `offset`, which may be before where it was. Every byte stays readable. */
 void mapping_move(struct mapping *mapping, size_t offset);
+
+/* The same, at a point where clients may be served. Reads the clock. False if the reader is to give
+ * up, because the server is stopping. */
+bool mapping_pause(struct mapping *mapping, size_t offset);
+
+/* A power cut can leave a file longer than what reached it. */
+size_t mapping_size_without_zeros(struct mapping *mapping);
 
 #endif

@@ -1,162 +1,154 @@
 #include "persistence/persistence.h"
 
-#include <errno.h>
 #include <unistd.h>
 
 #include "dispatch/commit.h"
-
-enum {
-    /* The wait after a failure doubles from a second, this many times. */
-    MAX_BACKOFF_DOUBLINGS = 2
-};
+#include "dispatch/pipeline.h"
 
 void persistence_init(struct persistence *persistence, struct service *service, uv_loop_t *loop)
 {
+    struct jobs *jobs = &persistence->jobs;
     *persistence = (struct persistence){
         .service = service,
-        .loop = loop,
-        .folder = -1,
-        .snapshots.last_seconds = -1,
-        .saved_at_us = service_wall_us(service),
-        .rewrites.last_seconds = -1,
-        .aof_folder = {service->settings, loop},
-        .aof = {service, loop, .file = -1},
+        .claims = {service->settings, -1},
+        .loading = {service},
+        .jobs = {service, &persistence->loading},
+        .aof_folder = {service->settings, &jobs->worker},
     };
+    worker_init(&jobs->worker, loop);
     resp_writer_init(&persistence->aof_folder.manifest, &service->scratch_memory);
+    aof_init(&persistence->aof, service, &jobs->worker);
+    dump_init(&persistence->dump, jobs, &persistence->claims);
+    aof_rewrite_init(&persistence->rewrite, jobs, &persistence->claims, &persistence->aof,
+                     &persistence->aof_folder);
     service->persistence = persistence;
 }
 
-bool persistence_claim_name(struct persistence *persistence, const char *name,
-                            struct problem *problem)
+static bool start_worker(struct worker *worker, struct problem *problem)
 {
-    const char *dir = persistence->service->settings->dir;
-    if (persistence->folder < 0)
-        persistence->folder = open(".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    int error = persistence->folder < 0 ? errno : disk_claim(persistence->folder, name);
-    if (error == EBUSY)
-        return problem_set(problem,
-                           "another server is using %s/%s; stop it, or give this one its own --dir",
-                           dir, name);
-    return !error || problem_set(problem, "cannot lock the folder %s: %s", dir, strerror(error));
-}
-
-static bool check_writable(const struct settings *settings, const char *folder,
-                           struct problem *problem)
-{
-    struct path trial = disk_path("%s/temp-%s.trial", folder, settings->dbfilename);
-    int file = disk_create(trial.text);
-    if (file < 0)
-        return problem_set(
-            problem,
-            "cannot write in the folder %s%s%s: %s; make it writable for user %u, choose "
-            "another with --dir, or keep nothing with --save \"\" --appendonly no",
-            settings->dir, strcmp(folder, ".") == 0 ? "" : "/",
-            strcmp(folder, ".") == 0 ? "" : folder, strerror(errno), (unsigned)geteuid());
-    close(file);
-    unlink(trial.text);
-    return true;
+    int error = worker_start(worker);
+    return !error || problem_set(problem,
+                                 "cannot start a thread to write files: %s; raise the limit on "
+                                 "processes (ulimit -u, or the container's), or keep nothing with "
+                                 "--save \"\" --appendonly no",
+                                 strerror(error));
 }
 
 bool persistence_claim(struct persistence *persistence, const struct settings *settings,
                        struct problem *problem)
 {
-    if (settings->save[0] && !(persistence_claim_name(persistence, settings->dbfilename, problem) &&
-                               check_writable(settings, ".", problem)))
+    struct claims *claims = &persistence->claims;
+    if (settings->save[0] && !(claims_take(claims, settings->dbfilename, problem) &&
+                               claims_check_writable(claims, ".", problem) &&
+                               start_worker(&persistence->jobs.worker, problem)))
         return false;
     const char *folder = access(settings->appenddirname, F_OK) == 0 ? settings->appenddirname : ".";
     return !settings->appendonly ||
-           (persistence_claim_name(
-                persistence, aof_folder_manifest_path(&persistence->aof_folder).text, problem) &&
-            check_writable(settings, folder, problem));
+           (claims_take(claims, aof_folder_manifest_path(&persistence->aof_folder).text, problem) &&
+            claims_check_writable(claims, folder, problem) &&
+            start_worker(&persistence->jobs.worker, problem) &&
+            start_worker(&persistence->aof.syncer, problem));
 }
 
-void job_record_end(struct job_record *record, const struct persistence *persistence,
-                    int64_t started_us, bool succeeded)
+static void begin_if(struct jobs *jobs, struct job_kind *kind, bool due)
 {
-    record->ended_us = persistence->service->steady_us;
-    record->last_seconds = (record->ended_us - started_us) / US_PER_SECOND;
-    record->successes += succeeded;
-    record->failures = succeeded ? 0 : record->failures + 1;
-}
-
-bool job_record_has_rested(const struct job_record *record, const struct persistence *persistence)
-{
-    return record->failures == 0 ||
-           persistence->service->steady_us - record->ended_us >=
-               US_PER_SECOND << size_min(record->failures - 1, MAX_BACKOFF_DOUBLINGS);
-}
-
-/* Flushed keys must not come back after a crash. What little is left is saved at once. */
-static void save_emptiness(struct persistence *persistence)
-{
-    struct service *service = persistence->service;
     struct problem problem;
-    persistence->saved_emptyings = service->keyspace.emptyings;
-    if (!service->settings->save[0] || !persistence->snapshot_may_hold_keys ||
-        aof_is_failing(&persistence->aof))
-        return;
-    snapshot_abandon(persistence);
-    if (snapshot_save(persistence, &problem))
-        persistence->snapshot_may_hold_keys = !list_is_empty(&service->keyspace.stores);
+    if (due && !jobs->running)
+        job_begin(jobs, kind, &problem);
 }
 
 static void follow_appendonly(struct persistence *persistence)
 {
-    struct problem problem;
+    struct aof_rewrite *rewrite = &persistence->rewrite;
     bool wanted = persistence->service->settings->appendonly;
-    if (!wanted && persistence->aof.state != AOF_OFF) {
-        rewrite_abandon(persistence);
+    if (wanted == (persistence->aof.state != AOF_OFF))
+        return;
+    /* A rewrite that began with the log off has no increment to go with it. */
+    job_abandon(&persistence->jobs, &rewrite->job);
+    if (wanted)
+        begin_if(&persistence->jobs, &rewrite->job, aof_rewrite_is_due(rewrite));
+    else
         aof_stop(&persistence->aof);
-    } else if (wanted && persistence->aof.state == AOF_OFF) {
-        /* A rewrite that began with the log off has no increment to go with it. */
-        rewrite_abandon(persistence);
-        if (persistence->child.job == JOB_NONE && rewrite_is_due(persistence))
-            rewrite_begin(persistence, &problem);
-    }
+}
+
+void persistence_settle(struct persistence *persistence)
+{
+    commit_pending(persistence->service);
+    if (persistence->service->loading)
+        return;
+    dump_follow_emptying(&persistence->dump, false);
+    follow_appendonly(persistence);
 }
 
 void persistence_end_turn(struct persistence *persistence)
 {
-    commit_pending(persistence->service);
-    if (persistence->service->keyspace.emptyings != persistence->saved_emptyings)
-        save_emptiness(persistence);
-    follow_appendonly(persistence);
+    struct service *service = persistence->service;
+    persistence_settle(persistence);
+    worker_collect(&persistence->aof.syncer);
+    worker_collect(&persistence->jobs.worker);
+    bool has_written = persistence->entries_seen != service->keyspace.entries_written;
+    persistence->entries_seen = service->keyspace.entries_written;
+    if (service->clients.waiting_count > 0 && (has_written || !service->keyspace.capture)) {
+        pipeline_resume(service);
+        if (!service->stopping)
+            persistence_settle(persistence);
+    }
+}
+
+bool persistence_advance(struct persistence *persistence)
+{
+    const struct service *service = persistence->service;
+    struct job *job = persistence->jobs.running;
+    if (job && persistence->aof.next.error)
+        snapshot_cancel(&job->snapshot, persistence->aof.next.error);
+    return (job && snapshot_advance(&job->snapshot)) ||
+           (service->clients.waiting_count > 0 && !service->keyspace.capture);
 }
 
 void persistence_tick(struct persistence *persistence)
 {
-    struct problem problem;
-    enum job job = persistence->child.job;
-    int error;
-    commit_pending(persistence->service);
-    if (job != JOB_NONE && child_reap(&persistence->child, &error))
-        (job == JOB_SNAPSHOT ? snapshot_end : rewrite_end)(persistence, error);
+    struct jobs *jobs = &persistence->jobs;
+    if (persistence->service->loading)
+        return;
+    persistence_settle(persistence);
     aof_tick(&persistence->aof);
-    if (persistence->child.job == JOB_NONE && rewrite_is_due(persistence))
-        rewrite_begin(persistence, &problem);
-    if (persistence->child.job == JOB_NONE && snapshot_is_due(persistence))
-        snapshot_begin(persistence, &problem);
+    begin_if(jobs, &persistence->rewrite.job, aof_rewrite_is_due(&persistence->rewrite));
+    begin_if(jobs, &persistence->dump.job, dump_is_due(&persistence->dump));
 }
 
 static bool secure_log(struct persistence *persistence, struct problem *problem)
 {
     struct aof *aof = &persistence->aof;
+    worker_drain(&aof->syncer);
     if (aof->state == AOF_ON && !aof->has_gap && aof_seal(aof) == 0)
         return true;
-    return !persistence->service->settings->appendonly || rewrite_now(persistence, problem);
+    return !persistence->service->settings->appendonly ||
+           job_run_now(&persistence->jobs, &persistence->rewrite.job, problem);
+}
+
+static void abandon_jobs(struct persistence *persistence)
+{
+    job_abandon(&persistence->jobs, &persistence->dump.job);
+    job_abandon(&persistence->jobs, &persistence->rewrite.job);
+}
+
+static bool secure_data(struct persistence *persistence, enum last_save last_save)
+{
+    struct service *service = persistence->service;
+    struct problem problem;
+    commit_pending(service);
+    abandon_jobs(persistence);
+    dump_follow_emptying(&persistence->dump, true);
+    bool safe = secure_log(persistence, &problem) || last_save == SAVE_NEVER;
+    if (last_save == SAVE_ALWAYS || (last_save == SAVE_IF_SCHEDULED && service->settings->save[0]))
+        safe = job_run_now(&persistence->jobs, &persistence->dump.job, &problem) && safe;
+    return safe;
 }
 
 bool persistence_stop(struct persistence *persistence, enum last_save last_save, bool force)
 {
     struct service *service = persistence->service;
-    struct problem problem;
-    commit_pending(service);
-    snapshot_abandon(persistence);
-    rewrite_abandon(persistence);
-    bool safe = secure_log(persistence, &problem) || last_save == SAVE_NEVER;
-    if (last_save == SAVE_ALWAYS || (last_save == SAVE_IF_SCHEDULED && service->settings->save[0]))
-        safe = snapshot_save(persistence, &problem) && safe;
-    service->stopping = safe || force;
+    service->stopping = service->loading || secure_data(persistence, last_save) || force;
     if (!service->stopping)
         log_write(&service->log, LOG_WARNING,
                   "Not stopping, because data would be lost. Mend the disk and try again, or send "
@@ -166,11 +158,9 @@ bool persistence_stop(struct persistence *persistence, enum last_save last_save,
 
 void persistence_close(struct persistence *persistence)
 {
-    child_kill(&persistence->child);
-    aof_stop(&persistence->aof);
-    if (persistence->aof.file >= 0)
-        close(persistence->aof.file);
+    abandon_jobs(persistence);
+    aof_close(&persistence->aof);
+    worker_close(&persistence->jobs.worker);
     resp_writer_clear(&persistence->aof_folder.manifest);
-    if (persistence->folder >= 0)
-        close(persistence->folder);
+    claims_release(&persistence->claims);
 }

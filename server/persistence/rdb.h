@@ -7,16 +7,21 @@
 
 #define RDB_MAGIC "REDIS"
 
+/* The format of a problem with any data file starts with the first, and ends with the second. */
+#define RDB_DAMAGED "damaged at offset %zu: "
+#define RDB_MEND "; repair the file, restore a backup, or move it away"
+
 enum {
     RDB_WRITTEN_VERSION = 10, /* Redis 7.0 */
-    RDB_NEWEST_VERSION = 12,  /* Redis 7.4 */
     RDB_CHECKSUM_VERSION = 5,
 };
 
 /* The byte that starts each record. Lower numbers are data types. */
 enum rdb_opcode {
     RDB_STRING = 0,
-    RDB_SLOT_INFO = 244,
+    RDB_KEY_METADATA = 243, /* in Redis */
+    RDB_SLOT_IMPORT = 243,  /* in Valkey */
+    RDB_SLOT_INFO,
     RDB_FUNCTION,
     RDB_EARLY_FUNCTION,
     RDB_MODULE_DATA,
@@ -41,10 +46,6 @@ enum rdb_prefix {
     RDB_COMPRESSED,
 };
 
-/* Writes every key, in slot order. Returns 0 or an errno value. Does not touch the keyspace's
- * memory, so a forked child copies no pages. */
-int rdb_write(const struct keyspace *keyspace, int file, bool as_log_base);
-
 struct rdb_summary {
     size_t size; /* of the snapshot, which commands may follow */
     uint64_t keys;
@@ -52,7 +53,8 @@ struct rdb_summary {
 };
 
 /* Adds the keys of the snapshot that `file` starts with. A log's base keeps keys that are due,
- * since the log may go on to extend them. The keyspace must be loading. */
+ * since the log may go on to extend them. The keyspace must be loading. A version newer than
+ * any known is read as far as it is understood. */
 bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
               struct rdb_summary *summary, struct problem *problem);
 

@@ -5,10 +5,9 @@
 #include "keyspace/lookup.h"
 #include "persistence/crc64.h"
 #include "persistence/rdb.h"
-#include "persistence/rdb_input.h"
+#include "persistence/rdb_dialect.h"
 
 enum {
-    HEADER_SIZE = sizeof RDB_MAGIC "0010" - 1,
     BATCH_KEYS = 64,
     SHOWN_KEY_SIZE = 128,
 };
@@ -27,6 +26,7 @@ static const struct pending unmarked = {.expiry = NO_EXPIRY, .idle_seconds = -1,
 
 struct reader {
     struct rdb_input input;
+    struct rdb_dialect dialect;
     struct mapping *mapping;
     struct keyspace *keyspace;
     struct database *database;
@@ -38,11 +38,14 @@ struct reader {
     struct pending next;
     struct pending batch[BATCH_KEYS];
     size_t count;
+    size_t batch_bytes; /* once decoded */
+    size_t summed;      /* bytes that `crc` has had */
+    struct crc64 crc;
 };
 
 static bool damaged(const struct reader *reader, size_t offset, const char *damage)
 {
-    return problem_set(reader->problem, "damaged at offset %zu: %s", offset, damage);
+    return problem_set(reader->problem, RDB_DAMAGED "%s" RDB_MEND, offset, damage);
 }
 
 static bool insert(struct reader *reader, const struct pending *pending)
@@ -78,6 +81,19 @@ static bool insert(struct reader *reader, const struct pending *pending)
     return true;
 }
 
+/* Sums the file up to `end` while that part is still in cache. False if the server is to stop. */
+static bool sum_up_to(struct reader *reader, size_t end)
+{
+    do {
+        size_t size = size_min(end - reader->summed, MAPPING_WINDOW);
+        crc64_add(&reader->crc, reader->input.file.data + reader->summed, size);
+        reader->summed += size;
+        if (!mapping_pause(reader->mapping, reader->summed))
+            return problem_set(reader->problem, "interrupted");
+    } while (reader->summed < end);
+    return true;
+}
+
 static bool insert_batch(struct reader *reader)
 {
     struct levee_bytes keys[BATCH_KEYS];
@@ -88,12 +104,11 @@ static bool insert_batch(struct reader *reader)
     }
     keyspace_prefetch(reader->database, keys, plain, NULL);
     for (size_t i = 0; i < reader->count; i++) {
-        mapping_move(reader->mapping, reader->batch[i].offset);
         if (!insert(reader, &reader->batch[i]))
             return false;
     }
-    reader->count = 0;
-    return true;
+    reader->count = reader->batch_bytes = 0;
+    return sum_up_to(reader, reader->input.offset);
 }
 
 static bool read_key(struct reader *reader, size_t offset)
@@ -104,9 +119,9 @@ static bool read_key(struct reader *reader, size_t offset)
     next->value = rdb_take_string(&reader->input);
     if (!reader->input.damage)
         reader->batch[reader->count++] = *next;
+    reader->batch_bytes += next->key.size + next->value.size;
     *next = unmarked;
-    bool has_room = reader->count < BATCH_KEYS &&
-                    reader->input.offset - reader->batch[0].offset < MAPPING_WINDOW;
+    bool has_room = reader->count < BATCH_KEYS && reader->batch_bytes < MAPPING_WINDOW;
     return has_room || insert_batch(reader);
 }
 
@@ -120,25 +135,6 @@ static bool read_selection(struct reader *reader)
     bool inserted = insert_batch(reader);
     reader->database = &reader->keyspace->databases[index];
     return inserted;
-}
-
-static bool refuse_type(struct reader *reader, uint64_t type, size_t offset)
-{
-    /* By type number. Most types have had several encodings. */
-    static const char *const names[] = {
-        "string", "list",   "set", "zset",   "hash", "zset", "module", "module", NULL,
-        "hash",   "list",   "set", "zset",   "hash", "list", "stream", "hash",   "zset",
-        "list",   "stream", "set", "stream", "hash", "hash", "hash",   "hash"};
-    if (type >= COUNT_OF(names) || !names[type])
-        return damaged(reader, offset, "a record has no known type");
-    struct rdb_string stored = rdb_take_string(&reader->input);
-    struct levee_bytes key;
-    if (reader->input.damage || !rdb_decode(&stored, &reader->key_text, &key))
-        return damaged(reader, offset, "a key is not well formed");
-    return problem_set(
-        reader->problem,
-        "key '%.*s' (database %zu, offset %zu) is a %s, and Levee holds only strings",
-        TEXT_UP_TO(key, SHOWN_KEY_SIZE), reader->database->index, offset, names[type]);
 }
 
 static void skip_lengths(struct rdb_input *input, int count)
@@ -181,38 +177,11 @@ static bool read_record(struct reader *reader, uint64_t opcode, size_t offset)
     case RDB_SLOT_INFO:
         skip_lengths(input, opcode == RDB_SIZE_HINT ? 2 : 3);
         return true;
-    case RDB_FUNCTION:
-    case RDB_EARLY_FUNCTION:
-    case RDB_MODULE_DATA:
-        return problem_set(reader->problem, "it has %s at offset %zu, and Levee holds only strings",
-                           opcode == RDB_MODULE_DATA ? "a module's data" : "a function library",
-                           offset);
     default:
-        return refuse_type(reader, opcode, offset);
+        rdb_dialect_refuse(reader->dialect, input, (unsigned)opcode, reader->database->index,
+                           &reader->key_text, reader->problem);
+        return input->damage != NULL;
     }
-}
-
-/* 0 after a failure. */
-static int read_version(struct reader *reader)
-{
-    struct resp_string file = reader->input.file;
-    int version = 0;
-    if (file.size >= HEADER_SIZE && memcmp(file.data, "VALKEY", strlen("VALKEY")) == 0)
-        return problem_set(reader->problem,
-                           "its format version, from Valkey 9 or later, is too new");
-    if (file.size < HEADER_SIZE || memcmp(file.data, RDB_MAGIC, strlen(RDB_MAGIC)) != 0)
-        return damaged(reader, 0, "it does not start as a snapshot does");
-    for (size_t i = strlen(RDB_MAGIC); i < HEADER_SIZE; i++) {
-        if (file.data[i] < '0' || file.data[i] > '9')
-            return damaged(reader, i, "the version is not a number");
-        version = 10 * version + (file.data[i] - '0');
-    }
-    if (version < 1 || version > RDB_NEWEST_VERSION)
-        return problem_set(reader->problem,
-                           "its format version is %d, and Levee reads 1 to %d (Redis 7.4)", version,
-                           RDB_NEWEST_VERSION);
-    reader->input.offset = HEADER_SIZE;
-    return version;
 }
 
 static bool verify_checksum(struct reader *reader)
@@ -222,16 +191,8 @@ static bool verify_checksum(struct reader *reader)
     uint64_t stored = rdb_take_little_endian(input, sizeof stored);
     if (input->damage)
         return damaged(reader, end, input->damage);
-    /* What Redis writes under `rdbchecksum no`. */
-    if (stored == 0)
-        return true;
-    struct crc64 crc;
-    crc64_init(&crc);
-    for (size_t offset = 0; offset < end; offset += MAPPING_WINDOW) {
-        mapping_move(reader->mapping, offset);
-        crc64_add(&crc, input->file.data + offset, size_min(end - offset, MAPPING_WINDOW));
-    }
-    return crc.value == stored ||
+    /* Redis writes 0 under `rdbchecksum no`. */
+    return stored == 0 || stored == reader->crc.value ||
            damaged(reader, end, "the checksum there does not match what comes before it");
 }
 
@@ -253,15 +214,18 @@ static bool read_records(struct reader *reader)
 bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
               struct rdb_summary *summary, struct problem *problem)
 {
-    struct reader reader = {{file->bytes}, file,    keyspace, &keyspace->databases[0],
-                            as_log_base,   summary, problem,  .next = unmarked};
+    struct reader reader = {{file->bytes},           {0},         file,    keyspace,
+                            &keyspace->databases[0], as_log_base, summary, problem,
+                            .next = unmarked};
     struct resp_memory memory = {memory_resize_scratch, NULL, keyspace->memory};
     resp_writer_init(&reader.key_text, &memory);
     resp_writer_init(&reader.value_text, &memory);
     *summary = (struct rdb_summary){0};
-    int version = read_version(&reader);
-    bool whole = version > 0 && read_records(&reader) &&
-                 (version < RDB_CHECKSUM_VERSION || verify_checksum(&reader));
+    crc64_init(&reader.crc);
+    reader.dialect = rdb_dialect_read(&reader.input);
+    bool whole = (!reader.input.damage || damaged(&reader, 0, reader.input.damage)) &&
+                 read_records(&reader) &&
+                 (reader.dialect.version < RDB_CHECKSUM_VERSION || verify_checksum(&reader));
     summary->size = reader.input.offset;
     resp_writer_clear(&reader.key_text);
     resp_writer_clear(&reader.value_text);

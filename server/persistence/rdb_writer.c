@@ -1,80 +1,109 @@
+#include "persistence/rdb_writer.h"
+
 #include <endian.h>
-#include <errno.h>
 #include <lzf.h>
+#include <stdatomic.h>
 #include <stdio.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 #include "dispatch/service.h"
 #include "persistence/crc64.h"
-#include "persistence/disk.h"
 #include "persistence/rdb.h"
-
-/* Syncing as it goes keeps the last sync from blocking the log's for long. */
-#define SYNC_INTERVAL (32 * MIB)
 
 enum {
     BUFFER_SIZE = 128 * 1024,
     /* Shorter strings seldom shrink, and compression must save the longer header. */
     MIN_COMPRESSED_SIZE = 33,
-    MAX_COMPRESSED_SIZE = 4 * 1024 * 1024,
+    MAX_COMPRESSED_BITS = 22,
     MIN_SAVING = 8,
+    /* A compressed string must be held whole, as its size comes first. It may take this share of
+     * the limit on the snapshot's buffer. */
+    PACKED_SHARE = 4,
+    /* Failing to compress is dearer than all the rest. After this many failures in a row among
+     * strings of about one size, only one in so many of them is tried. */
+    MAX_MISSES = 8,
+    RETRY_PERIOD = 32,
 };
 
-struct writer {
-    int file;
-    int error;
-    bool compresses;
-    size_t size;
-    size_t unsynced;
+/* How many strings in a row were not compressed, by the number of bits in their size. */
+struct misses {
+    uint32_t by_size[MAX_COMPRESSED_BITS + 2];
+};
+
+struct rdb_writer {
+    struct memory *memory;
+    struct sink *sink;
+    atomic_int error;
+    size_t selected;
+    bool hinted[SETTINGS_MAX_DATABASES];
+    struct misses key_misses;
+    struct misses value_misses;
     struct crc64 crc;
+    size_t size;
     char buffer[BUFFER_SIZE];
-    char compressed[MAX_COMPRESSED_SIZE];
+    size_t packed_size; /* 0 if nothing is to be compressed */
+    char packed[];
 };
 
-static void write_through(struct writer *writer, const char *data, size_t size)
+void rdb_writer_fail(struct rdb_writer *writer, int error)
 {
-    if (writer->error)
-        return;
-    crc64_add(&writer->crc, data, size);
-    writer->error = disk_write(writer->file, data, size);
-    writer->unsynced += size;
-    if (writer->unsynced >= SYNC_INTERVAL && !writer->error) {
-        writer->error = disk_sync(writer->file);
-        writer->unsynced = 0;
+    atomic_compare_exchange_strong(&writer->error, &(int){0}, error);
+}
+
+bool rdb_writer_has_failed(struct rdb_writer *writer)
+{
+    return atomic_load(&writer->error) != 0;
+}
+
+/* In pieces, so that a large value is summed while it is in cache, and can be given up. */
+static void write_through(struct rdb_writer *writer, const char *data, size_t size)
+{
+    for (size_t done = 0; done < size && !rdb_writer_has_failed(writer); done += BUFFER_SIZE) {
+        size_t piece = size_min(size - done, BUFFER_SIZE);
+        crc64_add(&writer->crc, data + done, piece);
+        rdb_writer_fail(writer, writer->sink->write(writer->sink, data + done, piece));
     }
 }
 
-static void flush(struct writer *writer)
+static void flush(struct rdb_writer *writer)
 {
     write_through(writer, writer->buffer, writer->size);
     writer->size = 0;
 }
 
-static void put(struct writer *writer, const void *data, size_t size)
+/* Fills the buffer first, so that every write but the last is of whole pages. */
+static void put_across(struct rdb_writer *writer, const char *data, size_t size)
 {
-    if (writer->size + size > BUFFER_SIZE)
-        flush(writer);
-    if (size > BUFFER_SIZE) {
-        write_through(writer, data, size);
+    size_t head = BUFFER_SIZE - writer->size;
+    size_t tail = (size - head) % BUFFER_SIZE;
+    memcpy(writer->buffer + writer->size, data, head);
+    write_through(writer, writer->buffer, BUFFER_SIZE);
+    write_through(writer, data + head, size - head - tail);
+    memcpy(writer->buffer, data + size - tail, tail);
+    writer->size = tail;
+}
+
+static inline void put(struct rdb_writer *writer, const void *data, size_t size)
+{
+    if (size > BUFFER_SIZE - writer->size) {
+        put_across(writer, data, size);
     } else {
         memcpy(writer->buffer + writer->size, data, size);
         writer->size += size;
     }
 }
 
-static void put_byte(struct writer *writer, size_t byte)
+static void put_byte(struct rdb_writer *writer, size_t byte)
 {
     put(writer, &(unsigned char){(unsigned char)byte}, 1);
 }
 
-static void put_word(struct writer *writer, uint64_t word)
+static void put_word(struct rdb_writer *writer, uint64_t word)
 {
     put(writer, &(uint64_t){htole64(word)}, sizeof word);
 }
 
 /* No length here passes 32 bits. */
-static void put_length(struct writer *writer, size_t length)
+static void put_length(struct rdb_writer *writer, size_t length)
 {
     if (length >> 8 >= RDB_LENGTH_14) {
         put_byte(writer, RDB_LENGTH_32);
@@ -86,29 +115,48 @@ static void put_length(struct writer *writer, size_t length)
     put_byte(writer, length);
 }
 
-static void put_string(struct writer *writer, struct levee_bytes string)
+/* Returns the size of the result, or 0 if the string is to stay as it is. */
+static size_t compress(struct rdb_writer *writer, struct levee_bytes string, struct misses *misses)
 {
+    if (writer->packed_size == 0 || string.size < MIN_COMPRESSED_SIZE ||
+        string.size > 1 << MAX_COMPRESSED_BITS)
+        return 0;
+    uint32_t *count = &misses->by_size[32 - __builtin_clz((unsigned)string.size)];
     size_t size = 0;
-    if (writer->compresses && string.size >= MIN_COMPRESSED_SIZE &&
-        string.size <= MAX_COMPRESSED_SIZE)
-        size = lzf_compress(string.data, (unsigned)string.size, writer->compressed,
-                            (unsigned)string.size - MIN_SAVING);
-    if (size > 0) {
-        put_byte(writer, RDB_COMPRESSED);
-        put_length(writer, size);
-    }
-    put_length(writer, string.size);
-    put(writer, size > 0 ? writer->compressed : string.data, size > 0 ? size : string.size);
+    if (*count < MAX_MISSES || *count % RETRY_PERIOD == 0)
+        size = lzf_compress(string.data, (unsigned)string.size, writer->packed,
+                            (unsigned)size_min(string.size - MIN_SAVING, writer->packed_size));
+    *count = size > 0 ? 0 : *count + 1;
+    return size;
 }
 
-static void put_auxiliary(struct writer *writer, const char *name, const char *value)
+static void put_plain(struct rdb_writer *writer, struct levee_bytes string)
+{
+    put_length(writer, string.size);
+    put(writer, string.data, string.size);
+}
+
+static void put_string(struct rdb_writer *writer, struct levee_bytes string, struct misses *misses)
+{
+    size_t size = compress(writer, string, misses);
+    if (size == 0) {
+        put_plain(writer, string);
+        return;
+    }
+    put_byte(writer, RDB_COMPRESSED);
+    put_length(writer, size);
+    put_length(writer, string.size);
+    put(writer, writer->packed, size);
+}
+
+static void put_auxiliary(struct rdb_writer *writer, const char *name, const char *value)
 {
     put_byte(writer, RDB_AUXILIARY);
-    put_string(writer, (struct levee_bytes){name, strlen(name)});
-    put_string(writer, (struct levee_bytes){value, strlen(value)});
+    put_plain(writer, (struct levee_bytes){name, strlen(name)});
+    put_plain(writer, (struct levee_bytes){value, strlen(value)});
 }
 
-static void put_header(struct writer *writer, const struct keyspace *keyspace, bool as_log_base)
+static void put_header(struct rdb_writer *writer, const struct keyspace *keyspace, bool as_log_base)
 {
     char text[RESP_INTEGER_SIZE + 1] = "";
     put(writer, text, (size_t)snprintf(text, sizeof text, RDB_MAGIC "%04d", RDB_WRITTEN_VERSION));
@@ -119,46 +167,67 @@ static void put_header(struct writer *writer, const struct keyspace *keyspace, b
     put_auxiliary(writer, "aof-base", as_log_base ? "1" : "0");
 }
 
-static void put_store(struct writer *writer, const struct store *store)
+struct rdb_writer *rdb_writer_create(struct keyspace *keyspace, struct sink *sink, bool as_log_base)
 {
-    uint32_t count = (uint32_t)store_count(store);
-    put_byte(writer, RDB_SELECT);
-    put_length(writer, store->database);
-    put_byte(writer, RDB_SIZE_HINT);
-    put_length(writer, count);
-    put_length(writer, deadlines_count(&store->deadlines));
-    for (uint32_t slot = 0; slot < count && !writer->error; slot++) {
-        if (slot + STORE_PREFETCH_DISTANCE < count)
-            __builtin_prefetch(store_entry(store, slot + STORE_PREFETCH_DISTANCE));
-        const struct entry *entry = store_entry(store, slot);
-        if (entry_expiry(entry) != NO_EXPIRY) {
-            put_byte(writer, RDB_EXPIRY_MS);
-            put_word(writer, (uint64_t)entry_expiry(entry));
-        }
-        put_byte(writer, RDB_STRING);
-        put_string(writer, entry_key(entry));
-        put_string(writer, entry_value(entry).bytes);
-    }
-}
-
-int rdb_write(const struct keyspace *keyspace, int file, bool as_log_base)
-{
-    struct writer *writer = calloc(1, sizeof *writer);
+    struct memory *memory = keyspace->memory;
+    size_t packed_size = keyspace->settings->rdbcompression
+                             ? size_min(budget_snapshot_limit(&memory->budget) / PACKED_SHARE,
+                                        1 << MAX_COMPRESSED_BITS)
+                             : 0;
+    struct rdb_writer *writer =
+        memory_allocate_zeroed(memory, MEMORY_SAVING, sizeof *writer + packed_size);
     if (!writer)
-        return ENOMEM;
-    writer->file = file;
-    writer->compresses = keyspace->settings->rdbcompression;
+        return NULL;
+    writer->memory = memory;
+    writer->sink = sink;
+    atomic_init(&writer->error, 0);
+    writer->selected = SIZE_MAX;
+    writer->packed_size = packed_size;
     crc64_init(&writer->crc);
     put_header(writer, keyspace, as_log_base);
-    for (size_t i = 0; i < keyspace->database_count; i++) {
-        if (store_count(keyspace->databases[i].store) > 0)
-            put_store(writer, keyspace->databases[i].store);
+    return writer;
+}
+
+static void put_selection(struct rdb_writer *writer, const struct store_summary *store)
+{
+    writer->selected = store->database;
+    put_byte(writer, RDB_SELECT);
+    put_length(writer, store->database);
+    if (writer->hinted[store->database])
+        return;
+    writer->hinted[store->database] = true;
+    put_byte(writer, RDB_SIZE_HINT);
+    put_length(writer, store->keys);
+    put_length(writer, store->expires);
+}
+
+void rdb_writer_add(struct rdb_writer *writer, const struct store_summary *store,
+                    const struct entry *entry)
+{
+    if (rdb_writer_has_failed(writer))
+        return;
+    if (store->database != writer->selected)
+        put_selection(writer, store);
+    if (entry_expiry(entry) != NO_EXPIRY) {
+        put_byte(writer, RDB_EXPIRY_MS);
+        put_word(writer, (uint64_t)entry_expiry(entry));
     }
+    put_byte(writer, RDB_STRING);
+    put_string(writer, entry_key(entry), &writer->key_misses);
+    put_string(writer, entry_value(entry).bytes, &writer->value_misses);
+}
+
+int rdb_writer_close(struct rdb_writer *writer)
+{
     put_byte(writer, RDB_END);
     flush(writer);
     put_word(writer, writer->crc.value);
     flush(writer);
-    int error = writer->error;
-    free(writer);
-    return error;
+    return writer->sink->close(writer->sink, atomic_load(&writer->error));
+}
+
+void rdb_writer_destroy(struct rdb_writer *writer)
+{
+    if (writer)
+        memory_release(writer->memory, MEMORY_SAVING, writer, sizeof *writer + writer->packed_size);
 }

@@ -1,38 +1,43 @@
-/* Finding the data at start. */
+#include "persistence/recovery.h"
+
+#include <ctype.h>
 #include <errno.h>
-#include <inttypes.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-#include "persistence/persistence.h"
 #include "persistence/replay.h"
+#include "persistence/salvage.h"
+
+enum {
+    /* Ends a snapshot that a primary has streamed, and so one from `redis-cli --rdb -`. */
+    STREAM_MARKER_SIZE = 40
+};
 
 /* Puts the file's name before what is wrong with it. */
 static bool blame(const struct persistence *persistence, const char *path, struct problem *problem)
 {
-    return problem_set(problem,
-                       "cannot load %s/%s: %s. The file is untouched; repair it, restore a backup, "
-                       "or move it away",
+    return problem_set(problem, "cannot load %s/%s, which is untouched: %s",
                        persistence->service->settings->dir, path, problem->text);
-}
-
-/* A dangling link is not a missing file: it may point into a volume that is not mounted. */
-static bool is_missing(const char *path)
-{
-    struct stat status;
-    return lstat(path, &status) < 0 && errno == ENOENT;
 }
 
 static bool is_empty(const char *path)
 {
-    struct stat status;
-    return stat(path, &status) == 0 && status.st_size == 0;
+    return disk_is_file(path) && disk_size(path) == 0;
 }
 
 static bool map(const char *path, struct mapping *file, struct problem *problem)
 {
     int error = mapping_open(file, path);
-    return !error || problem_set(problem, "%s", strerror(error));
+    return !error || problem_set(problem, "%s" RDB_MEND, strerror(error));
+}
+
+static bool check_end(struct resp_string file, size_t end, struct problem *problem)
+{
+    size_t digits = 0;
+    while (end + digits < file.size && digits < STREAM_MARKER_SIZE &&
+           isxdigit((unsigned char)file.data[end + digits]))
+        digits++;
+    return end == file.size || (digits == STREAM_MARKER_SIZE && end + digits == file.size) ||
+           problem_set(problem, RDB_DAMAGED "bytes follow the end" RDB_MEND, end);
 }
 
 static bool load_snapshot(struct persistence *persistence, struct problem *problem)
@@ -40,15 +45,39 @@ static bool load_snapshot(struct persistence *persistence, struct problem *probl
     const char *path = persistence->service->settings->dbfilename;
     struct rdb_summary *summary = &persistence->loaded;
     struct mapping file;
-    if (is_missing(path))
+    if (disk_is_missing(path))
         return true;
-    bool loaded =
-        map(path, &file, problem) &&
-        rdb_read(&persistence->service->keyspace, &file, false, summary, problem) &&
-        (summary->size == file.bytes.size ||
-         problem_set(problem, "damaged at offset %zu: bytes follow the end", summary->size));
+    bool loaded = map(path, &file, problem);
+    file.loading = &persistence->loading;
+    file.loading->total_bytes = file.bytes.size;
+    loaded = loaded && rdb_read(&persistence->service->keyspace, &file, false, summary, problem) &&
+             check_end(file.bytes, summary->size, problem);
     mapping_close(&file);
     return loaded || blame(persistence, path, problem);
+}
+
+static bool cannot_write(const char *path, int error, struct problem *problem)
+{
+    return problem_set(problem, "cannot write %s: %s; make it writable for this user", path,
+                       strerror(error));
+}
+
+/* Damage can look like a torn end, so the bytes are kept. */
+static bool set_tail_aside(const struct service *service, const char *path, size_t whole,
+                           size_t size, struct problem *problem)
+{
+    struct path copy;
+    int error = salvage_tail(path, whole, &copy);
+    if (error)
+        return problem_set(problem,
+                           "%s is torn at offset %zu, and the rest cannot be kept in %s: %s; make "
+                           "room for %zu bytes there",
+                           path, whole, copy.text, strerror(error), size - whole);
+    log_write(&service->log, LOG_WARNING,
+              "%s ends in an unfinished command or transaction: the last %zu bytes, from offset "
+              "%zu, are cut off%s%s",
+              path, size - whole, whole, copy.text[0] ? ", and kept in " : "", copy.text);
+    return true;
 }
 
 static bool load_log_file(struct persistence *persistence, const char *path, bool may_be_torn,
@@ -56,23 +85,21 @@ static bool load_log_file(struct persistence *persistence, const char *path, boo
 {
     struct service *service = persistence->service;
     struct mapping file;
-    bool loaded = map(path, &file, problem) &&
-                  replay_file(service, &file, whole, &persistence->loaded, problem);
+    bool loaded = map(path, &file, problem);
+    file.loading = &persistence->loading;
+    loaded = loaded && replay_file(service, &file, whole, &persistence->loaded, problem);
     mapping_close(&file);
+    persistence->loading.earlier_bytes += file.bytes.size;
     if (!loaded)
         return blame(persistence, path, problem);
     if (*whole == file.bytes.size)
         return true;
     if (!may_be_torn || !service->settings->aof_load_truncated) {
-        problem_set(problem, "it is torn at offset %zu, and %s", *whole,
+        problem_set(problem, "it is torn at offset %zu, and %s" RDB_MEND, *whole,
                     may_be_torn ? "aof-load-truncated is no" : "that is not the end of the log");
         return blame(persistence, path, problem);
     }
-    log_write(&service->log, LOG_WARNING,
-              "%s ends in an unfinished command or transaction: the last %zu bytes, from offset "
-              "%zu, are cut off",
-              path, file.bytes.size - *whole, *whole);
-    return true;
+    return set_tail_aside(service, path, *whole, file.bytes.size, problem);
 }
 
 static bool rest_is_empty(const struct aof_folder *folder, struct resp_string rest)
@@ -98,66 +125,74 @@ static int open_whole_part(const char *path, size_t size)
     return file;
 }
 
-static bool cannot_write(const char *path, int error, struct problem *problem)
-{
-    return problem_set(problem, "cannot write %s: %s; make it writable for this user", path,
-                       strerror(error));
-}
+/* The increment that the log goes on in. */
+struct open_end {
+    int file; /* or -1 */
+    size_t size;
+    size_t total_size; /* with the files before it */
+};
 
 /* Each increment from the last with contents on is opened in turn, and the last stays open. */
-static bool load_listed_files(struct persistence *persistence, struct problem *problem)
+static bool load_listed_files(struct persistence *persistence, struct open_end *end,
+                              struct problem *problem)
 {
     struct aof_folder *folder = &persistence->aof_folder;
-    struct aof *aof = &persistence->aof;
-    struct resp_string rest = {folder->manifest.data, folder->manifest.size};
-    for (struct manifest_entry entry; manifest_next(&rest, &entry);) {
+    struct resp_string listing = {folder->manifest.data, folder->manifest.size};
+    struct manifest_entry entry;
+    for (struct resp_string rest = listing; manifest_next(&rest, &entry);)
+        persistence->loading.total_bytes += disk_size(aof_folder_path(folder, entry.name).text);
+    for (struct resp_string rest = listing; manifest_next(&rest, &entry);) {
         struct path path = aof_folder_path(folder, entry.name);
         bool is_end = entry.type == MANIFEST_INCREMENT && rest_is_empty(folder, rest);
         size_t size = 0;
         if (entry.type == MANIFEST_BASE && strstr(entry.name, ".base.rdb") && is_empty(path.text)) {
-            problem_set(problem, "damaged at offset 0: it is empty");
+            problem_set(problem, RDB_DAMAGED "it is empty" RDB_MEND, size);
             return blame(persistence, path.text, problem);
         }
         if (!load_log_file(persistence, path.text, is_end, &size, problem))
             return false;
-        aof->size_after_rewrite += size;
+        end->total_size += size;
         if (!is_end)
             continue;
-        if (aof->file >= 0)
-            close(aof->file);
-        aof->file = open_whole_part(path.text, size);
-        aof->size = size;
-        if (aof->file < 0)
+        if (end->file >= 0)
+            close(end->file);
+        end->file = open_whole_part(path.text, size);
+        end->size = size;
+        if (end->file < 0)
             return cannot_write(path.text, errno, problem);
     }
     return true;
 }
 
+static bool load_manifest(struct persistence *persistence, struct problem *problem)
+{
+    struct aof_folder *folder = &persistence->aof_folder;
+    struct path path = aof_folder_manifest_path(folder);
+    struct mapping text;
+    bool readable =
+        map(path.text, &text, problem) &&
+        (manifest_check(text.bytes, problem) || problem_set(problem, "%s" RDB_MEND, problem->text));
+    resp_write_raw(&folder->manifest, text.bytes.data, readable ? text.bytes.size : 0);
+    mapping_close(&text);
+    return (readable && (!folder->manifest.failed || problem_set(problem, "out of memory"))) ||
+           blame(persistence, path.text, problem);
+}
+
 static bool load_log(struct persistence *persistence, struct problem *problem)
 {
     struct aof_folder *folder = &persistence->aof_folder;
-    struct aof *aof = &persistence->aof;
-    struct path path = aof_folder_manifest_path(folder);
-    struct mapping text;
-    bool readable = map(path.text, &text, problem) && manifest_check(text.bytes, problem);
-    resp_write_raw(&folder->manifest, text.bytes.data, readable ? text.bytes.size : 0);
-    mapping_close(&text);
-    if (!readable || (folder->manifest.failed && !problem_set(problem, "out of memory")))
-        return blame(persistence, path.text, problem);
-    aof_folder_survey(folder);
-    if (!load_listed_files(persistence, problem))
+    struct open_end end = {-1};
+    if (!load_manifest(persistence, problem) || !load_listed_files(persistence, &end, problem)) {
+        disk_close_later(folder->closer, end.file);
         return false;
-
-    int file = aof->file;
-    size_t size = aof->size;
-    int error = file < 0 ? aof_folder_add_increment(folder, true, &file) : 0;
+    }
+    aof_folder_survey(folder);
+    int error = end.file < 0 ? aof_folder_add_increment(folder, &end.file) : 0;
     if (error)
         return cannot_write(folder->settings->appenddirname, error, problem);
-    aof->file = -1;
-    aof->size = 0;
-    aof->earlier_size = aof->size_after_rewrite - size;
-    aof->state = AOF_ON;
-    aof_switch(aof, file, size);
+    aof_open(&persistence->aof, end.file, end.size, end.total_size - end.size);
+    aof_folder_discard_drafts(folder);
+    salvage_retire_single_file(folder, &persistence->service->log, false);
     return true;
 }
 
@@ -172,50 +207,50 @@ static bool start_log(struct persistence *persistence, struct problem *problem)
                            "move the folder away",
                            folder->settings->dir, aof_folder_manifest_path(folder).text);
     size_t size;
-    return (is_missing(single) ? load_snapshot(persistence, problem)
-                               : load_log_file(persistence, single, true, &size, problem)) &&
-           rewrite_now(persistence, problem);
+    persistence->loading.total_bytes = disk_size(single);
+    if (!(disk_is_missing(single) ? load_snapshot(persistence, problem)
+                                  : load_log_file(persistence, single, true, &size, problem)) ||
+        !job_run_now(&persistence->jobs, &persistence->rewrite.job, problem))
+        return false;
+    salvage_retire_single_file(folder, &persistence->service->log, true);
+    return true;
 }
 
-static void forget_replayed_commands(struct service *service)
-{
-    service_reset_statistics(service);
-    slowlog_trim(&service->slowlog, service->memory, 0);
-}
-
-bool persistence_load(struct persistence *persistence, struct problem *problem)
+static void report(const struct persistence *persistence, bool has_log)
 {
     struct service *service = persistence->service;
     const struct settings *settings = service->settings;
-    struct keyspace *keyspace = &service->keyspace;
-    if (!persistence_claim(persistence, settings, problem))
-        return false;
-    int64_t started_us = service->steady_us;
-    bool has_log = !is_missing(aof_folder_manifest_path(&persistence->aof_folder).text);
-    bool loaded;
-    keyspace->loading = true;
-    if (settings->appendonly)
-        loaded = has_log ? load_log(persistence, problem) : start_log(persistence, problem);
-    else
-        loaded = load_snapshot(persistence, problem);
-    keyspace->loading = false;
-    if (!loaded)
-        return false;
-
-    if (has_log && !settings->appendonly)
+    const struct keyspace *keyspace = &service->keyspace;
+    if (!settings->appendonly && (has_log || disk_is_file(settings->appendfilename)))
         log_write(&service->log, LOG_WARNING,
                   "The log in %s/%s is not read, because appendonly is no", settings->dir,
-                  settings->appenddirname);
-    forget_replayed_commands(service);
-    persistence->saved_changes = keyspace->changes;
-    persistence->saved_emptyings = keyspace->emptyings;
-    persistence->snapshot_may_hold_keys = !is_missing(settings->dbfilename);
+                  has_log ? settings->appenddirname : settings->appendfilename);
     size_t keys = 0;
     for (size_t i = 0; i < keyspace->database_count; i++)
         keys += store_count(keyspace->databases[i].store);
     service_read_clock(service);
     if (keys > 0)
         log_write(&service->log, LOG_NOTICE, "Loaded %zu keys in %.3f seconds", keys,
-                  (double)(service->steady_us - started_us) / US_PER_SECOND);
+                  (double)(service->steady_us - persistence->loading.began_us) / US_PER_SECOND);
+}
+
+bool recovery_load(struct persistence *persistence, struct problem *problem)
+{
+    struct service *service = persistence->service;
+    bool has_log = !disk_is_missing(aof_folder_manifest_path(&persistence->aof_folder).text);
+    bool loaded;
+    service->keyspace.loading = true;
+    if (service->settings->appendonly)
+        loaded = has_log ? load_log(persistence, problem) : start_log(persistence, problem);
+    else
+        loaded = load_snapshot(persistence, problem);
+    service->keyspace.loading = false;
+    if (!loaded)
+        return false;
+    /* They have the commands that were replayed. */
+    service_reset_statistics(service);
+    slowlog_trim(&service->slowlog, service->memory, 0);
+    dump_note_loaded(&persistence->dump);
+    report(persistence, has_log);
     return true;
 }

@@ -2,12 +2,11 @@
 
 #include "dispatch/dispatch.h"
 #include "keyspace/reclaim.h"
+#include "persistence/foreign_writes.h"
 
 enum {
-    /* A length that damage has made too large swallows the rest of the file, and so looks like a
-     * torn end. If that end holds this many whole commands, it is taken for damage. */
-    SWALLOWED_COMMANDS = 3,
-    SWALLOWED_SEARCHES = 64,
+    /* Between two looks at the clock, unless a command may have been slow. */
+    STEPS_PER_PAUSE = 64
 };
 
 static const struct resp_rules rules = {INT32_MAX, ENTRY_MAX_VALUE_SIZE, .strict = true};
@@ -18,6 +17,7 @@ struct replay {
     struct resp_string file; /* without the zeros at its end */
     struct resp_request request;
     struct problem *problem;
+    unsigned steps;
 };
 
 enum step {
@@ -49,10 +49,19 @@ static enum resp_outcome parse(struct replay *replay, size_t offset)
     return resp_parse(&(struct resp_parser){0}, &rules, from(replay, offset), request);
 }
 
+/* False if the server is to stop. */
+static bool pause_at(struct replay *replay, size_t offset)
+{
+    replay->steps = 0;
+    return mapping_pause(replay->mapping, offset) || problem_set(replay->problem, "interrupted");
+}
+
 /* Parses the command at `*offset`, after any annotations, and moves past it. */
 static enum step next(struct replay *replay, size_t *offset)
 {
     mapping_move(replay->mapping, *offset);
+    if (++replay->steps >= STEPS_PER_PAUSE && !pause_at(replay, *offset))
+        return STEP_FAILED;
     struct resp_string rest = from(replay, *offset);
     if (rest.size > 0 && rest.data[0] == '#') {
         const char *end = memchr(rest.data, '\n', rest.size);
@@ -67,7 +76,7 @@ static enum step next(struct replay *replay, size_t *offset)
     case RESP_INCOMPLETE:
         return STEP_TORN;
     case RESP_MALFORMED:
-        problem_set(replay->problem, "damaged at offset %zu: %s", *offset, replay->request.error);
+        problem_set(replay->problem, RDB_DAMAGED "%s" RDB_MEND, *offset, replay->request.error);
         return STEP_FAILED;
     default:
         problem_set(replay->problem, "out of memory");
@@ -88,63 +97,50 @@ static enum step find_exec(struct replay *replay, size_t offset)
         if (step != STEP_DONE || is_command(replay, "exec"))
             return step;
         if (is_command(replay, "multi")) {
-            problem_set(replay->problem, "damaged at offset %zu: MULTI inside a transaction",
-                        start);
+            problem_set(replay->problem, RDB_DAMAGED "MULTI inside a transaction" RDB_MEND, start);
             return STEP_FAILED;
         }
     }
 }
 
-static bool run(struct replay *replay, size_t offset)
+/* After a failure, `problem` goes on from "the command X at offset N". */
+static bool apply(struct call *call, struct problem *problem)
 {
-    const struct resp_request *request = &replay->request;
-    struct resp_writer *replies = &replay->client.replies;
-    struct call call;
-    call_prepare(&call, &replay->client, request);
-    if (!call.verb || !(call.verb->command->flags & WRITES || call_is(&call, 0, "select")))
-        return problem_set(
-            replay->problem,
-            "the command '%.*s' at offset %zu is not one of Levee's writes; it holds only strings",
-            CALL_QUOTE(&call, 0), offset);
-    dispatch(&call);
-    if (call.failed || replies->failed)
-        return problem_set(replay->problem, "the command '%s' at offset %zu fails: %.*s",
-                           call.verb->command->name, offset, (int)size_excess(replies->size, 3),
-                           replies->size > 0 ? replies->data + 1 : "");
+    struct resp_writer *replies = call->reply;
+    enum foreign_outcome outcome = foreign_writes_apply(call, problem);
+    if (outcome != FOREIGN_NOT_ONE)
+        return outcome == FOREIGN_APPLIED;
+    if (!call->verb || !(call->verb->command->flags & WRITES || call_is(call, 0, "select"))) {
+        foreign_writes_advise(call, problem);
+        return false;
+    }
+    dispatch(call);
+    if (call->failed || replies->failed)
+        return problem_set(problem, "fails: %.*s%s", (int)size_excess(replies->size, 3),
+                           replies->size > 0 ? replies->data + 1 : "",
+                           memmem(replies->data, replies->size, "DB index", strlen("DB index"))
+                               ? "; raise --databases"
+                               : RDB_MEND);
     resp_writer_rewind(replies, (struct resp_mark){0});
-    /* As the background tasks did while the log was written. */
-    while (reclaim_flushed(call.keyspace))
-        continue;
-    reclaim_holes(call.keyspace, false);
     return true;
 }
 
-static bool hides_commands(struct replay *replay, size_t offset)
+static bool run(struct replay *replay, size_t offset)
 {
-    for (int i = 0; i < SWALLOWED_SEARCHES; i++) {
-        struct resp_string rest = from(replay, offset);
-        const char *found = memmem(rest.data, rest.size, "\r\n*", 3);
-        if (!found)
+    struct call call;
+    call_prepare(&call, &replay->client, &replay->request);
+    if (!apply(&call, replay->problem))
+        return problem_set(replay->problem, "the command '%.*s' at offset %zu %s",
+                           CALL_QUOTE(&call, 0), offset, replay->problem->text);
+    if (!call.verb || call_may_be_slow(&call))
+        replay->steps = STEPS_PER_PAUSE;
+    /* As the background tasks did while the log was written. */
+    while (reclaim_flushed(call.keyspace)) {
+        if (!pause_at(replay, offset))
             return false;
-        offset += (size_t)(found - rest.data) + 2;
-        size_t commands = 0;
-        for (; parse(replay, offset) == RESP_COMPLETE; commands++)
-            offset += replay->request.size;
-        if (offset == replay->file.size)
-            return commands >= SWALLOWED_COMMANDS;
     }
-    return false;
-}
-
-/* `offset` is where the unfinished command or transaction starts. */
-static bool is_merely_torn(struct replay *replay, size_t offset)
-{
-    while (next(replay, &offset) == STEP_DONE)
-        continue;
-    return !hides_commands(replay, offset) ||
-           problem_set(replay->problem,
-                       "damaged at offset %zu: a length there runs over the commands after it",
-                       offset);
+    reclaim_holes(call.keyspace, false);
+    return true;
 }
 
 static bool run_commands(struct replay *replay, size_t *whole)
@@ -157,7 +153,7 @@ static bool run_commands(struct replay *replay, size_t *whole)
         if (is_bracket && is_command(replay, "multi"))
             step = find_exec(replay, offset);
         if (step != STEP_DONE)
-            return step == STEP_TORN && is_merely_torn(replay, *whole);
+            return step == STEP_TORN;
         if (!is_bracket && replay->request.count > 0 && !run(replay, *whole))
             return false;
         *whole = offset;
@@ -175,13 +171,11 @@ bool replay_file(struct service *service, struct mapping *mapping, size_t *whole
             return false;
         *whole = summary->size;
     }
-    /* A power cut can leave a file longer than what reached it. */
-    while (file.size > *whole && file.data[file.size - 1] == '\0')
-        file.size--;
+    file.size = size_max(*whole, mapping_size_without_zeros(mapping));
 
     struct replay replay = {.mapping = mapping, .file = file, .problem = problem};
     client_init(&replay.client, &service->clients, 0);
-    replay.client.logged_in = true;
+    replay.client.logged_in = replay.client.replays = true;
     bool ran = run_commands(&replay, whole);
     memory_release(service->memory, MEMORY_SCRATCH, replay.request.arguments,
                    replay.request.capacity * sizeof *replay.request.arguments);

@@ -6,8 +6,8 @@
 #include "persistence/rdb.h"
 
 /* `*whole` becomes the size of the part that ran. It is less than the file's if that ends in a torn
- * command, an unfinished transaction, or zeros. Anything else that is wrong is a failure. The
- * keyspace must be loading. */
+ * command, an unfinished transaction, or zeros. A length that damage has made too large looks the
+ * same. Anything else that is wrong is a failure. The keyspace must be loading. */
 bool replay_file(struct service *service, struct mapping *mapping, size_t *whole,
                  struct rdb_summary *summary, struct problem *problem);
 

@@ -1,7 +1,6 @@
 /* A snapshot takes memory only in proportion to its size, and one that loads can be saved and
  * loaded again to the same data. */
-#include <sys/mman.h>
-#include <unistd.h>
+#include <stdlib.h>
 
 #include "service_kit.h"
 #include "target.h"
@@ -21,25 +20,24 @@ static bool load(struct sandbox *sandbox, struct mapping *file)
     return rdb_read(&sandbox->service.keyspace, file, true, &summary, &problem);
 }
 
-static void expect_round_trip(const struct sandbox *sandbox)
+static void expect_round_trip(struct sandbox *sandbox)
 {
-    int file = memfd_create("snapshot", 0);
-    struct mapping saved;
-    assert(rdb_write(&sandbox->service.keyspace, file, false) == 0);
-    assert(mapping_open(&saved, disk_path("/proc/self/fd/%d", file).text) == 0);
+    struct memory_sink saved = memory_sink_open();
+    assert(snapshot_write_now(&sandbox->service.keyspace, &saved.sink, false) == 0);
     struct sandbox *copy = sandbox_open();
-    assert(load(copy, &saved) && sandbox_digest(copy) == sandbox_digest(sandbox));
+    assert(load(copy, &(struct mapping){{saved.data, saved.size}}) &&
+           sandbox_digest(copy) == sandbox_digest(sandbox));
     sandbox_close(copy);
-    mapping_close(&saved);
-    close(file);
+    free(saved.data);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     struct sandbox *sandbox = sandbox_open();
-    if (load(sandbox, &(struct mapping){{(const char *)data, size}}))
-        expect_round_trip(sandbox);
+    bool loaded = load(sandbox, &(struct mapping){{(const char *)data, size}});
     assert(sandbox->memory.budget.peak <= FIXED_BYTES + BYTES_PER_BYTE * size);
+    if (loaded)
+        expect_round_trip(sandbox);
     sandbox_close(sandbox);
     return 0;
 }

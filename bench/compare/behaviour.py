@@ -16,14 +16,14 @@ from .servers import Program, Server, running
 EXPIRE = b"*3\r\n$9\r\nPEXPIREAT\r\n$16\r\nkey:%%012d\r\n$13\r\n%d\r\n"
 
 
-def bystander(server: Server, is_over: Callable[[], bool]) -> str:
+def bystander(server: Server, is_over: Callable[[], bool], first: bytes = b"PING") -> str:
     """Reads once a millisecond. A slow read also stands for those that it kept from being sent."""
     latencies: list[float] = []
     with server.connect() as connection:
         while not latencies or not is_over():
             for _ in range(1000):
                 start = time.monotonic()
-                connection.sendall(b"GET absent\r\n")
+                connection.sendall(b"GET absent\r\n" if latencies else first + b"\r\n")
                 connection.recv(64)
                 wait = time.monotonic() - start
                 latencies += [wait - missed / 1000 for missed in range(int(wait * 1000) + 1)]
@@ -49,6 +49,8 @@ def upheavals(program: Program) -> list[str]:
             cells.append(bystander(server, lambda: "rehashing=1" not in ask(server, "INFO")))
         else:
             cells.append("")
+        cells.append(bystander(server, lambda: "bgsave_in_progress:0" in ask(server, "INFO"),
+                               b"BGSAVE"))
         cells.append(while_piping(server, DEL, keys - keys // 20))
         pour(server, SET, keys)
         moment = time.time() + 30
@@ -64,7 +66,7 @@ def upheavals(program: Program) -> list[str]:
 
 def latency(programs: Sequence[Program]) -> None:
     print_head("ten million keys: bystander's p99.9 / worst, ms", [p.name for p in programs])
-    labels = ["growing", "redrawing", "deleting 95%", "all expiring", "FLUSHALL"]
+    labels = ["growing", "redrawing", "BGSAVE", "deleting 95%", "all expiring", "FLUSHALL"]
     for label, *cells in zip(labels, *map(upheavals, programs)):
         print_row(label, cells)
 

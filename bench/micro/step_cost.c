@@ -10,6 +10,7 @@
 #include "keyspace/lookup.h"
 #include "keyspace/reclaim.h"
 #include "keyspace/rehashing.h"
+#include "persistence/snapshot.h"
 #include "stopwatch.h"
 
 #define SLOW_SECONDS 0.002
@@ -32,6 +33,7 @@ enum phase_name {
     FREEZING,
     GROWING,
     REDRAWING,
+    SAVING,
     SHRINKING,
     GROWING_TIMED,
     EXPIRING,
@@ -45,6 +47,7 @@ static const char *const labels[PHASES] = {
     "freeze them",
     "grow to ten million",
     "redraw, while overwriting a million",
+    "save, while overwriting a million",
     "delete 95%, and shrink",
     "grow again, with TTLs",
     "expire all",
@@ -72,6 +75,9 @@ struct bench {
     struct settings settings;
     struct memory memory;
     struct keyspace keyspace;
+    struct worker worker; /* without a thread, so that every run takes the same steps */
+    struct snapshot snapshot;
+    bool saving;
     struct phase phases[PHASES];
     size_t index_bytes;
     char tape[TAPE_SIZE]; /* the same entropy for every run */
@@ -118,18 +124,56 @@ static bool tidy(struct keyspace *keyspace)
            reclaim_flushed(keyspace) || rehashing_step(keyspace) || reclaim_holes(keyspace, false);
 }
 
+static int discard(struct sink *sink, const char *data, size_t size)
+{
+    (void)sink, (void)data, (void)size;
+    return 0;
+}
+
+static int close_sink(struct sink *sink, int error)
+{
+    (void)sink;
+    return error;
+}
+
+static void on_saved(struct snapshot *snapshot, int error)
+{
+    if (error)
+        abort();
+    CONTAINER_OF(snapshot, struct bench, snapshot)->saving = false;
+}
+
+/* The loop's part of a snapshot, from its beginning to its end. */
+static bool save(struct bench *bench, bool begins)
+{
+    static struct sink nowhere = {discard, close_sink};
+    if (begins) {
+        bench->snapshot = (struct snapshot){on_saved, &bench->worker};
+        bench->saving = snapshot_begin(&bench->snapshot, &bench->keyspace, &nowhere, false);
+        if (!bench->saving)
+            abort();
+    }
+    worker_collect(&bench->worker);
+    if (bench->saving)
+        snapshot_advance(&bench->snapshot);
+    return bench->saving;
+}
+
 static void measure(struct bench *bench, enum phase_name name, struct commands commands)
 {
     struct phase *phase = &bench->phases[name];
     double last = stopwatch_seconds();
     size_t step = 0;
     for (bool more = true; more; step++) {
-        if (commands.next < commands.end && (step + 1) % BACKGROUND_PERIOD != 0)
+        if (commands.next < commands.end && step % BACKGROUND_PERIOD != 0)
             run_batch(&bench->keyspace, &commands);
         else
-            more = tidy(&bench->keyspace) || commands.next < commands.end;
+            more = (name == SAVING ? save(bench, step == 0) : tidy(&bench->keyspace)) ||
+                   commands.next < commands.end;
         double seconds = stopwatch_seconds() - last;
-        last += seconds;
+        while (worker_run_next(&bench->worker))
+            continue;
+        last = stopwatch_seconds();
         assert(step < MAX_STEPS);
         if (phase->steps == 0 || seconds < phase->least[step])
             phase->least[step] = seconds;
@@ -158,6 +202,7 @@ static void run(struct bench *bench)
     measure(bench, GROWING, (struct commands){FROZEN_KEYS, KEYS});
     levee_table_redraw(table);
     measure(bench, REDRAWING, (struct commands){0, FROZEN_KEYS});
+    measure(bench, SAVING, (struct commands){0, FROZEN_KEYS});
     measure(bench, SHRINKING, (struct commands){0, KEYS - KEYS / 20, .deleting = true});
     measure(bench, GROWING_TIMED, (struct commands){0, KEYS, .expiry = EXPIRY_MS});
     keyspace->now_ms = EXPIRY_MS + 1;
@@ -185,6 +230,7 @@ int main(void)
     if (!entropy.fill(entropy.context, bench.tape, sizeof bench.tape))
         return EXIT_FAILURE;
     settings_init(&bench.settings);
+    worker_init(&bench.worker, NULL);
     for (int i = 0; i < RUNS; i++)
         run(&bench);
 

@@ -27,7 +27,9 @@ static uint32_t present_buckets(const struct levee_table *table)
 static uint64_t demand(const struct levee_table *table)
 {
     uint64_t by_size = table->key_bytes / KEY_BYTES_PER_BUCKET;
-    return table->slots.count > by_size ? table->slots.count : by_size;
+    uint64_t by_number =
+        table->slots.count > table->expected_keys ? table->slots.count : table->expected_keys;
+    return by_number > by_size ? by_number : by_size;
 }
 
 static bool is_sparse(const struct levee_table *table, uint32_t buckets)
@@ -101,6 +103,12 @@ void plan_note_waste(struct levee_table *table)
     size_t idle = crowds_idle_bytes(chains);
     table->wasteful = idle > chains_array_bytes(chains) / 2 + TOLERATED_IDLE_BYTES &&
                       idle > crowds_bytes(chains) / 2;
+}
+
+void levee_table_expect(struct levee_table *table, size_t keys)
+{
+    table->expected_keys = keys < LEVEE_TABLE_MAX_KEYS ? (uint32_t)keys : LEVEE_TABLE_MAX_KEYS;
+    plan_consider(table);
 }
 
 void levee_table_redraw(struct levee_table *table)

@@ -36,6 +36,7 @@ struct levee_table {
     uint32_t warm_buckets;  /* the newest buckets below this have been written to */
     int64_t credit;         /* rehash work that is to be done now; negative after a long key */
     uint32_t retry_delay;   /* operations until a rehash that could not start is tried again */
+    uint32_t expected_keys;
     uint64_t redraws;
     uint64_t rehash_work;
     uint64_t tree_bytes;

@@ -186,12 +186,16 @@ void *regions_remap(struct regions *regions, void *region, size_t size, size_t n
     return moved;
 }
 
+void region_populate(char *start, size_t size)
+{
+    size_t before = (uintptr_t)start % (size_t)sysconf(_SC_PAGESIZE);
+    madvise(start - before, before + size, MADV_POPULATE_WRITE);
+}
+
 void region_fill(char *to, const char *from, size_t size)
 {
-    if (size >= CHUNK_SIZE) {
-        size_t before = (uintptr_t)to % (size_t)sysconf(_SC_PAGESIZE);
-        madvise(to - before, before + size, MADV_POPULATE_WRITE);
-    }
+    if (size >= CHUNK_SIZE)
+        region_populate(to, size);
     memcpy(to, from, size);
 }
 

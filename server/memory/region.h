@@ -66,8 +66,10 @@ void regions_give(struct regions *regions, void *region, size_t size);
 bool regions_should_remap(const struct regions *regions, size_t size, size_t new_size);
 void *regions_remap(struct regions *regions, void *region, size_t size, size_t new_size);
 
-/* As memcpy, into a region that may be fresh. Having its pages made together takes a fraction of
- * the time of a fault for each. */
+/* Has a fresh region's pages made together, in a fraction of the time of a fault for each. */
+void region_populate(char *start, size_t size);
+
+/* As memcpy, into a region that may be fresh. */
 void region_fill(char *to, const char *from, size_t size);
 
 /* Returns about `bytes` of dirty memory to the kernel, and says how much it was. */

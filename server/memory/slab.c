@@ -8,6 +8,8 @@ enum {
     /* Offsets within a slab fit 16 bits. */
     SLAB_SIZE = 64 * 1024,
     HEADER_SIZE = 64,
+    /* A class with this many will use all of the next, or else hardly notice what it leaves. */
+    MANY_SLABS = 64,
 };
 
 struct slab {
@@ -67,6 +69,8 @@ static bool open_slab(struct slabs *slabs, struct slab_class *kind)
     struct slab *slab = regions_take(slabs->regions, SLAB_SIZE, false);
     if (!slab)
         return false;
+    if (kind->slabs >= MANY_SLABS)
+        region_populate((char *)slab, SLAB_SIZE);
     *slab = (struct slab){.kind = kind, .untouched = HEADER_SIZE};
     POISON((char *)slab + HEADER_SIZE, SLAB_SIZE - HEADER_SIZE);
     list_init(&slab->node);

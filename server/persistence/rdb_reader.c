@@ -10,6 +10,9 @@
 enum {
     BATCH_KEYS = 64,
     SHOWN_KEY_SIZE = 128,
+    /* Size hints are believed for one key in this many bytes of the file, so that tables which are
+     * made ready for keys that never come take no more than the file does. */
+    BYTES_PER_HINTED_KEY = 8,
 };
 
 /* A key that has been read, and waits for its batch to be prefetched. */
@@ -41,6 +44,7 @@ struct reader {
     size_t batch_bytes; /* once decoded */
     size_t summed;      /* bytes that `crc` has had */
     struct crc64 crc;
+    size_t hinted_keys;
 };
 
 static bool damaged(const struct reader *reader, size_t offset, const char *damage)
@@ -137,6 +141,18 @@ static bool read_selection(struct reader *reader)
     return inserted;
 }
 
+static void read_size_hint(struct reader *reader)
+{
+    size_t credible = reader->input.file.size / BYTES_PER_HINTED_KEY - reader->hinted_keys;
+    size_t keys = size_min(rdb_take_length(&reader->input), credible);
+    rdb_take_length(&reader->input);
+    struct store *store =
+        keys > BATCH_KEYS ? keyspace_open_store(reader->keyspace, reader->database) : NULL;
+    if (store)
+        levee_table_expect(store->table, keys);
+    reader->hinted_keys += keys;
+}
+
 static void skip_lengths(struct rdb_input *input, int count)
 {
     while (count-- > 0)
@@ -174,8 +190,10 @@ static bool read_record(struct reader *reader, uint64_t opcode, size_t offset)
         rdb_take_string(input);
         return true;
     case RDB_SIZE_HINT:
+        read_size_hint(reader);
+        return true;
     case RDB_SLOT_INFO:
-        skip_lengths(input, opcode == RDB_SIZE_HINT ? 2 : 3);
+        skip_lengths(input, 3);
         return true;
     default:
         rdb_dialect_refuse(reader->dialect, input, (unsigned)opcode, reader->database->index,
@@ -227,6 +245,8 @@ bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
                  read_records(&reader) &&
                  (reader.dialect.version < RDB_CHECKSUM_VERSION || verify_checksum(&reader));
     summary->size = reader.input.offset;
+    LIST_FOR_EACH(node, &keyspace->stores)
+        levee_table_expect(CONTAINER_OF(node, struct store, node)->table, 0);
     resp_writer_clear(&reader.key_text);
     resp_writer_clear(&reader.value_text);
     return whole;

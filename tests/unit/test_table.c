@@ -228,6 +228,29 @@ static void a_mark_travels_with_its_entry(void **state)
     rig_close(&rig);
 }
 
+static void grows_once_for_keys_that_it_expects_and_shrinks_if_they_never_come(void **state)
+{
+    (void)state;
+    struct rig rig;
+    rig_open(&rig, 1, false);
+    levee_table_expect(rig.table, 3000);
+    rig_fill(&rig, 100);
+    rig_settle(&rig);
+    struct levee_table_statistics early = rig_statistics(&rig);
+    assert_int_equal(early.buckets, 4096);
+    rig_fill(&rig, 3000);
+    assert_int_equal(rig_statistics(&rig).rehash_work, early.rehash_work);
+    while (rig.count > 10)
+        rig_remove(&rig, 0);
+    rig_settle(&rig);
+    assert_int_equal(rig_statistics(&rig).buckets, 4096);
+    levee_table_expect(rig.table, 0);
+    rig_settle(&rig);
+    assert_in_range(rig_statistics(&rig).buckets, 16, 64);
+    rig_audit(&rig);
+    rig_close(&rig);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -241,6 +264,7 @@ int main(void)
         cmocka_unit_test(any_number_is_a_cursor),
         cmocka_unit_test(picks_uniformly_even_when_keys_share_a_bucket),
         cmocka_unit_test(a_mark_travels_with_its_entry),
+        cmocka_unit_test(grows_once_for_keys_that_it_expects_and_shrinks_if_they_never_come),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -194,6 +194,10 @@ LEVEE_API bool levee_table_step(struct levee_table *table, size_t work);
 /* For a table that takes another's place: takes on that one's debt, up to LEVEE_BUDGET_SLACK. */
 LEVEE_API void levee_table_inherit_debt(struct levee_table *table, uint64_t debt);
 
+/* For a caller that is about to insert many keys. The next growth makes room for `keys` in all, and
+ * the table does not shrink below that, until this is called with 0. */
+LEVEE_API void levee_table_expect(struct levee_table *table, size_t keys);
+
 /* Moves to a new function as soon as the budget allows, guarded or not. Not counted among the
  * redraws. */
 LEVEE_API void levee_table_redraw(struct levee_table *table);

@@ -20,7 +20,7 @@
 enum {
     PEERS = 3,
     DATABASES = 3,
-    DEFAULT_TRIALS = 24,
+    DEFAULT_TRIALS = 100,
     SNAPSHOTS = 3,
     US_PER_READING = 50,
 };
@@ -36,6 +36,8 @@ struct trial {
     struct sandbox *sandbox;
     struct sandbox *restarted; /* has replayed what the disk took */
     struct sandbox *twin;      /* runs the same requests with no snapshot; or NULL */
+    struct crc64 replies;
+    struct crc64 twin_replies;
     struct client peers[PEERS];
     size_t peer_count;
     struct background background;
@@ -78,7 +80,7 @@ static void write_value(struct trial *trial, struct resp_writer *out)
     static char text[MAX_VALUE_SIZE + UINT8_MAX];
     for (size_t i = 0; !text[sizeof text - 1]; i++)
         text[i] = (char)('a' + (i * i + i / 7) % 23);
-    size_t most = draw(trial, 150) == 0 ? MAX_VALUE_SIZE : (size_t)8 << draw(trial, 11);
+    size_t most = draw(trial, 150) == 0 ? MAX_VALUE_SIZE : (size_t)8 << draw(trial, 13);
     resp_write_bulk(out, text + draw(trial, UINT8_MAX), draw(trial, most));
 }
 
@@ -109,7 +111,7 @@ static void write_requests(struct trial *trial, struct resp_writer *out)
     static const char *const usual[] = {
         "SET K V", "SET K V PXAT T", "SET K V GET KEEPTTL", "SET K K NX", "MSET K V K V K K",
         "MSETNX K V K V", "INCR K", "INCRBYFLOAT K 0.5", "APPEND K V", "SETRANGE K K x", "DEL K",
-        "DEL K K K", "UNLINK K K", "GETDEL K", "GETEX K PXAT T", "PEXPIREAT K T", "PERSIST K",
+        "DEL K K K K K K", "UNLINK K K", "GETDEL K", "GETEX K PXAT T", "PEXPIREAT K T", "PERSIST K",
         "RENAME K K", "RENAMENX K K", "COPY K K REPLACE", "COPY K K DB D", "MOVE K D", "GET K",
         "EXISTS K K K K", "SELECT D"};
     static const char *const rare[] = {"FLUSHDB", "FLUSHALL", "SWAPDB D D", "SWAPDB D D", "KEYS no*"};
@@ -141,12 +143,26 @@ static bool append(void *context, const struct resp_writer *text)
     return !trial->disk_failed;
 }
 
+static void read_replies(struct client *client, struct crc64 *sum)
+{
+    for (size_t i = 0; i < resp_writer_pieces(&client->replies); i++) {
+        struct resp_string piece = resp_writer_piece(&client->replies, i);
+        crc64_add(sum, piece.data, piece.size);
+    }
+    resp_writer_clear(&client->replies);
+}
+
 static void send_requests(struct trial *trial, struct client *client, struct resp_writer *requests)
 {
     struct resp_string bytes = {requests->data, requests->size};
     pipeline_serve(&(struct arrival){client, bytes}, 1);
-    if (trial->twin)
-        sandbox_feed(&trial->twin->clients[0], bytes);
+    for (bool more = trial->twin; more; bytes = text_of("")) {
+        struct client *twin = &trial->twin->clients[0];
+        pipeline_serve(&(struct arrival){twin, bytes}, 1);
+        service_end_turn(&trial->twin->service);
+        read_replies(twin, &trial->twin_replies);
+        more = twin->state == CLIENT_HAS_WORK;
+    }
     resp_writer_clear(requests);
 }
 
@@ -154,7 +170,7 @@ static void serve(struct trial *trial, struct client *client)
 {
     struct resp_writer requests;
     resp_writer_init(&requests, &trial->restarted->service.scratch_memory);
-    resp_writer_clear(&client->replies);
+    read_replies(client, &trial->replies);
     assert_true(client->state < CLIENT_CLOSING);
     if (client_is_waiting(client))
         return;
@@ -162,7 +178,7 @@ static void serve(struct trial *trial, struct client *client)
         pipeline_serve(&(struct arrival){client, text_of("")}, 1);
         return;
     }
-    if (draw(trial, 50) == 0)
+    if (draw(trial, 20) == 0)
         enter_next_age();
     write_requests(trial, &requests);
     send_requests(trial, client, &requests);
@@ -211,7 +227,7 @@ static void fill(struct trial *trial)
         send_requests(trial, client, &requests);
         for (end_turn(trial); client->state == CLIENT_HAS_WORK; end_turn(trial))
             serve(trial, client);
-        resp_writer_clear(&client->replies);
+        read_replies(client, &trial->replies);
     }
 }
 
@@ -252,6 +268,33 @@ static void expect_file_to_hold(const struct memory_sink *file, uint64_t digest)
     sandbox_close(loaded);
 }
 
+/* In some turns, the snapshot's buffer is made to be full or all but full. */
+static void serve_all(struct trial *trial)
+{
+    struct memory *memory = &trial->sandbox->memory;
+    const struct keyspace *keyspace = &trial->sandbox->service.keyspace;
+    size_t goal = trial->saving && draw(trial, 2) ? BUFFER_LIMIT / 4 * 3 - draw(trial, 4) : 0;
+    size_t ballast = size_excess(goal, memory->budget.bytes[MEMORY_SNAPSHOT]);
+    budget_charge(&memory->budget, MEMORY_SNAPSHOT, ballast);
+    bool is_full = !budget_snapshot_has_room(&memory->budget);
+    uint64_t taken = keyspace->entries_taken;
+    for (size_t i = 0; i < trial->peer_count; i++) {
+        if (trial->saving || trial->peers[i].state == CLIENT_HAS_WORK)
+            serve(trial, &trial->peers[i]);
+    }
+    if (is_full)
+        assert_int_equal(keyspace->entries_taken, taken);
+    budget_charge(&memory->budget, MEMORY_SNAPSHOT, -ballast);
+}
+
+static bool is_busy(const struct trial *trial)
+{
+    bool busy = trial->saving;
+    for (size_t i = 0; i < trial->peer_count; i++)
+        busy |= trial->peers[i].state == CLIENT_HAS_WORK;
+    return busy;
+}
+
 static void take_snapshot(struct trial *trial)
 {
     struct service *service = &trial->sandbox->service;
@@ -262,15 +305,9 @@ static void take_snapshot(struct trial *trial)
     service_reset_statistics(service);
     trial->saving = snapshot_begin(&trial->snapshot, &service->keyspace, &file.sink, false);
     assert_true(trial->saving);
-    for (bool busy = true; busy; end_turn(trial)) {
-        busy = trial->saving;
-        trial->disk_fails = !trial->twin && draw(trial, 10) == 0;
-        for (size_t i = 0; i < trial->peer_count; i++) {
-            busy |= trial->peers[i].state == CLIENT_HAS_WORK;
-            if (trial->saving || trial->peers[i].state == CLIENT_HAS_WORK)
-                serve(trial, &trial->peers[i]);
-        }
-        commit_pending(service);
+    for (; is_busy(trial); end_turn(trial)) {
+        trial->disk_fails = !trial->twin && draw(trial, 4) == 0;
+        serve_all(trial);
         if (trial->saving)
             disturb_tables(trial);
         if (trial->saving && cancels && draw(trial, 30) == 0)
@@ -288,7 +325,7 @@ static void take_snapshot(struct trial *trial)
     trial->coverage->waits += service->clients.snapshot_waits;
 }
 
-/* Waiting for a snapshot has lost no write, and repeated none. */
+/* Waiting for a snapshot has changed no reply, lost no write, and repeated none. */
 static void expect_data_like_others(struct trial *trial, bool logs)
 {
     service_read_clock(&trial->sandbox->service);
@@ -298,6 +335,8 @@ static void expect_data_like_others(struct trial *trial, bool logs)
         assert_int_equal(sandbox_digest(trial->sandbox), sandbox_digest(trial->restarted));
     if (!trial->twin)
         return;
+    read_replies(&trial->peers[0], &trial->replies);
+    assert_int_equal(trial->replies.value, trial->twin_replies.value);
     service_read_clock(&trial->twin->service);
     sandbox_tidy(trial->twin);
     assert_int_equal(sandbox_digest(trial->sandbox), sandbox_digest(trial->twin));
@@ -305,7 +344,7 @@ static void expect_data_like_others(struct trial *trial, bool logs)
 
 static void run_trial(uint64_t number, struct coverage *coverage)
 {
-    static const size_t sizes[] = {5, 100, 2500};
+    static const size_t sizes[] = {5, 20, 40, 100, 1500};
     bool logs = number % 2;
     bool has_twin = number / 2 % 2;
     enter_next_age();
@@ -318,6 +357,8 @@ static void run_trial(uint64_t number, struct coverage *coverage)
                           .coverage = coverage};
     struct service *service = &trial.sandbox->service;
     trial.snapshot = (struct snapshot){on_end, &trial.sandbox->persistence.jobs.worker};
+    crc64_init(&trial.replies);
+    crc64_init(&trial.twin_replies);
     service->settings->snapshot_buffer_limit = BUFFER_LIMIT;
     service->settings->maxmemory = has_twin ? 0 : (int64_t)(6 * MIB + draw(&trial, 6 * MIB));
     service->settings->maxmemory_policy = (int64_t)draw(&trial, POLICY_NOEVICTION + 1);

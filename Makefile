@@ -7,7 +7,7 @@ export BUILD_DIR PYTHON
 MAKEFLAGS += --no-print-directory
 
 C_FILES = $(shell find lib protocol server bench docker tests -name '*.[ch]' -not -path '*/node_modules/*')
-SCRIPTS = .ci/run tools/need tests/fuzz/run docker/collect
+SCRIPTS = .ci/run tools/need tools/peers tests/fuzz/run docker/collect
 CHECKED = -DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_BENCHMARKS=ON -DLEVEE_CONTAINER_TOOLS=ON
 
 # $(call build,FOLDER,CMAKE FLAGS,TARGETS)

@@ -13,7 +13,7 @@ RUN cmake -S /source -B /build -DBUILD_TESTING=OFF -DLEVEE_CONTAINER_TOOLS=ON "-
 FROM scratch
 COPY --from=builder /image /
 COPY --from=builder --chown=999:999 /empty /data
-ENV PATH=/usr/local/bin LEVEE_MAXMEMORY_CGROUP_PERCENT=60
+ENV PATH=/usr/local/bin LEVEE_MAXMEMORY_CGROUP_PERCENT=75
 USER 999:999
 VOLUME /data
 WORKDIR /data

@@ -1,5 +1,6 @@
 /* The image's health check. It reads the running server's own flags, file and variables to learn
- * where that listens, and sends PING. Being asked for the password is an answer too. */
+ * where that listens, and sends PING. The password may have been changed since, so being asked for
+ * it is an answer too. */
 #include <glob.h>
 #include <netdb.h>
 #include <stdio.h>
@@ -45,18 +46,39 @@ static bool find_server(struct command_line *line)
     return found;
 }
 
-static bool answers(const struct sockaddr *address, socklen_t size)
+/* Reads a line of the reply. */
+static bool ask(int connection, const char *request, char reply[TEXT_LINE_SIZE])
 {
-    static const char request[] = "PING\r\n";
+    size_t size = 0;
+    if (send(connection, request, strlen(request), MSG_NOSIGNAL) < 0)
+        return false;
+    while (size + 1 < TEXT_LINE_SIZE && recv(connection, reply + size, 1, 0) > 0 &&
+           reply[size++] != '\n')
+        continue;
+    reply[size] = '\0';
+    return size > 0;
+}
+
+/* Only a client that has logged in hears that the server is still loading. */
+static bool log_in(int connection, const char *password)
+{
+    char request[2 * SETTING_TEXT_SIZE];
+    char reply[TEXT_LINE_SIZE];
+    snprintf(request, sizeof request, "*2\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n", strlen(password),
+             password);
+    return !password[0] || ask(connection, request, reply);
+}
+
+static bool answers(const struct settings *settings, const struct sockaddr *address, socklen_t size)
+{
     const struct timeval patience = {PATIENCE_SECONDS, 0};
-    char reply[64] = "";
+    char reply[TEXT_LINE_SIZE] = "";
     int connection = socket(address->sa_family, SOCK_STREAM, 0);
     bool replied =
         connection >= 0 &&
         setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
-        connect(connection, address, size) == 0 &&
-        send(connection, request, strlen(request), MSG_NOSIGNAL) > 0 &&
-        recv(connection, reply, sizeof reply - 1, 0) > 0;
+        connect(connection, address, size) == 0 && log_in(connection, settings->requirepass) &&
+        ask(connection, "PING\r\n", reply);
     close(connection);
     return replied && (strstr(reply, "+PONG") == reply || strstr(reply, "-NOAUTH") == reply);
 }
@@ -77,7 +99,7 @@ static bool answers_on_tcp(const struct settings *settings)
         /* With no host, the lookup gives loopback. */
         if (getaddrinfo(strchr(host, '*') ? NULL : host, port, &hints, &address) != 0)
             continue;
-        answered = answers(address->ai_addr, address->ai_addrlen);
+        answered = answers(settings, address->ai_addr, address->ai_addrlen);
         freeaddrinfo(address);
     }
     return answered;
@@ -87,7 +109,8 @@ static bool answers_on_unix_socket(const struct settings *settings)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     memcpy(address.sun_path, settings->unixsocket, sizeof address.sun_path - 1);
-    return chdir(settings->dir) == 0 && answers((struct sockaddr *)&address, sizeof address);
+    return chdir(settings->dir) == 0 &&
+           answers(settings, (struct sockaddr *)&address, sizeof address);
 }
 
 int main(void)
@@ -102,7 +125,7 @@ int main(void)
     else if (!loader_load(&loader, line.words + 1, environ))
         fault = loader.problem.text;
     else if (!(settings.port > 0 ? answers_on_tcp(&settings) : answers_on_unix_socket(&settings)))
-        fault = "levee-server does not answer";
+        fault = "levee-server does not answer, or is still loading";
     puts(fault ? fault : "healthy");
     return fault ? EXIT_FAILURE : EXIT_SUCCESS;
 }

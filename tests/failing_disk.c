@@ -1,12 +1,15 @@
 /* Preloaded into a server, makes its disk fail or crawl on demand.
  *
  * The file that FAILING_DISK names holds "CALLS SKIP COUNT": which calls fail (letters from w for
- * write, s for sync, r for rename and t for truncate), after how many have succeeded, and how many
- * times. It is rewritten as they happen. With the letter h, a snapshot's writes hang instead, until
- * the file is gone. DISK_SPEED is the bytes a second that each thread or process can write. */
+ * write, s for sync, r for rename, t for truncate and p for making a thread), after how many have
+ * succeeded, and how many times. It is rewritten as they happen. With the letter h, a snapshot's
+ * writes hang instead, until the file is gone. DISK_SPEED is the bytes a second that each thread or
+ * process can write. */
+#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -102,4 +105,12 @@ EXPORTED int rename(const char *from, const char *to)
 EXPORTED int ftruncate(int file, off_t size)
 {
     return strikes('t') ? fail(EIO) : (int)syscall(SYS_ftruncate, file, size);
+}
+
+EXPORTED int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
+                            void *(*start)(void *), void *argument)
+{
+    __typeof__(pthread_create) *next;
+    *(void **)&next = dlsym(RTLD_NEXT, "pthread_create");
+    return strikes('p') ? EAGAIN : next(thread, attributes, start, argument);
 }

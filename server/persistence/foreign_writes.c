@@ -1,5 +1,6 @@
 #include "persistence/foreign_writes.h"
 
+#include "keyspace/lookup.h"
 #include "persistence/rdb.h"
 #include "persistence/rdb_input.h"
 
@@ -52,9 +53,15 @@ static bool read_options(const struct call *call, size_t index, int64_t *expiry)
     return true;
 }
 
+/* The call may have no verb, which call_find needs. */
+static struct place find(struct call *call, size_t index)
+{
+    return keyspace_find(call->keyspace, call->client->database, call_bytes(call, index));
+}
+
 static void set(struct call *call, size_t key_index, struct levee_bytes value, int64_t expiry)
 {
-    struct place place = call_find(call, key_index);
+    struct place place = find(call, key_index);
     if (expiry == KEPT_EXPIRY)
         expiry = place.entry ? entry_expiry(place.entry) : NO_EXPIRY;
     keyspace_set(call->keyspace, &place, (struct value){value}, expiry);
@@ -94,7 +101,7 @@ static bool apply_delex(struct call *call, struct problem *problem)
 {
     if (call->count != 4)
         return malformed(problem);
-    struct place place = call_find(call, 1);
+    struct place place = find(call, 1);
     keyspace_delete(call->keyspace, &place);
     return true;
 }
@@ -105,7 +112,7 @@ static bool apply_setbit(struct call *call, struct problem *problem)
     if (!read_number(call, 2, &position) || (uint64_t)position / 8 >= ENTRY_MAX_VALUE_SIZE ||
         !is_one_of(call, 3, "0 1") || call->count != 4)
         return malformed(problem);
-    struct place place = call_find(call, 1);
+    struct place place = find(call, 1);
     struct levee_bytes old = place.entry ? entry_value(place.entry).bytes : (struct levee_bytes){0};
     size_t offset = (size_t)position / 8;
     unsigned mask = 0x80U >> position % 8;

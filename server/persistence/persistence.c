@@ -111,6 +111,8 @@ void persistence_tick(struct persistence *persistence)
     if (persistence->service->loading)
         return;
     persistence_settle(persistence);
+    /* The buffer also gains room when its limit rises. */
+    persistence->entries_seen = UINT64_MAX;
     aof_tick(&persistence->aof);
     begin_if(jobs, &persistence->rewrite.job, aof_rewrite_is_due(&persistence->rewrite));
     begin_if(jobs, &persistence->dump.job, dump_is_due(&persistence->dump));

@@ -3,7 +3,7 @@ import resource
 
 import pytest
 
-from kit import MIB, RELEASE, SANITIZED, Disk, Server, free_port, run
+from kit import BUILD, MIB, RELEASE, SANITIZED, Disk, Server, free_port, run
 
 CPU_SECONDS = 600
 
@@ -30,13 +30,14 @@ def launch(folder):
 @pytest.fixture
 def start(launch):
     """Starts Levee: sanitized, or else the release build under a cap on memory and CPU time."""
-    def start(*flags, cap_mib=None, limits=None, **options):
-        port = free_port()
+    def start(*flags, cap_mib=None, limits=None, port=None, ready=True, **options):
+        port = port or free_port()
         program = (RELEASE if cap_mib else SANITIZED) / "levee-server"
         caps = {resource.RLIMIT_AS: cap_mib * MIB} if cap_mib else {}
         limits = caps | {resource.RLIMIT_CPU: CPU_SECONDS} | (limits or {})
         command = [program, "--port", port, "--save", "", *flags]
-        return launch(command, port, limits=limits, **options).wait_until_ready()
+        server = launch(command, port, limits=limits, **options)
+        return server.wait_until_ready() if ready else server
 
     return start
 
@@ -49,6 +50,20 @@ def start_redis(launch):
         return launch(command, port, **options).wait_until_ready()
 
     return start_redis
+
+
+@pytest.fixture
+def start_peer(launch):
+    """Starts a server that tools/peers has installed, such as "valkey-9.1"."""
+    def start_peer(name, *flags):
+        program = BUILD / "peers" / name / "bin" / f"{name.split('-')[0]}-server"
+        if not program.exists():
+            pytest.skip(f"{name} is not installed; tools/peers does that")
+        port = free_port()
+        command = [program, "--port", port, "--bind", "127.0.0.1", "--save", "", *flags]
+        return launch(command, port).wait_until_ready()
+
+    return start_peer
 
 
 @pytest.fixture

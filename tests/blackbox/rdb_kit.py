@@ -1,5 +1,7 @@
 """Builds snapshots byte by byte, for what Debian's Redis cannot be made to write."""
 
+from kit import wait_until
+
 END = b"\xff"
 
 
@@ -20,9 +22,15 @@ def pair(key, value=b"v", kind=0):
     return bytes([kind]) + string(key) + string(value)
 
 
-def snapshot(*records, version=10):
-    body = b"REDIS%04d" % version + b"".join(records) + END
+def snapshot(*records, magic=b"REDIS", version=10):
+    body = magic + b"%0*d" % (9 - len(magic), version) + b"".join(records) + END
     return body + crc64(body).to_bytes(8, "little")
+
+
+def save_in_background(client):
+    assert client("BGSAVE") == "Background saving started"
+    wait_until(lambda: client.info()["rdb_bgsave_in_progress"] == 0)
+    return client.info()["rdb_last_bgsave_status"]
 
 
 def fill_with_variety(client):

@@ -6,8 +6,11 @@ import random
 import threading
 import time
 
+from kit import wait_until
+
 CRASHES = int(os.environ.get("CRASHES", 20))
 WRITERS = 3
+DRAFT = "appendonlydir/temp-appendonly.aof.incr"
 
 
 def write_until_cut_off(client, name, acknowledged):
@@ -19,9 +22,10 @@ def write_until_cut_off(client, name, acknowledged):
             acknowledged[name] = replies[-1][0]
 
 
-def test_no_acknowledged_write_is_lost_and_no_transaction_is_halved(start):
+def test_no_acknowledged_write_is_lost_and_no_transaction_is_halved(start, folder):
     generator = random.Random(1)
     acknowledged = dict.fromkeys(range(WRITERS), 0)
+    cut_rewrites = 0
     for crash in range(CRASHES + 1):
         server = start("--appendonly", "yes", "--appendfsync", "always", "--save", "1 1",
                        "--auto-aof-rewrite-min-size", "1mb", cap_mib=1024)
@@ -41,9 +45,15 @@ def test_no_acknowledged_write_is_lost_and_no_transaction_is_halved(start):
         for _ in range(generator.randint(1, 3)):
             client(generator.choice(["BGREWRITEAOF", "BGSAVE", "PING"]))
             time.sleep(generator.random() ** 2 / 5)
+        if crash % 2:
+            wait_until(lambda: "started" in client("BGREWRITEAOF"))
+            time.sleep(generator.random() ** 3 / 50)
         server.process.kill()
         for thread in threads:
             thread.join()
         server.kill()
+        cut_rewrites += (folder / DRAFT).exists()
+    print(f"{cut_rewrites} of {CRASHES + 1} kills came during a rewrite")
+    assert cut_rewrites > CRASHES // 10
     assert min(acknowledged.values()) > CRASHES
     assert start().connect()("DBSIZE") >= 50_000

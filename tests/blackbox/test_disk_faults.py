@@ -1,12 +1,13 @@
 """A disk that fails, by way of tests/failing_disk.c."""
 
 import itertools
+import random
 import shutil
 
 import pytest
 
 from kit import ALWAYS, SANITIZED, Error, free_port, is_refusal, wait_until
-from rdb_kit import write_with_every_command
+from rdb_kit import save_in_background, write_with_every_command
 
 
 @pytest.mark.parametrize("calls", ["w", "s", "wt", "st"])
@@ -71,19 +72,22 @@ def test_failing_snapshots_refuse_writes_and_a_stop_until_one_succeeds(start, di
     wait_until(lambda: client("SET", "c", 1) == "OK")
 
 
+@pytest.mark.parametrize("save", [lambda client: client("SAVE") == "OK",
+                                  lambda client: save_in_background(client) == "ok"])
 @pytest.mark.parametrize("call", "wsr")
-def test_a_failure_at_any_step_of_a_snapshot_leaves_a_whole_one(start, disk, folder, call):
+def test_a_failure_at_any_step_of_a_snapshot_leaves_a_whole_one(start, disk, folder, call, save):
     client = start(env=disk.env).connect()
-    client.fill(20_000)
+    client.fill(20_000, "key:", "v" * 10)
+    client("SET", "large", random.Random(1).randbytes(700_000))
     client("SAVE")
     for step in itertools.count():
         disk.fail(call, step, 1)
-        reply = client("SAVE")
+        saved = save(client)
         if not disk.mend():
             break
-        assert isinstance(reply, Error) and [path.name for path in folder.iterdir()] == ["dump.rdb"]
-        assert start().connect()("DBSIZE") == 20_000
-    assert step > 0 and reply == "OK"
+        assert not saved and [path.name for path in folder.iterdir()] == ["dump.rdb"]
+        assert start().connect()("DBSIZE") == 20_001
+    assert step > 0 and saved
 
 
 @pytest.mark.parametrize("call", "wsr")

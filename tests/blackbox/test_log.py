@@ -7,23 +7,8 @@ import time
 import pytest
 
 from kit import KIB, ROOT, encode, output, wait_until
+from log_kit import INCREMENT, LOG, MANIFEST, await_rewrite, lay_out
 from rdb_kit import fill_with_variety, write_with_every_command
-
-LOG = ["--appendonly", "yes"]
-MANIFEST = "appendonlydir/appendonly.aof.manifest"
-INCREMENT = "appendonlydir/appendonly.aof.1.incr.aof"
-
-
-def await_rewrite(client):
-    wait_until(lambda: not (client.info()["aof_rewrite_in_progress"] or
-                            client.info()["aof_rewrite_scheduled"]))
-    assert client.info()["aof_last_bgrewrite_status"] == "ok"
-
-
-def lay_out(folder, increment):
-    (folder / "appendonlydir").mkdir(exist_ok=True)
-    (folder / MANIFEST).write_text("file appendonly.aof.1.incr.aof seq 1 type i\n")
-    (folder / INCREMENT).write_bytes(increment)
 
 
 @pytest.mark.parametrize("policy", ["always", "everysec", "no"])
@@ -129,7 +114,7 @@ SETS = b"".join(encode("SET", i, "x" * 10) for i in range(9))
 @pytest.mark.parametrize("log, cause", [
     (SETS.replace(b"*3", b"?3", 1), "offset 0"), (SETS[:74] + b"junk\r\n" + SETS[74:], "offset 74"),
     (SETS[:74] + bytes(9) + SETS[83:], "offset 74"), (SETS.replace(b"$10", b"$11", 1), "offset 0"),
-    (SETS.replace(b"$10", b"$999", 1), "runs over"), (encode("HSET", "h", 1, 2) + SETS, "'HSET'"),
+    (encode("SETBIT", "k", -1, 1) + SETS, "'SETBIT'"), (encode("HSET", "h", 1, 2) + SETS, "'HSET'"),
     (encode("SELECT", 99) + SETS, "out of range"), (encode("SHUTDOWN") + SETS, "'SHUTDOWN'"),
 ], ids=range(8))
 def test_damage_in_the_middle_stops_the_start(refusal, folder, log, cause):
@@ -161,13 +146,6 @@ def test_turning_the_log_on_at_start_keeps_the_snapshot(start, folder):
     start(*LOG).kill()
     (folder / "dump.rdb").unlink()
     assert start(*LOG).connect()("GET", "old") == b"1"
-
-
-def test_the_single_file_of_older_versions_is_taken_over(start, folder):
-    (folder / "appendonly.aof").write_bytes(SETS)
-    start(*LOG).kill()
-    (folder / "appendonly.aof").unlink()
-    assert start(*LOG).connect()("DBSIZE") == 9
 
 
 def test_the_log_can_be_turned_on_and_off_while_serving(start):

@@ -7,15 +7,9 @@ import time
 import pytest
 
 from kit import KIB, output, wait_until
-from rdb_kit import fill_with_variety, pair, snapshot, string
+from rdb_kit import fill_with_variety, pair, save_in_background, snapshot, string
 
 SCHEDULE = ["--save", "3600 1"]
-
-
-def save_in_background(client):
-    assert client("BGSAVE") == "Background saving started"
-    wait_until(lambda: client.info()["rdb_bgsave_in_progress"] == 0)
-    return client.info()["rdb_last_bgsave_status"]
 
 
 @pytest.mark.parametrize("flags, ending, kept", [
@@ -68,26 +62,41 @@ def test_a_snapshot_says_nothing_of_the_hash_function(start, folder):
     assert files[0] == files[1] != b""
 
 
-@pytest.mark.parametrize("version", [9, 10, 11, 12])
-def test_records_of_other_versions_are_read(start, folder, version):
+@pytest.mark.parametrize("magic, version", [
+    *((b"REDIS", version) for version in (9, 10, 11, 12, 13, 14, 99)), (b"VALKEY", 80),
+    (b"VALKEY", 99)])
+def test_records_of_other_versions_are_read(start, folder, magic, version):
     (folder / "dump.rdb").write_bytes(snapshot(
         b"\xfa" + string(b"new-field") + string(b"x"), b"\xfe\x00\xfb\x81" + b"\x7f" * 8 + b"\x00",
-        b"\xf4\x01\x02\x00" if version == 12 else b"",
+        b"\xf4\x01\x02\x00" if version >= 12 else b"",
         b"\xfd" + (2_140_000_000).to_bytes(4, "little"), pair(b"seconds"),
         b"\xfc" + (1000).to_bytes(8, "little"), pair(b"expired"),
-        b"\xf8\x05", pair(b"idle"), b"\xf9\x07", pair(b"frequent"), version=version))
+        b"\xf8\x05", pair(b"idle"), b"\xf9\x07", pair(b"frequent"), magic=magic, version=version))
     client = start().connect()
     assert client.contents() == {(0, b"seconds"): (b"v", 2_140_000_000_000),
                                  (0, b"idle"): (b"v", -1), (0, b"frequent"): (b"v", -1)}
     assert client.info()["rdb_last_load_keys_expired"] == 1
 
 
+def test_a_false_size_hint_takes_no_memory(start, folder):
+    keys = b"".join(pair(b"%d" % i) for i in range(1000))
+    hint = b"\xfb\x80" + (2**29).to_bytes(4, "big") + b"\x00"
+    (folder / "dump.rdb").write_bytes(snapshot(*(b"\xfe%c" % n + hint + keys for n in range(16))))
+    client = start().connect()
+    assert client("DBSIZE") == 1000 and client.info()["used_memory_peak"] < 2048 * KIB
+
+
 GOOD = snapshot(pair(b"key", b"value"))
 
 
 @pytest.mark.parametrize("contents, cause", [
-    (b"", "offset 0"), (b"hello, world", "offset 0"), (snapshot(version=13), "version is 13"),
-    (b"VALKEY080" + GOOD[9:], "too new"), (GOOD[:-12], "offset 9"), (GOOD[:-1], "ends too soon"),
+    (b"", "offset 0"), (b"hello, world", "offset 0"), (snapshot(version=0), "offset 0"),
+    (snapshot(pair(b"a"), b"\x63", version=99), "opcode 99 at offset 14 is not understood"),
+    (snapshot(b"\xf7\x81" + (0x0420c41461c8 << 16).to_bytes(8, "big")), "of type 'BCDEFGHIA'"),
+    (snapshot(b"\xf3\x01abcd\x02\x07\x00", pair(b"k"), version=13), "key 'k' (database 0, o"),
+    (snapshot(b"\xf3", magic=b"VALKEY", version=80), "slot import"),
+    (GOOD + b"f" * 39, "bytes follow"), (GOOD + b"f" * 39 + b"!", "bytes follow"),
+    (GOOD[:-12], "offset 9"), (GOOD[:-1], "ends too soon"),
     (GOOD.replace(b"value", b"valve"), "checksum"), (GOOD + b"x", "bytes follow"),
     (snapshot(pair(b"a\n\x1bb", kind=16)), "key 'a\\x0a\\x1bb' (database 0, offset 9) is a hash"),
     (snapshot(pair(b"a"), pair(b"a")), "twice"), (snapshot(b"\xfe\x10"), "--databases"),
@@ -95,7 +104,7 @@ GOOD = snapshot(pair(b"key", b"value"))
     (snapshot(b"\x00\x01k\x81" + b"\x7f" * 8), "ends too soon"),
     (snapshot(b"\x00\x01k\xc3\x02\x80\x7f\xff\xff\xff\x00a"), "impossible length"),
     (snapshot(b"\x00\x01k\xc3\x02\x09\xe0\xff"), "compressed string"),
-], ids=range(16))
+], ids=range(21))
 @pytest.mark.parametrize("appendonly", ["no", "yes"])
 def test_an_unreadable_file_stops_the_start_and_is_untouched(refusal, folder, contents, cause,
                                                              appendonly):

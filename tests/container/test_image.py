@@ -2,13 +2,14 @@
 the host's loopback, or have no network."""
 
 import json
+import os
 import re
 import shutil
 import uuid
 
 import pytest
 
-from kit import BUILD, MIB, ROOT, Client, free_port, is_listening, output, run, wait_until
+from kit import BUILD, MIB, ROOT, Client, encode, free_port, is_listening, output, run, wait_until
 
 HAS_DOCKER = shutil.which("docker") and run("docker", "info").returncode == 0
 ENGINE = ["docker"] if HAS_DOCKER else ["podman", "--runtime", "runc"]
@@ -82,11 +83,11 @@ class Container:
 def start(image):
     containers = []
 
-    def start(*options, arguments=()):
+    def start(*options, arguments=(), until="Ready to accept"):
         container = Container(options, arguments)
         containers.append(container)
         output(*container.command)
-        wait_until(lambda: "Ready to accept" in container.log() or not container.state()["Running"])
+        wait_until(lambda: until in container.log() or not container.state()["Running"])
         assert container.state()["Running"], run(*ENGINE, "logs", container.name).stderr
         return container
 
@@ -128,6 +129,17 @@ def test_a_config_file_and_a_password_file_are_followed_by_the_health_check(star
     assert "does not answer" in container.execute("levee-health").stdout
 
 
+def test_the_health_check_fails_while_data_loads_behind_a_password(start, tmp_path):
+    slow = encode("COPY", "a", "b", "REPLACE") + encode("APPEND", "b", "x")
+    (tmp_path / "appendonly.aof").write_bytes(encode("SETRANGE", "a", 50 * MIB, "x") + slow * 9999)
+    tmp_path.chmod(0o777)
+    container = start("-e", "LEVEE_REQUIREPASS=pw", "-v", f"{tmp_path}:/data",
+                      arguments=["--appendonly", "yes"], until="Loading")
+    assert "still loading" in container.execute("levee-health").stdout
+    output(*ENGINE, "stop", container.name)
+    assert container.state()["ExitCode"] == 0
+
+
 def test_keys_survive_on_a_volume(start):
     volume = f"levee-test-{uuid.uuid4()}"
     try:
@@ -154,11 +166,28 @@ def test_a_flood_is_beaten_inside_the_container(start):
 @pytest.mark.parametrize("flags", [[], ["--appendonly", "yes"]])
 def test_filling_a_small_container_gets_errors_and_no_kill(start, flags):
     container = start("--memory", "128m", "--memory-swap", "128m", arguments=flags)
-    assert re.search(f"maxmemory is set to .* limit of {128 * MIB}", container.log())
+    assert re.search(f"maxmemory is set to .* 75% .* limit of {128 * MIB}", container.log())
     client = Client(("127.0.0.1", container.port))
     for turn in range(200):
         replies = client.pipeline(("SET", f"{turn}:{i}", bytes(1000)) for i in range(1000))
     assert all(reply.startswith("OOM") for reply in replies) and client("GET", "0:0") == bytes(1000)
+    client.close()
+    output(*ENGINE, "stop", container.name)
+    assert container.state()["ExitCode"] == 0
+
+
+@pytest.mark.parametrize("save", ["BGSAVE", "BGREWRITEAOF"])
+def test_a_full_cache_saves_under_writes_in_a_small_container(start, save):
+    container = start("--memory", "96m", "--memory-swap", "96m",
+                      arguments=["--maxmemory-policy", "allkeys-lru", "--appendonly", "yes",
+                                 "--auto-aof-rewrite-percentage", "0"])
+    client = Client(("127.0.0.1", container.port))
+    for turn in range(250):
+        if turn >= 100:
+            client(save)
+        client.fill(1000, f"{turn % 90}:", os.urandom(1000))
+    info = client.info()
+    assert info["evicted_keys"] > 0 and info["rdb_saves"] + info["aof_rewrites"] > 1
     client.close()
     output(*ENGINE, "stop", container.name)
     assert container.state()["ExitCode"] == 0

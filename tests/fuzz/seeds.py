@@ -39,8 +39,14 @@ def seeds(generator):
                          b"\xf8\x01\xf9\x01\x00\xc1\x01\x02\xc3\x05\x20\x00a\xe0\x16\x00")
     unchecked = unchecked[:-8] + bytes(8)
     yield "snapshot", unchecked
+    yield "snapshot", b"VALKEY080" + unchecked[9:]
+    for record in b"\xf3\x01abcd\x05\x01x\x00", b"\xf7\x01", b"\xf5\x01f", b"\x07\x01k\x01":
+        yield "snapshot", snapshot(record, pair(b"k"), version=14)
     log = b"".join(encode(*command.split()) for command in [
         "SELECT 1", "MULTI", "SET a 1 PXAT 9", "INCR a", "EXEC", "COPY a b DB 2", "SETRANGE b 5 x"])
+    yield "log", b"".join(encode(*command.split()) for command in [
+        "MSETEX 2 a 1 b 2 PXAT 9", "SET a 2 IFNE 3 KEEPTTL", "SETBIT a 77 1", "DELEX a IFDNE 1",
+        "SCRIPT LOAD x", "RESTORE c 5 \0\1v0123456789 ABSTTL"])
     for data in log, unchecked + b"#TS:1\r\n" + log, b"file a seq 1 type b\nfile b seq 2 type i\n":
         yield "log", data
 

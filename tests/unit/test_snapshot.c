@@ -166,12 +166,23 @@ static void send_requests(struct trial *trial, struct client *client, struct res
     resp_writer_clear(requests);
 }
 
+static void connect_peer(struct trial *trial, struct client *client)
+{
+    client_init(client, &trial->sandbox->service.clients, 0);
+    client_join(client);
+}
+
 static void serve(struct trial *trial, struct client *client)
 {
     struct resp_writer requests;
     resp_writer_init(&requests, &trial->restarted->service.scratch_memory);
     read_replies(client, &trial->replies);
-    assert_true(client->state < CLIENT_CLOSING);
+    /* There may be no memory to revise its replies with, after the disk has failed. */
+    if (client->state >= CLIENT_CLOSING) {
+        assert_null(trial->twin);
+        client_destroy(client);
+        connect_peer(trial, client);
+    }
     if (client_is_waiting(client))
         return;
     if (client->state == CLIENT_HAS_WORK) {
@@ -365,10 +376,8 @@ static void run_trial(uint64_t number, struct coverage *coverage)
     service_apply_settings(service);
     if (logs)
         commit_open(service, (struct feed_reader){append, failure, &trial});
-    for (size_t i = 0; i < PEERS; i++) {
-        client_init(&trial.peers[i], &service->clients, 0);
-        client_join(&trial.peers[i]);
-    }
+    for (size_t i = 0; i < PEERS; i++)
+        connect_peer(&trial, &trial.peers[i]);
     for (size_t i = 0; i < SNAPSHOTS; i++) {
         fill(&trial);
         take_snapshot(&trial);

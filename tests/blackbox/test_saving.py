@@ -1,0 +1,190 @@
+"""Saves and rewrites in the background, on a disk that takes nothing until the test says so."""
+
+import contextlib
+import os
+import random
+import select
+import threading
+from pathlib import Path
+
+import pytest
+
+from kit import KIB, MIB, encode, output, wait_until
+from log_kit import LOG, await_rewrite
+from rdb_kit import write_with_every_command
+
+KEYS = 20_000
+OLD = "o" * 500
+NEW = "n" * 500
+
+
+def has_reply(client):
+    return bool(select.select([client.socket], [], [], 0)[0])
+
+
+def send_until_cut_off(client, requests):
+    with contextlib.suppress(OSError):
+        client.send(requests)
+
+
+def stall(server, disk, command="BGSAVE"):
+    """Returns a client for reads, and one whose writes wait, with nothing read of its replies."""
+    reader, writer = server.connect(), server.connect()
+    disk.fail("h")
+    assert "started" in reader(command)
+    requests = b"".join(encode("SET", f"key:{i}", NEW) for i in range(KEYS))
+    threading.Thread(target=send_until_cut_off, args=[writer, requests], daemon=True).start()
+    wait_until(lambda: reader.info()["snapshot_waiting_clients"] == 1)
+    return reader, writer
+
+
+def finish(disk, reader, writer):
+    disk.mend()
+    assert {writer.read() for _ in range(KEYS)} == {"OK"}
+    wait_until(lambda: reader.info()["mem_snapshot"] == 0)
+
+
+@pytest.fixture
+def filled(start, disk):
+    def filled(*flags, **options):
+        server = start("--rdbcompression", "no", *flags, env=disk.env, **options)
+        server.connect().fill(KEYS, "key:", OLD)
+        return server
+
+    return filled
+
+
+def test_writers_wait_for_the_disk_while_readers_do_not(filled, start_redis, disk, folder):
+    server = filled()
+    reader, writer = stall(server, disk)
+    assert reader("GET", "key:0") == NEW.encode() and reader("GET", "key:12000") == OLD.encode()
+    assert reader("SET", "fresh", 1) == "OK" and len(reader("KEYS", "*")) == KEYS + 1
+    info = reader.info()
+    assert 0 < info["current_save_keys_processed"] < info["current_save_keys_total"] == KEYS
+    assert 3 * MIB <= info["mem_snapshot"] < 6 * MIB
+    assert Path(f"/proc/{server.process.pid}/task/{server.process.pid}/children").read_text() == ""
+    finish(disk, reader, writer)
+    info = reader.info()
+    assert info["snapshot_waits"] > 0 and info["snapshot_wait_usec"] > 0
+    assert info["snapshot_waiting_clients"] == 0 and info["rdb_last_bgsave_status"] == "ok"
+    assert "RDB looks OK" in output("redis-check-rdb", folder / "dump.rdb")
+    assert start_redis().connect().contents() == {(0, b"key:%d" % i): (OLD.encode(), -1)
+                                                  for i in range(KEYS)}
+
+
+def test_a_larger_buffer_lets_waiting_writers_go_on(filled, disk):
+    reader, writer = stall(filled(), disk)
+    assert reader("CONFIG", "SET", "snapshot-buffer-limit", "32mb") == "OK"
+    assert {writer.read() for _ in range(KEYS)} == {"OK"}
+    assert reader.info()["rdb_bgsave_in_progress"] == 1
+    disk.mend()
+
+
+def test_a_key_that_falls_due_is_hidden_from_readers_and_saved(filled, start, disk):
+    server = filled()
+    client = server.connect()
+    client("SET", "key:12000", OLD, "PX", 1500)
+    reader, writer = stall(server, disk)
+    wait_until(lambda: reader("GET", "key:12000") is None)
+    assert reader.transact([("EXISTS", "key:12000"), ("TTL", "key:12000")]) == [0, -2]
+    finish(disk, reader, writer)
+    assert start().connect().info()["rdb_last_load_keys_expired"] == 1
+
+
+def test_a_waiting_client_is_not_idle_and_may_leave(filled, disk):
+    server = filled()
+    reader, writer = stall(server, disk)
+    leaver = server.connect()
+    leaver.send(encode("DEL", "key:12000"))
+    wait_until(lambda: reader.info()["snapshot_waiting_clients"] == 2)
+    idler = server.connect()
+    reader("CONFIG", "SET", "timeout", 1)
+    wait_until(lambda: reader("PING") and has_reply(idler))
+    assert reader.info()["snapshot_waiting_clients"] == 2
+    assert reader("CLIENT", "KILL", "127.0.0.1:%d" % leaver.socket.getsockname()[1]) == "OK"
+    reader("CONFIG", "SET", "timeout", 0)
+    assert reader.info()["snapshot_waiting_clients"] == 1
+    finish(disk, reader, writer)
+
+
+@pytest.mark.parametrize("flags", [[], LOG])
+def test_a_request_that_needs_more_than_the_buffer_runs_whole_and_once(filled, disk, flags):
+    server = filled(*flags)
+    reader, writer = server.connect(), server.connect()
+    disk.fail("h")
+    reader("BGSAVE")
+    keys = [f"key:{i}" for i in range(KEYS)]
+    writer.send(encode("MULTI") + encode("INCR", "runs") + encode("DEL", *keys) + encode("EXEC"))
+    wait_until(lambda: reader.info()["snapshot_waiting_clients"] == 1)
+    assert reader("DBSIZE") == KEYS
+    disk.mend()
+    assert [writer.read() for _ in range(4)][-1] == [1, KEYS]
+
+
+@pytest.mark.parametrize("policy", ["noeviction", "allkeys-lru"])
+@pytest.mark.parametrize("size", [500, 3 * MIB])
+def test_a_save_stays_within_the_memory_limit(start, disk, policy, size):
+    server = start("--maxmemory", "64mb", "--maxmemory-policy", policy, env=disk.env, cap_mib=1024)
+    reader, writer = server.connect(), server.connect()
+    count = 50 * MIB // size
+    reader.fill(count, "key:", os.urandom(size))
+    disk.fail("h")
+    reader("BGSAVE")
+    value = os.urandom(size)
+    for i in range(count):
+        writer.send(encode("SET", f"key:{i}", value))
+        while not has_reply(writer) and reader.info("persistence")["snapshot_waits"] == 0:
+            continue
+        if not has_reply(writer):
+            break
+        assert writer.read() == "OK"
+    assert i < count // 2 and reader.info()["used_memory"] <= 64 * MIB
+    assert reader("STRLEN", "key:0") == size and reader.info()["evicted_keys"] == 0
+    disk.mend()
+    assert writer.read() == "OK" and server.memory("VmHWM") < 1.2 * 64 * MIB
+
+
+def test_a_failing_disk_lets_waiting_writers_go(filled, disk, folder):
+    reader, writer = stall(filled(), disk)
+    disk.fail("w")
+    assert {writer.read() for _ in range(KEYS)} == {"OK"}
+    wait_until(lambda: reader.info()["rdb_last_bgsave_status"] == "err")
+    assert list(folder.iterdir()) == []
+
+
+def test_a_stop_during_a_save_keeps_what_was_acknowledged(filled, start, disk):
+    server = filled("--save", "3600 1")
+    reader, _ = stall(server, disk)
+    reader("SET", "last", 1)
+    server.process.terminate()
+    disk.mend()
+    server.stop()
+    assert start().connect()("MGET", "last", "key:0") == [b"1", NEW.encode()]
+
+
+@pytest.mark.parametrize("ends", [False, True])
+def test_writes_during_a_rewrite_are_in_the_old_log_and_in_the_new(filled, start, start_redis,
+                                                                   disk, ends):
+    server = filled(*LOG)
+    client = server.connect()
+    disk.fail("h")
+    client("BGREWRITEAOF")
+    write_with_every_command(client)
+    expected = client.contents()
+    if ends:
+        disk.mend()
+        await_rewrite(client)
+    server.kill()
+    for begin in start_redis, start:
+        server = begin(*LOG)
+        assert server.connect().contents() == expected
+        server.stop()
+
+
+def test_values_that_compress_are_found_among_those_that_do_not(start, folder):
+    client = start().connect()
+    generator = random.Random(1)
+    client.pipeline(("SET", i, generator.randbytes(KIB) if i < 500 else bytes(KIB))
+                    for i in range(1000))
+    client("SAVE")
+    assert (folder / "dump.rdb").stat().st_size < 600 * KIB

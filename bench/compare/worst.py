@@ -67,6 +67,11 @@ FOR_MEMORY = [
     Case("values of ever other sizes", full_cache,
          lambda: b"".join(sets(40_000_000 // (size + 40), size, f"{size}:")
                           for size in (200, 1000, 14_000, 70_000, 900_000, 8))),
+    Case("the same, with save after save", full_cache,
+         lambda: b"".join((encode("BGSAVE") + sets(4_000_000 // (size + 40), size, f"{size}:{turn}"))
+                          for size in (200, 14_000, 900_000, 8) for turn in range(20)), 4),
+    Case("8 clients SET 20 MB during saves", full_with(20_000_000),
+         lambda: (encode("BGSAVE") + encode("SET", "big", os.urandom(20_000_000))) * 4, 8),
     Case("9,000 clients send half a request", full_cache,
          lambda: encode("SET", "k", bytes(60_000))[:30_000], 9000, False),
 ]
@@ -78,6 +83,10 @@ FOR_TIME = [
     Case("2,000 clients pipeline GETs", full_cache,
          lambda: encode("GET", "old1") * 10_000, 2000, False),
     Case("50,000 COMMAND DOCS", bytes, lambda: encode("COMMAND", "DOCS") * 50_000),
+    Case("FLUSHALL and four SETRANGEs at 512 MB",
+         lambda: encode("CONFIG", "SET", "save", "3600 1") + encode("SAVE"),
+         lambda: encode("FLUSHALL") + b"".join(encode("SETRANGE", i, 512 * MIB - 1, "x")
+                                               for i in range(4))),
     Case("MSET of a million arguments", bytes,
          lambda: encode("MSET", *range(MOST_ARGUMENTS - 1)), 4),
 ]

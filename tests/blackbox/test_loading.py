@@ -5,6 +5,7 @@ import os
 import resource
 import signal
 import subprocess
+import time
 
 import pytest
 
@@ -127,3 +128,14 @@ def test_a_restart_need_not_wait_for_the_old_process_to_be_gone(start, folder, e
                 client("SHUTDOWN")
             last = start(*flags, port=port, cap_mib=2048)
         last.stop()
+
+
+@pytest.mark.parametrize("held", ["port", "files", "unix socket"])
+def test_a_start_waits_a_moment_for_what_another_server_still_holds(start, folder, held):
+    port = free_port()
+    flags = {"port": [], "files": LOG, "unix socket": ["--unixsocket", folder / "socket"]}[held]
+    old = start(*flags, port=port, cap_mib=512)
+    new = start(*flags, port=port if held == "port" else None, cap_mib=512, ready=False)
+    time.sleep(0.2)
+    old.stop()
+    assert new.wait_until_ready().connect()("PING") == "PONG"

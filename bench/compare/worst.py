@@ -68,7 +68,7 @@ FOR_MEMORY = [
          lambda: b"".join(sets(40_000_000 // (size + 40), size, f"{size}:")
                           for size in (200, 1000, 14_000, 70_000, 900_000, 8))),
     Case("the same, with save after save", full_cache,
-         lambda: b"".join((encode("BGSAVE") + sets(4_000_000 // (size + 40), size, f"{size}:{turn}"))
+         lambda: b"".join(encode("BGSAVE") + sets(4_000_000 // (size + 40), size, f"{size}:{turn}")
                           for size in (200, 14_000, 900_000, 8) for turn in range(20)), 4),
     Case("8 clients SET 20 MB during saves", full_with(20_000_000),
          lambda: (encode("BGSAVE") + encode("SET", "big", os.urandom(20_000_000))) * 4, 8),

@@ -92,7 +92,7 @@ def write(server: Server, requests: Iterator[bytes], is_over: Callable[[], bool]
                 if is_over():
                     break
                 next_look = time.monotonic() + 0.01
-        return received // len(OK)
+    return received // len(OK)
 
 
 def memory_with_children(server: Server) -> int:

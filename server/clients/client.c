@@ -129,6 +129,7 @@ void client_clear_input(struct client *client)
 {
     struct clients *clients = client->clients;
     struct input *input = &client->input;
+    client_count_waiting_input(client, 0, 0);
     if (input->shared)
         blob_release(clients->memory, input_blob(input), MEMORY_LENT);
     else if (input->data)
@@ -151,9 +152,19 @@ void client_end_transaction(struct client *client)
     *transaction = (struct transaction){.queue = transaction->queue};
 }
 
+void client_count_waiting_input(struct client *client, size_t input_bytes, size_t large_bytes)
+{
+    struct waiting *waiting = &client->waiting;
+    client->clients->memory->budget.waiting_input += input_bytes - waiting->input_bytes;
+    client->clients->large_waiting_input += large_bytes - waiting->large_bytes;
+    waiting->input_bytes = input_bytes;
+    waiting->large_bytes = large_bytes;
+}
+
 void client_end_waiting(struct client *client)
 {
     struct clients *clients = client->clients;
+    client_count_waiting_input(client, 0, 0);
     if (list_is_empty(&client->waiting.node))
         return;
     list_remove(&client->waiting.node);

@@ -41,6 +41,7 @@ struct clients {
     struct list pending; /* those that have replies to send, or must be closed */
     struct list waiting; /* see waiting.h */
     size_t waiting_count;
+    size_t large_waiting_input;
     size_t count;
     size_t capacity; /* the most that the limit on open files allows */
     uint64_t last_id;
@@ -106,6 +107,8 @@ struct waiting {
     struct list node;
     uint64_t awaited_entries; /* to have been written */
     int64_t since_us;
+    size_t input_bytes; /* its part of the budget's `waiting_input` */
+    size_t large_bytes; /* and of the clients' `large_waiting_input` */
 };
 
 struct client {
@@ -173,6 +176,9 @@ void client_end_transaction(struct client *client);
 
 /* Ends a KEYS that is under way, if there is one. */
 void client_end_listing(struct client *client);
+
+/* Sets what it counts for in the two sums of waiting.h. */
+void client_count_waiting_input(struct client *client, size_t input_bytes, size_t large_bytes);
 
 /* Takes it out of the line in waiting.h, if it is there. */
 void client_end_waiting(struct client *client);

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "clients/limits.h"
+#include "clients/waiting.h"
 
 enum {
     /* A buffer may be this many times what has arrived, if the request says it needs that. So a
@@ -177,6 +178,8 @@ bool input_prepare(struct client *client, bool tight)
         if (need.bytes == 0)
             return close_for(client, "OOM no memory for this connection's input");
         enum room room = clients_make_room(client, &need);
+        if (room == ROOM_STALLED)
+            waiting_join_for_input(client);
         if (room != ROOM_MADE)
             return room == ROOM_NONE && refuse_for_memory(client);
     }

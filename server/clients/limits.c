@@ -1,5 +1,7 @@
 #include "clients/limits.h"
 
+#include "keyspace/capture.h"
+
 enum {
     /* Buffers that take less than this share of the overdraft are not what is wrong. */
     BLAMELESS_SHARE = 4,
@@ -101,6 +103,8 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
                 wanted <= budget_overdraft(budget) / BLAMELESS_SHARE)
                 return room;
         }
+        if (asker && clients_limit_is_rising(clients) && capture_holds_flushed(clients->keyspace))
+            return ROOM_STALLED;
         if (clients->leaving_bytes[STANDING_MEMBER] + clients->keyspace->ended_watch_bytes >=
                 size_max(excess, 1) ||
             (asker && (clients->looks > TURN_LOOKS || clients_limit_is_rising(clients))))

@@ -5,6 +5,8 @@ enum {
      * large values; and for the whole snapshot. */
     PATIENT_AFTER = 2,
     RESIGNED_AFTER = 4,
+    /* Of the overdraft. */
+    MUCH_INPUT_SHARE = 16,
 };
 
 void waiting_join(struct client *client, bool undone)
@@ -13,6 +15,7 @@ void waiting_join(struct client *client, bool undone)
     struct waiting *waiting = &client->waiting;
     if (client->state >= CLIENT_CLOSING)
         return;
+    client_end_waiting(client);
     client->stalls += undone;
     waiting->awaited_entries =
         client->stalls < PATIENT_AFTER ? 0 : clients->keyspace->entries_taken;
@@ -22,6 +25,28 @@ void waiting_join(struct client *client, bool undone)
     list_append(&clients->waiting, &waiting->node);
     clients->waiting_count++;
     clients->snapshot_waits++;
+}
+
+void waiting_join_for_input(struct client *client)
+{
+    client->state = CLIENT_HAS_WORK;
+    waiting_join(client, false);
+    waiting_count_input(client, false);
+    client_needs_attention(client);
+}
+
+void waiting_count_input(struct client *client, bool is_writing)
+{
+    size_t held = client_is_waiting(client) ? input_block_size(&client->input) : 0;
+    client_count_waiting_input(
+        client, held, size_excess(is_writing ? client->parser.awaited : held, CLIENT_SMALL_BYTES));
+}
+
+bool waiting_holds_much(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    return clients->waiting_count > 0 && clients->keyspace->capture && budget->limits.memory > 0 &&
+           clients->large_waiting_input > budget_overdraft(budget) / MUCH_INPUT_SHARE;
 }
 
 bool waiting_is_over(const struct client *client)

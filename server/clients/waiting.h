@@ -1,5 +1,9 @@
 /* The line of clients whose next request waits for room in a snapshot's buffer. They take no turns,
- * and are served in order as the snapshot is written. */
+ * and are served in order as the snapshot is written.
+ *
+ * Their input stays in memory meanwhile, and must not crowd out the clients that only read. So they
+ * are not read from. Once they hold much, everybody is read from sparingly, and a large write
+ * joins the line before it has arrived. */
 #ifndef CLIENTS_WAITING_H
 #define CLIENTS_WAITING_H
 
@@ -8,6 +12,15 @@
 /* Puts it last in line. A request that has run and been `undone` waits longer each time, and in the
  * end for the whole snapshot, so that a large one is not run again and again. */
 void waiting_join(struct client *client, bool undone);
+
+/* Sends it to the line in the middle of a request, whose rest stays in the socket. */
+void waiting_join_for_input(struct client *client);
+
+/* Call when its input has changed. `is_writing` if a write of its own is on its way. */
+void waiting_count_input(struct client *client, bool is_writing);
+
+/* Whether the line, and the writes that are on their way to it, hold much input. */
+bool waiting_holds_much(const struct clients *clients);
 
 /* Whether it may go on, given room. */
 bool waiting_is_over(const struct client *client);

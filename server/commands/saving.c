@@ -24,7 +24,7 @@ static void begin_or_schedule(struct call *call, struct job_kind *kind, const ch
     struct jobs *jobs = &call->service->persistence->jobs;
     struct problem problem;
     char status[TEXT_NAME_SIZE];
-    bool waits = jobs->running || call->within;
+    bool waits = !jobs_can_begin(jobs) || call->within;
     kind->scheduled = waits;
     snprintf(status, sizeof status, "Background %s %s", name, waits ? "scheduled" : "started");
     if (waits || job_begin(jobs, kind, &problem))

@@ -200,8 +200,8 @@ static void run_randomkey(struct call *call)
         }
         call->work += DELETE_WORK + place.key.size;
         keyspace_expire(keyspace, &place);
-        /* While read-only, keys that are due stay, and waiting would not help. */
-        if (call_is_spent(call) && keyspace_is_read_only(keyspace))
+        /* Keys that are due may have to stay until the disk takes more. */
+        if (call_is_spent(call) && (place.hidden || keyspace_is_read_only(keyspace)))
             break;
         if (call_is_spent(call) && !call_go_on(call))
             return;

@@ -2,6 +2,7 @@
 
 #include "clients/input.h"
 #include "clients/limits.h"
+#include "clients/waiting.h"
 #include "dispatch/commit.h"
 
 enum {
@@ -57,4 +58,17 @@ void announced_judge(struct client *client)
         client->input.excused = size;
         budget->large_requests += size;
     }
+}
+
+void announced_hold_back(struct client *client)
+{
+    bool is_large = client->state == CLIENT_NEEDS_INPUT && client->clients->waiting_count > 0 &&
+                    client->parser.awaited > CLIENT_SMALL_BYTES &&
+                    input_bytes(&client->input).size > 0;
+    const struct verb *verb = is_large ? announced_verb(client) : NULL;
+    bool is_writing = verb && verb->command->flags & WRITES;
+    if (is_writing && client->waiting.large_bytes == 0 && waiting_holds_much(client->clients))
+        waiting_join_for_input(client);
+    else
+        waiting_count_input(client, is_writing);
 }

@@ -195,7 +195,7 @@ static bool awaits_much(const struct client *client)
 
 static void serve(struct client *client, struct resp_string bytes, struct span ahead)
 {
-    if (client->state >= CLIENT_CLOSING)
+    if (client->state >= CLIENT_CLOSING || (bytes.size == 0 && client_is_waiting(client)))
         return;
     bool buffered = has_input(client);
     if (buffered && !input_append(client, bytes))
@@ -215,6 +215,8 @@ static void serve(struct client *client, struct resp_string bytes, struct span a
         announced_judge(client);
     if (rest.size > 0 && client->state < CLIENT_CLOSING)
         input_check_limits(client);
+    if (client->clients->waiting_count > 0 || client->waiting.large_bytes > 0)
+        announced_hold_back(client);
     client_review_standing(client);
     clients_enforce_limits(client->clients);
 }

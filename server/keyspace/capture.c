@@ -107,3 +107,27 @@ bool capture_permits(struct keyspace *keyspace, struct store *store, uint32_t sl
     return intent == CAPTURE_KEEPS_VALUE || !blob || blob->holders[MEMORY_SNAPSHOT] == 0 ||
            blob_keys(blob) > 1 || budget_snapshot_can_keep(budget, blob_footprint(blob));
 }
+
+bool capture_holds_flushed(const struct keyspace *keyspace)
+{
+    LIST_FOR_EACH(node, &keyspace->flushed) {
+        if (CONTAINER_OF(node, struct store, node)->captured)
+            return true;
+    }
+    return false;
+}
+
+void capture_note_flush(struct keyspace *keyspace, const struct store *store)
+{
+    if (store->captured && !capture_holds_flushed(keyspace))
+        keyspace->capture->data_at_flush = budget_data(&keyspace->memory->budget);
+}
+
+bool capture_permits_insert(const struct keyspace *keyspace)
+{
+    const struct budget *budget = &keyspace->memory->budget;
+    return list_is_empty(&keyspace->flushed) ||
+           budget_data(budget) <=
+               keyspace->capture->data_at_flush + budget_snapshot_limit(budget) ||
+           !capture_holds_flushed(keyspace);
+}

@@ -27,6 +27,7 @@ struct capture {
     size_t next_part;
     size_t keys; /* at the start */
     size_t taken;
+    size_t data_at_flush; /* in bytes, when it came to hold a flushed store */
 };
 
 /* Becomes the keyspace's capture; any other must have stopped. `take` must be set, and no change
@@ -49,5 +50,14 @@ enum capture_intent {
 /* Whether the entry in `slot` may change or leave now. The keyspace must have a capture. */
 bool capture_permits(struct keyspace *keyspace, struct store *store, uint32_t slot,
                      enum capture_intent intent);
+
+/* Whether a key may be added now. While flushed keys stay for the snapshot, new ones may take only
+ * the buffer's worth of memory beside them. The keyspace must have a capture. */
+bool capture_permits_insert(const struct keyspace *keyspace);
+
+/* Call before a store is flushed. */
+void capture_note_flush(struct keyspace *keyspace, const struct store *store);
+
+bool capture_holds_flushed(const struct keyspace *keyspace);
 
 #endif

@@ -39,7 +39,7 @@ static inline bool is_held_back(struct keyspace *keyspace, const struct place *p
 {
     return keyspace->capture &&
            (place->entry ? !capture_permits(keyspace, place->database->store, place->slot, intent)
-                         : place->hidden);
+                         : place->hidden || !capture_permits_insert(keyspace));
 }
 
 /* Lets a snapshot take the key's old form, or loses the unit. A unit that is lost already still
@@ -377,6 +377,7 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database)
     struct store *store = database->store;
     if (!store || !can_change(keyspace, 0))
         return;
+    capture_note_flush(keyspace, store);
     levee_table_thaw(store->table);
     rehashing_keep_debt(keyspace, store->table);
     watch_replace_store(database, NULL, WATCH_CHANGED);

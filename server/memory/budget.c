@@ -100,7 +100,8 @@ size_t budget_clients_limit(const struct budget *budget)
     if (limits->clients > 0 || limits->memory == 0)
         return limits->clients > 0 ? limits->clients : DEFAULT_CLIENTS_LIMIT;
     size_t share = size_max(limits->evicts ? limits->memory / 2 : 0, budget_overdraft(budget));
-    size_t left_free = size_excess(limits->memory, budget_usage(budget) - budget_clients(budget));
+    size_t left_free = size_excess(limits->memory + budget_clients(budget),
+                                   budget_usage(budget) + budget_excused_input(budget));
     return size_max(share + budget->large_requests, left_free);
 }
 
@@ -158,12 +159,18 @@ static size_t resident_ceiling(const struct budget *budget, size_t margin)
            size_min(margin + HOLES_64THS * part, RESIDENT_64THS * part);
 }
 
+/* Memory beside the usage, that goes when a snapshot has written more. */
+static size_t awaiting_disk(const struct budget *budget)
+{
+    return size_excess(budget_snapshot(budget), budget->limits.snapshot) +
+           budget_excused_input(budget);
+}
+
 static bool fits(const struct budget *budget, size_t bytes, size_t pages, enum budget_mark mark)
 {
     size_t usage = budget_usage(budget) + bytes;
     size_t mapped = resident(budget) + pages;
-    size_t passing =
-        budget_uncommitted(budget) + size_excess(budget_snapshot(budget), budget->limits.snapshot);
+    size_t passing = budget_uncommitted(budget) + awaiting_disk(budget);
     if (usage + passing > budget->level + budget_overdraft(budget))
         return false;
     if (usage <= budget->level && mapped <= budget->level)
@@ -302,6 +309,10 @@ enum room budget_admit(struct budget *budget, size_t size)
     if (budget_usage(budget) > limit / 2)
         budget_update_reserve(budget);
     size_t usage = budget_usage(budget);
+    /* The buffer may have been filled while the memory was free. Readers need the other half. */
+    if (budget->bytes[MEMORY_SNAPSHOT] > 0 &&
+        size_min(usage, limit) + awaiting_disk(budget) > limit + budget_overdraft(budget) / 2)
+        return ROOM_STALLED;
     if (usage <= limit && !budget->pressed)
         return ROOM_MADE;
     /* While somebody waits for room, writes must not fill what has been made so far. */

@@ -11,7 +11,8 @@
  *     limit + overdraft     buffers, the undo log, the feed and a snapshot
  *
  * A snapshot's buffer has a limit of its own, and is not paid for by eviction: evicting a key that
- * is not yet saved would only move it there. When the buffer is full, whatever needs it waits.
+ * is not yet saved would only move it there. When the buffer is full, whatever needs it waits. So
+ * do writes once a snapshot and the input that waits for it take half of the overdraft.
  *
  * Holes in slabs are bounded along with these, so that resident memory follows the limit. When the
  * limit is lowered, the marks come down only as fast as memory is freed, and writes go on. */
@@ -92,6 +93,7 @@ struct budget {
 
     struct budget_limits limits;
     size_t large_requests; /* on their way to be stored, and allowed beyond the clients' limit */
+    size_t waiting_input;  /* of clients that wait for a snapshot */
     size_t level;          /* the limit, or more while memory is still above a lowered one */
     size_t resident_level;
     size_t lowest_limit; /* that was set since the last checkpoint was taken */
@@ -123,6 +125,13 @@ static inline void budget_transfer(struct budget *budget, enum memory_kind from,
     budget->bytes[to] += bytes;
 }
 
+size_t budget_overdraft(const struct budget *budget);
+
+static inline size_t budget_data(const struct budget *budget)
+{
+    return budget->bytes[MEMORY_PERSISTENT] + budget->bytes[MEMORY_VOLATILE];
+}
+
 /* What the next commit frees. */
 static inline size_t budget_uncommitted(const struct budget *budget)
 {
@@ -139,11 +148,19 @@ static inline size_t budget_snapshot(const struct budget *budget)
     return budget->bytes[MEMORY_SNAPSHOT] + budget->bytes[MEMORY_SAVING];
 }
 
+/* The part of the waiting input that displaces no key, and makes no write fail. */
+static inline size_t budget_excused_input(const struct budget *budget)
+{
+    return budget->waiting_input > 0 ? size_min(budget->waiting_input, budget_overdraft(budget) / 4)
+                                     : 0;
+}
+
 /* The figure that is held to maxmemory. */
 static inline size_t budget_usage(const struct budget *budget)
 {
     return budget->total + budget->reserve + budget->limits.snapshot - budget_snapshot(budget) -
-           budget_uncommitted(budget) - budget->bytes[MEMORY_STRANGERS];
+           budget_uncommitted(budget) - budget->bytes[MEMORY_STRANGERS] -
+           budget_excused_input(budget);
 }
 
 /* Whether memory is still above a limit that was lowered. */
@@ -155,7 +172,6 @@ static inline bool budget_is_descending(const struct budget *budget)
 /* A memory limit needs the reclaimer. */
 void budget_set_limits(struct budget *budget, struct budget_limits limits);
 
-size_t budget_overdraft(const struct budget *budget);
 size_t budget_clients_limit(const struct budget *budget);
 size_t budget_strangers_limit(const struct budget *budget);
 size_t budget_snapshot_limit(const struct budget *budget);

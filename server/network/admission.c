@@ -59,10 +59,24 @@ static void identify(struct connection *connection)
             tcp, 1, (unsigned)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));
 }
 
+/* One that has ended its input may still want its replies, so it goes only to make way. */
+static bool close_abandoned_waiter(struct clients *clients)
+{
+    LIST_FOR_EACH(node, &clients->waiting) {
+        struct connection *connection = CONTAINER_OF(node, struct connection, client.waiting.node);
+        if (connection->input_ended) {
+            client_kill(&connection->client);
+            return true;
+        }
+    }
+    return false;
+}
+
 static const char *objection(const struct client *client)
 {
     const struct settings *settings = client->clients->settings;
-    if (client->clients->count >= (size_t)settings->maxclients)
+    if (client->clients->count >= (size_t)settings->maxclients &&
+        !close_abandoned_waiter(client->clients))
         return "ERR max number of clients reached";
     if (settings->protected_mode && settings->requirepass[0] == '\0' && !client->local)
         return denial;

@@ -4,6 +4,7 @@
 
 #include "clients/input.h"
 #include "clients/limits.h"
+#include "clients/waiting.h"
 #include "dispatch/pipeline.h"
 #include "network/output.h"
 #include "network/watermark.h"
@@ -24,7 +25,7 @@ static struct transfer room_for(const struct client *client, char *shared, bool 
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
     if (room > 0)
         return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
-    if (!tight || client->input.dropping > 0)
+    if ((!tight && !client_is_waiting(client)) || client->input.dropping > 0)
         room = INTAKE_READ_SIZE;
     else
         room = budget_is_behind(&client->clients->memory->budget) ? SPARING_READ_SIZE
@@ -64,6 +65,7 @@ static bool receive(struct connection *connection, const struct transfer *transf
         return true;
     if (input_append(client, *bytes) && input_check_limits(client)) {
         client->active_us = service->steady_us;
+        waiting_count_input(client, false);
         client_needs_attention(client);
     }
     return false;
@@ -108,6 +110,7 @@ static void join_round(struct connection *connection)
     const struct budget *budget = &network->service->memory->budget;
     if (intake->count == 0)
         intake->tight = budget_is_behind(budget) ||
+                        waiting_holds_much(&network->service->clients) ||
                         !budget_fits(budget, &(struct need){sizeof intake->buffers});
     connection->last_turn = network->turn;
     if (input_prepare(&connection->client, intake->tight))
@@ -131,8 +134,11 @@ static void on_readable(uv_stream_t *stream, ssize_t status, const uv_buf_t *buf
 void intake_regulate(struct connection *connection)
 {
     const struct client *client = &connection->client;
-    bool backlog = client->state == CLIENT_HAS_WORK && !connection->sending &&
-                   input_bytes(&client->input).size >= BACKLOG_SIZE;
+    size_t pending = input_bytes(&client->input).size;
+    /* After a short request that waits, reading on shows whether its client has given up. */
+    bool backlog = client_is_waiting(client) ? pending >= TIGHT_READ_SIZE / 2
+                                             : client->state == CLIENT_HAS_WORK &&
+                                                   !connection->sending && pending >= BACKLOG_SIZE;
     bool wanted = !connection->input_ended && !backlog;
     if (wanted && !connection->reading)
         uv_read_start(&connection->socket.stream, on_buffer_needed, on_readable);

@@ -59,9 +59,6 @@ bool job_begin(struct jobs *jobs, struct job_kind *kind, struct problem *problem
 {
     struct service *service = jobs->service;
     kind->scheduled = false;
-    /* Each holds memory, so they must not pile up behind a disk that has stalled. */
-    if (jobs->abandoned > 1)
-        worker_drain(&jobs->worker);
     int error = worker_start(&jobs->worker);
     struct job *job = error ? NULL : memory_allocate(service->memory, MEMORY_SAVING, sizeof *job);
     if (!job) {

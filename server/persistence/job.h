@@ -44,8 +44,14 @@ static inline bool jobs_run(const struct jobs *jobs, const struct job_kind *kind
     return jobs->running && jobs->running->kind == kind;
 }
 
-/* For these two, no commit may be pending. job_begin needs no job to be running, and job_run_now
- * none of its own kind. */
+/* Abandoned jobs hold memory, so they must not pile up behind a disk that has stalled. */
+static inline bool jobs_can_begin(const struct jobs *jobs)
+{
+    return !jobs->running && jobs->abandoned <= 1;
+}
+
+/* For these two, no commit may be pending. job_begin needs jobs_can_begin, and job_run_now no job
+ * of its own kind to be running. */
 bool job_begin(struct jobs *jobs, struct job_kind *kind, struct problem *problem);
 bool job_run_now(struct jobs *jobs, struct job_kind *kind, struct problem *problem);
 

@@ -53,7 +53,7 @@ bool persistence_claim(struct persistence *persistence, const struct settings *s
 static void begin_if(struct jobs *jobs, struct job_kind *kind, bool due)
 {
     struct problem problem;
-    if (due && !jobs->running)
+    if (due && jobs_can_begin(jobs))
         job_begin(jobs, kind, &problem);
 }
 

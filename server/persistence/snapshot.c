@@ -25,6 +25,7 @@ struct chunk {
     size_t size;
     size_t weight; /* with its large values */
     size_t entries;
+    bool holds_values;
     char records[];
 };
 
@@ -62,7 +63,7 @@ static void free_chunk(struct task *task)
     struct chunk *chunk = CONTAINER_OF(task, struct chunk, task);
     struct snapshot *snapshot = chunk->snapshot;
     struct keyspace *keyspace = snapshot->capture.keyspace;
-    for (size_t offset = 0; chunk->weight > chunk->size && offset < chunk->size;) {
+    for (size_t offset = 0; chunk->holds_values && offset < chunk->size;) {
         part_number part;
         blob_release(keyspace->memory, entry_value(next_record(chunk, &offset, &part)).blob,
                      MEMORY_SNAPSHOT);
@@ -86,6 +87,11 @@ static struct chunk *chunk_with_room(struct snapshot *snapshot, size_t size)
     struct chunk *chunk = snapshot->filling;
     if (chunk && size <= chunk->capacity - chunk->size)
         return chunk;
+    /* What it leaves empty takes room in the buffer too. */
+    if (chunk) {
+        chunk->weight += chunk->capacity - chunk->size;
+        snapshot->backlog += chunk->capacity - chunk->size;
+    }
     submit(snapshot);
     size_t capacity = size_max(CHUNK_SIZE - sizeof *chunk, size);
     chunk = memory_allocate(snapshot->capture.keyspace->memory, MEMORY_SNAPSHOT,
@@ -116,6 +122,7 @@ static void take(struct capture *capture, size_t part, const struct entry *entry
     chunk->size += size;
     chunk->weight += weight;
     chunk->entries++;
+    chunk->holds_values |= blob != NULL;
     snapshot->backlog += weight;
     if (chunk->weight >= CHUNK_WEIGHT)
         submit(snapshot);

@@ -35,11 +35,11 @@ void *client_resize(struct client *client, void *block, size_t size, size_t new_
 {
     struct memory *memory = client->clients->memory;
     size_t before = memory->used;
-    bool small = client->buffer_bytes - size + new_size <= CLIENT_SMALL_BYTES;
+    bool waived = client->buffer_bytes - size + new_size <= CLIENT_SMALL_BYTES || client->replays;
     client_review_standing(client);
-    memory->budget.waivers += small;
+    memory->budget.waivers += waived;
     void *resized = memory_resize(memory, buffer_kind(client->standing), block, size, new_size);
-    memory->budget.waivers -= small;
+    memory->budget.waivers -= waived;
     client->buffer_bytes += memory->used - before;
     return resized;
 }

@@ -8,15 +8,17 @@
 void service_apply_settings(struct service *service)
 {
     const struct settings *settings = service->settings;
-    /* What is on disk is loaded whole, whatever the limit. */
-    if (service->keyspace.loading)
-        return;
     struct budget_limits limits = {(size_t)settings->maxmemory, (size_t)settings->maxmemory_clients,
                                    settings->maxmemory_policy != POLICY_NOEVICTION,
                                    eviction_work(settings),
                                    (size_t)settings->snapshot_buffer_limit};
     if (settings->maxmemory_clients < 0)
         limits.clients = limits.memory / 100 * (size_t)-settings->maxmemory_clients;
+    /* What is on disk is loaded whole, whatever the limit. Clients meanwhile get the overdraft. */
+    if (service->keyspace.loading && limits.memory > 0) {
+        size_t overdraft = budget_overdraft(&(struct budget){.limits = limits});
+        limits = (struct budget_limits){.clients = limits.clients > 0 ? limits.clients : overdraft};
+    }
     budget_set_limits(&service->memory->budget, limits);
 }
 

@@ -4,6 +4,7 @@
 #include "clients/waiting.h"
 #include "dispatch/checkpoint.h"
 #include "dispatch/commit.h"
+#include "keyspace/capture.h"
 #include "keyspace/shortage.h"
 #include "keyspace/undo.h"
 
@@ -52,6 +53,17 @@ void unit_refuse(struct call *call, const char *error)
     call_fail(call, "%s", error);
 }
 
+/* Whether a snapshot holds memory that would otherwise be there for this need. */
+static bool snapshot_is_in_the_way(const struct keyspace *keyspace, const struct need *need)
+{
+    const struct budget *budget = &keyspace->memory->budget;
+    bool is_forbidden = budget->limits.clients > 0 &&
+                        budget_clients(budget) + need->buffers > budget->limits.clients;
+    return keyspace->capture && need->bytes < budget->limits.memory && !is_forbidden &&
+           (capture_holds_flushed(keyspace) ||
+            (need->mark == MARK_PASSING && need->bytes <= budget_overdraft(budget)));
+}
+
 const char *unit_seek_memory(struct client *client)
 {
     const struct budget *budget = &client->clients->memory->budget;
@@ -70,6 +82,11 @@ const char *unit_seek_memory(struct client *client)
     }
     if (client->attempts++ < MAX_ATTEMPTS && clients_make_room(client, &need) != ROOM_NONE) {
         client->need = need;
+        return NULL;
+    }
+    if (snapshot_is_in_the_way(client->clients->keyspace, &need)) {
+        client->attempts = 0;
+        waiting_join(client, true);
         return NULL;
     }
     return budget_clients(budget) + need.buffers > budget_clients_limit(budget)

@@ -8,30 +8,47 @@
 #include "persistence/disk.h"
 #include "support/patience.h"
 
-/* A lock on one byte of the folder itself, at an offset made from the name, leaves no file behind
- * and ends with the process. A folder takes only shared locks, so each claimant takes one and then
- * asks whether anybody else has. All versions must agree on the offset. */
-static int lock_name(int folder, const char *name)
+/* All versions must agree on this. */
+static uint64_t offset_of(const char *name)
 {
     static const struct levee_hash_parameters fixed = {UINT64_C(0x0123456789abcdef), {0, 1, 0, 0}};
-    uint64_t offset = levee_hash_key_reference(&fixed, (struct levee_bytes){name, strlen(name)});
+    return levee_hash_key_reference(&fixed, (struct levee_bytes){name, strlen(name)});
+}
+
+/* A lock on one byte of the folder itself, at an offset made from the name, leaves no file behind
+ * and ends with the process. A folder takes only shared locks, so each claimant takes one and then
+ * asks whether anybody else has. */
+static int lock_byte(int folder, uint64_t offset)
+{
     struct flock own = {
         .l_type = F_RDLCK, .l_whence = SEEK_SET, .l_start = (off_t)offset, .l_len = 1};
     struct flock other = own;
     other.l_type = F_WRLCK;
     if (fcntl(folder, F_OFD_SETLK, &own) < 0 || fcntl(folder, F_OFD_GETLK, &other) < 0)
         return errno;
-    return other.l_type == F_UNLCK ? 0 : EBUSY;
+    if (other.l_type == F_UNLCK)
+        return 0;
+    own.l_type = F_UNLCK;
+    fcntl(folder, F_OFD_SETLK, &own);
+    return EBUSY;
 }
 
 bool claims_take(struct claims *claims, const char *name, struct problem *problem)
 {
     const char *dir = claims->settings->dir;
+    uint64_t offset = offset_of(name);
+    /* Asking again could meet the lock of a server that is only trying. */
+    for (size_t i = 0; i < claims->held_count; i++) {
+        if (claims->held[i] == offset)
+            return true;
+    }
     if (claims->folder < 0)
         claims->folder = open(".", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    int error = claims->folder < 0 ? errno : lock_name(claims->folder, name);
+    int error = claims->folder < 0 ? errno : lock_byte(claims->folder, offset);
     while (error == EBUSY && claims->patience && patience_wait(claims->patience))
-        error = lock_name(claims->folder, name);
+        error = lock_byte(claims->folder, offset);
+    if (!error && claims->held_count < COUNT_OF(claims->held))
+        claims->held[claims->held_count++] = offset;
     if (error == EBUSY)
         return problem_set(problem,
                            "another server is using %s/%s; stop it, or give this one its own --dir",
@@ -61,4 +78,5 @@ void claims_release(struct claims *claims)
     if (claims->folder >= 0)
         close(claims->folder);
     claims->folder = -1;
+    claims->held_count = 0;
 }

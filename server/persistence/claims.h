@@ -8,6 +8,8 @@ struct claims {
     const struct settings *settings;
     int folder;                /* open once anything is claimed in it, or -1 */
     struct patience *patience; /* at start, with a server that may be on its way out; or NULL */
+    uint64_t held[2];          /* offsets, for the snapshot and the log */
+    size_t held_count;
 };
 
 /* Holds the name in the data folder until claims_release. */

@@ -70,6 +70,9 @@ static bool save_empty(struct dump *dump, struct problem *problem)
                disk_path("%s", settings->dbfilename));
     int old = disk_hold(settings->dbfilename);
     int error = snapshot_write_empty(&jobs->service->keyspace, &draft.sink);
+    /* No file at all has no keys either, and needs no room on the disk. */
+    if (error && unlink(settings->dbfilename) == 0)
+        disk_sync_folder(".");
     disk_close_later(&jobs->worker, old);
     dump->saving_changes = jobs->service->keyspace.emptied_at;
     return conclude(&dump->job, error, problem);

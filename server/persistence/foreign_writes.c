@@ -4,9 +4,6 @@
 #include "persistence/rdb.h"
 #include "persistence/rdb_input.h"
 
-#define THEN_REWRITE                                                                               \
-    "run BGREWRITEAOF in the server that wrote the log, and stop that once the rewrite is done"
-
 enum {
     /* A version and a checksum end what DUMP gives. */
     PAYLOAD_TRAILER_SIZE = 10,
@@ -16,7 +13,7 @@ enum {
 
 static bool malformed(struct problem *problem)
 {
-    return problem_set(problem, "has arguments that are not understood; " THEN_REWRITE);
+    return problem_set(problem, "has arguments that are not understood; " FOREIGN_WRITES_ADVICE);
 }
 
 static bool is_one_of(const struct call *call, size_t index, const char *list)
@@ -37,7 +34,17 @@ static bool read_number(const struct call *call, size_t index, int64_t *number)
            *number >= 0;
 }
 
-/* The options of SET and MSETEX. Times are always logged as PXAT. */
+/* `index` is that of EX, PX, EXAT or PXAT. */
+static bool read_expiry(const struct call *call, size_t index, int64_t *expiry)
+{
+    int64_t unit = is_one_of(call, index, "ex exat") ? MS_PER_SECOND : 1;
+    int64_t origin = is_one_of(call, index, "ex px") ? call->keyspace->now_ms : 0;
+    return read_number(call, index + 1, expiry) && *expiry > 0 &&
+           !__builtin_mul_overflow(*expiry, unit, expiry) &&
+           !__builtin_add_overflow(*expiry, origin, expiry);
+}
+
+/* The options of SET and MSETEX. Of several times, the last counts. */
 static bool read_options(const struct call *call, size_t index, int64_t *expiry)
 {
     *expiry = NO_EXPIRY;
@@ -46,8 +53,8 @@ static bool read_options(const struct call *call, size_t index, int64_t *expiry)
             index++;
         else if (call_is(call, index, "keepttl"))
             *expiry = KEPT_EXPIRY;
-        else if (call_is(call, index, "pxat") ? !read_number(call, ++index, expiry) || *expiry == 0
-                                              : !is_one_of(call, index, "nx xx get"))
+        else if (is_one_of(call, index, "ex px exat pxat") ? !read_expiry(call, index++, expiry)
+                                                           : !is_one_of(call, index, "nx xx get"))
             return false;
     }
     return true;
@@ -70,7 +77,8 @@ static void set(struct call *call, size_t key_index, struct levee_bytes value, i
 static bool key_fits(struct call *call, size_t index, struct problem *problem)
 {
     return call->arguments[index].size <= ENTRY_MAX_KEY_SIZE ||
-           problem_set(problem, "has a key that is too large: keys may have 1 MiB");
+           problem_set(problem,
+                       "has a key of over 1 MiB; delete such keys, " FOREIGN_WRITES_ADVICE);
 }
 
 static bool apply_set(struct call *call, struct problem *problem)
@@ -141,7 +149,7 @@ static bool apply_restore(struct call *call, struct problem *problem)
     struct rdb_input input = {call->arguments[3]};
     if (rdb_take_little_endian(&input, 1) != RDB_STRING)
         return problem_set(problem, "makes a key of another type, and Levee holds only strings; "
-                                    "delete such keys, " THEN_REWRITE);
+                                    "delete such keys, " FOREIGN_WRITES_ADVICE);
     struct rdb_string stored = rdb_take_string(&input);
     struct resp_writer scratch;
     struct levee_bytes value;
@@ -199,14 +207,15 @@ enum foreign_outcome foreign_writes_apply(struct call *call, struct problem *pro
 
 void foreign_writes_advise(const struct call *call, struct problem *problem)
 {
-    if (is_one_of(call, 0, "bitfield bitop pfadd pfcount pfmerge pfdebug"))
-        problem_set(problem, "changes a string in a way that Levee cannot replay; " THEN_REWRITE);
+    if (is_one_of(call, 0, "bitfield bitop pfadd pfcount pfmerge pfdebug trimslots cluster"))
+        problem_set(problem,
+                    "changes strings in a way that Levee cannot replay; " FOREIGN_WRITES_ADVICE);
     else if (is_one_of(call, 0, "eval evalsha"))
-        problem_set(problem, "runs a script, which Levee cannot replay; " THEN_REWRITE);
+        problem_set(problem, "runs a script, which Levee cannot replay; " FOREIGN_WRITES_ADVICE);
     else if (call_is(call, 0, "function"))
         problem_set(problem, "is about functions, which Levee lacks; run FUNCTION FLUSH and then "
                              "BGREWRITEAOF in the server that wrote the log");
     else
         problem_set(problem, "is not one that Levee can replay; delete any keys that are not "
-                             "strings, " THEN_REWRITE);
+                             "strings, " FOREIGN_WRITES_ADVICE);
 }

@@ -5,6 +5,9 @@
 
 #include "dispatch/call.h"
 
+#define FOREIGN_WRITES_ADVICE                                                                      \
+    "run BGREWRITEAOF in the server that wrote the log, and stop that once the rewrite is done"
+
 enum foreign_outcome {
     FOREIGN_APPLIED,
     FOREIGN_NOT_ONE, /* it is for Levee's own commands to run, if they can */

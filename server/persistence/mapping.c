@@ -55,10 +55,19 @@ bool mapping_pause(struct mapping *mapping, size_t offset)
 
 size_t mapping_size_without_zeros(struct mapping *mapping)
 {
+    static const char zeros[4 * KIB];
+    const char *data = mapping->bytes.data;
     size_t size = mapping->bytes.size;
     size_t position = mapping->position;
-    for (mapping->position = size; size > 0 && mapping->bytes.data[size - 1] == '\0'; size--)
+    mapping->position = size;
+    while (size >= sizeof zeros && memcmp(data + size - sizeof zeros, zeros, sizeof zeros) == 0) {
+        size -= sizeof zeros;
         mapping_move(mapping, size);
+        if (mapping->loading && !loading_pause(mapping->loading))
+            return size;
+    }
+    while (size > 0 && data[size - 1] == '\0')
+        size--;
     mapping->position = position;
     return size;
 }

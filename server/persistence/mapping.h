@@ -27,7 +27,8 @@ void mapping_move(struct mapping *mapping, size_t offset);
  * up, because the server is stopping. */
 bool mapping_pause(struct mapping *mapping, size_t offset);
 
-/* A power cut can leave a file longer than what reached it. */
+/* A power cut can leave a file longer than what reached it. Clients may be served meanwhile, and
+ * the result is too large if the server is to stop. */
 size_t mapping_size_without_zeros(struct mapping *mapping);
 
 #endif

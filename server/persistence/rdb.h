@@ -10,6 +10,7 @@
 /* The format of a problem with any data file starts with the first, and ends with the second. */
 #define RDB_DAMAGED "damaged at offset %zu: "
 #define RDB_MEND "; repair the file, restore a backup, or move it away"
+#define RDB_GIVE_MEMORY "give the server more memory (ulimit -v and -d, or the container's limit)"
 
 enum {
     RDB_WRITTEN_VERSION = 10, /* Redis 7.0 */

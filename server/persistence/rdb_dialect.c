@@ -3,7 +3,7 @@
 #include "persistence/rdb.h"
 
 #define VALKEY_MAGIC "VALKEY"
-#define IN_ITS_SERVER "in the server that wrote the file, and save again"
+#define IN_ITS_SERVER "in the server that wrote the file, and run %s there"
 
 enum {
     HEADER_SIZE = sizeof RDB_MAGIC "0010" - 1,
@@ -32,9 +32,10 @@ static bool starts_with(struct resp_string text, const char *start)
     return text.size >= strlen(start) && memcmp(text.data, start, strlen(start)) == 0;
 }
 
-struct rdb_dialect rdb_dialect_read(struct rdb_input *input)
+struct rdb_dialect rdb_dialect_read(struct rdb_input *input, bool as_log_base)
 {
-    struct rdb_dialect dialect = {starts_with(input->file, VALKEY_MAGIC)};
+    struct rdb_dialect dialect = {starts_with(input->file, VALKEY_MAGIC), 0,
+                                  as_log_base ? "BGREWRITEAOF" : "SAVE"};
     bool is_whole = input->file.size >= HEADER_SIZE &&
                     (dialect.is_valkey || starts_with(input->file, RDB_MAGIC));
     for (size_t i = strlen(dialect.is_valkey ? VALKEY_MAGIC : RDB_MAGIC);
@@ -105,13 +106,14 @@ static struct levee_bytes take_key_after_metadata(struct rdb_input *input,
     return take_text(input, scratch);
 }
 
-static bool refuse_key(struct levee_bytes key, size_t database, size_t offset, const char *verb,
-                       const char *what, struct problem *problem)
+static bool refuse_key(struct rdb_dialect dialect, struct levee_bytes key, size_t database,
+                       size_t offset, const char *verb, const char *what, struct problem *problem)
 {
     return problem_set(problem,
                        "key '%.*s' (database %zu, offset %zu) %s %s, and Levee holds only strings; "
                        "delete such keys " IN_ITS_SERVER,
-                       TEXT_UP_TO(key, SHOWN_SIZE), database, offset, verb, what);
+                       TEXT_UP_TO(key, SHOWN_SIZE), database, offset, verb, what,
+                       dialect.writing_command);
 }
 
 static bool refuse_unknown(struct rdb_dialect dialect, struct rdb_input *input, unsigned opcode,
@@ -139,7 +141,7 @@ bool rdb_dialect_refuse(struct rdb_dialect dialect, struct rdb_input *input, uns
         return problem_set(problem,
                            "it has the function library '%.*s' at offset %zu, and Levee has no "
                            "functions; run FUNCTION FLUSH " IN_ITS_SERVER,
-                           TEXT_UP_TO(code, SHOWN_SIZE), offset);
+                           TEXT_UP_TO(code, SHOWN_SIZE), offset, dialect.writing_command);
     }
     if (opcode == RDB_MODULE_DATA)
         return problem_set(problem,
@@ -150,16 +152,16 @@ bool rdb_dialect_refuse(struct rdb_dialect dialect, struct rdb_input *input, uns
         return problem_set(problem,
                            "it has a slot import at offset %zu, so some of its keys are only "
                            "partly there; finish or cancel the migration " IN_ITS_SERVER,
-                           offset);
+                           offset, dialect.writing_command);
     if (opcode == RDB_KEY_METADATA && dialect.version >= FIRST_KEY_METADATA_VERSION)
-        return refuse_key(take_key_after_metadata(input, scratch), database, offset, "has",
+        return refuse_key(dialect, take_key_after_metadata(input, scratch), database, offset, "has",
                           "a module's metadata", problem);
     const char *name = type_name(dialect, opcode);
     if (!name)
         return refuse_unknown(dialect, input, opcode, problem);
     struct levee_bytes key = take_text(input, scratch);
     if (opcode == MODULE_TYPE)
-        return refuse_key(key, database, offset, "is of the module type",
+        return refuse_key(dialect, key, database, offset, "is of the module type",
                           take_module_name(input, module), problem);
-    return refuse_key(key, database, offset, "is", name, problem);
+    return refuse_key(dialect, key, database, offset, "is", name, problem);
 }

@@ -10,10 +10,11 @@
 struct rdb_dialect {
     bool is_valkey;
     int version;
+    const char *writing_command; /* that makes its server write the file again */
 };
 
 /* Reads the header. Sets the input's `damage` if there is none. */
-struct rdb_dialect rdb_dialect_read(struct rdb_input *input);
+struct rdb_dialect rdb_dialect_read(struct rdb_input *input, bool as_log_base);
 
 /* Says what the record is that began with `opcode`, where the input has just passed
  * that byte, and what to do about it. Returns false. If the input then has `damage`, that is all

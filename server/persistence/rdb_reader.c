@@ -240,7 +240,7 @@ bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
     resp_writer_init(&reader.value_text, &memory);
     *summary = (struct rdb_summary){0};
     crc64_init(&reader.crc);
-    reader.dialect = rdb_dialect_read(&reader.input);
+    reader.dialect = rdb_dialect_read(&reader.input, as_log_base);
     bool whole = (!reader.input.damage || damaged(&reader, 0, reader.input.damage)) &&
                  read_records(&reader) &&
                  (reader.dialect.version < RDB_CHECKSUM_VERSION || verify_checksum(&reader));

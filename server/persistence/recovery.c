@@ -27,7 +27,8 @@ static bool is_empty(const char *path)
 static bool map(const char *path, struct mapping *file, struct problem *problem)
 {
     int error = mapping_open(file, path);
-    return !error || problem_set(problem, "%s" RDB_MEND, strerror(error));
+    return !error || problem_set(problem, "%s%s", strerror(error),
+                                 error == ENOMEM ? "; " RDB_GIVE_MEMORY : RDB_MEND);
 }
 
 static bool check_end(struct resp_string file, size_t end, struct problem *problem)
@@ -63,11 +64,15 @@ static bool cannot_write(const char *path, int error, struct problem *problem)
 }
 
 /* Damage can look like a torn end, so the bytes are kept. */
-static bool set_tail_aside(const struct service *service, const char *path, size_t whole,
-                           size_t size, struct problem *problem)
+static bool set_tail_aside(struct persistence *persistence, const char *path, size_t whole,
+                           struct problem *problem)
 {
+    const struct service *service = persistence->service;
+    size_t size = disk_size(path);
     struct path copy;
-    int error = salvage_tail(path, whole, &copy);
+    if (whole >= size)
+        return true;
+    int error = salvage_tail(path, whole, &persistence->loading, &copy);
     if (error)
         return problem_set(problem,
                            "%s is torn at offset %zu, and the rest cannot be kept in %s: %s; make "
@@ -92,14 +97,11 @@ static bool load_log_file(struct persistence *persistence, const char *path, boo
     persistence->loading.earlier_bytes += file.bytes.size;
     if (!loaded)
         return blame(persistence, path, problem);
-    if (*whole == file.bytes.size)
+    if (*whole == file.bytes.size || (may_be_torn && service->settings->aof_load_truncated))
         return true;
-    if (!may_be_torn || !service->settings->aof_load_truncated) {
-        problem_set(problem, "it is torn at offset %zu, and %s" RDB_MEND, *whole,
-                    may_be_torn ? "aof-load-truncated is no" : "that is not the end of the log");
-        return blame(persistence, path, problem);
-    }
-    return set_tail_aside(service, path, *whole, file.bytes.size, problem);
+    problem_set(problem, "it is torn at offset %zu, and %s" RDB_MEND, *whole,
+                may_be_torn ? "aof-load-truncated is no" : "that is not the end of the log");
+    return blame(persistence, path, problem);
 }
 
 static bool rest_is_empty(const struct aof_folder *folder, struct resp_string rest)
@@ -149,7 +151,8 @@ static bool load_listed_files(struct persistence *persistence, struct open_end *
             problem_set(problem, RDB_DAMAGED "it is empty" RDB_MEND, size);
             return blame(persistence, path.text, problem);
         }
-        if (!load_log_file(persistence, path.text, is_end, &size, problem))
+        if (!load_log_file(persistence, path.text, is_end, &size, problem) ||
+            !set_tail_aside(persistence, path.text, size, problem))
             return false;
         end->total_size += size;
         if (!is_end)
@@ -178,11 +181,26 @@ static bool load_manifest(struct persistence *persistence, struct problem *probl
            blame(persistence, path.text, problem);
 }
 
+/* Redis writes a manifest that lists the single file of Redis 6, and only then moves that. */
+static void finish_upgrade(const struct aof_folder *folder)
+{
+    const char *single = folder->settings->appendfilename;
+    struct path moved = aof_folder_path(folder, single);
+    struct resp_string listing = {folder->manifest.data, folder->manifest.size};
+    struct manifest_entry first;
+    if (manifest_next(&listing, &first) && strcmp(first.name, single) == 0 &&
+        disk_is_missing(moved.text) && rename(single, moved.text) == 0)
+        disk_sync_folder(".");
+}
+
 static bool load_log(struct persistence *persistence, struct problem *problem)
 {
     struct aof_folder *folder = &persistence->aof_folder;
     struct open_end end = {-1};
-    if (!load_manifest(persistence, problem) || !load_listed_files(persistence, &end, problem)) {
+    if (!load_manifest(persistence, problem))
+        return false;
+    finish_upgrade(folder);
+    if (!load_listed_files(persistence, &end, problem)) {
         disk_close_later(folder->closer, end.file);
         return false;
     }
@@ -206,13 +224,15 @@ static bool start_log(struct persistence *persistence, struct problem *problem)
                            "%s/%s is missing, though the log's files are there; restore it, or "
                            "move the folder away",
                            folder->settings->dir, aof_folder_manifest_path(folder).text);
-    size_t size;
+    size_t size = 0;
     persistence->loading.total_bytes = disk_size(single);
     if (!(disk_is_missing(single) ? load_snapshot(persistence, problem)
                                   : load_log_file(persistence, single, true, &size, problem)) ||
         !job_run_now(&persistence->jobs, &persistence->rewrite.job, problem))
         return false;
-    salvage_retire_single_file(folder, &persistence->service->log, true);
+    /* Without a copy of its torn end, the whole file is kept. */
+    salvage_retire_single_file(folder, &persistence->service->log,
+                               set_tail_aside(persistence, single, size, problem));
     return true;
 }
 
@@ -240,6 +260,7 @@ bool recovery_load(struct persistence *persistence, struct problem *problem)
     bool has_log = !disk_is_missing(aof_folder_manifest_path(&persistence->aof_folder).text);
     bool loaded;
     service->keyspace.loading = true;
+    service_apply_settings(service);
     if (service->settings->appendonly)
         loaded = has_log ? load_log(persistence, problem) : start_log(persistence, problem);
     else

@@ -103,6 +103,17 @@ static enum step find_exec(struct replay *replay, size_t offset)
     }
 }
 
+static const char *advice_for(struct resp_string error)
+{
+    if (memmem(error.data, error.size, "DB index", strlen("DB index")))
+        return "raise --databases, as far as it goes";
+    if (memmem(error.data, error.size, "OOM", strlen("OOM")))
+        return RDB_GIVE_MEMORY;
+    if (memmem(error.data, error.size, "key exceeds", strlen("key exceeds")))
+        return "delete such keys, " FOREIGN_WRITES_ADVICE;
+    return FOREIGN_WRITES_ADVICE "; if that cannot load it either, it is damaged";
+}
+
 /* After a failure, `problem` goes on from "the command X at offset N". */
 static bool apply(struct call *call, struct problem *problem)
 {
@@ -115,12 +126,14 @@ static bool apply(struct call *call, struct problem *problem)
         return false;
     }
     dispatch(call);
-    if (call->failed || replies->failed)
-        return problem_set(problem, "fails: %.*s%s", (int)size_excess(replies->size, 3),
-                           replies->size > 0 ? replies->data + 1 : "",
-                           memmem(replies->data, replies->size, "DB index", strlen("DB index"))
-                               ? "; raise --databases"
-                               : RDB_MEND);
+    if (call->failed || replies->failed) {
+        struct resp_string error =
+            replies->failed
+                ? text_of("OOM")
+                : (struct resp_string){replies->data + 1, size_excess(replies->size, 3)};
+        return problem_set(problem, "fails: %.*s; %s", (int)error.size, error.data,
+                           advice_for(error));
+    }
     resp_writer_rewind(replies, (struct resp_mark){0});
     return true;
 }
@@ -172,6 +185,8 @@ bool replay_file(struct service *service, struct mapping *mapping, size_t *whole
         *whole = summary->size;
     }
     file.size = size_max(*whole, mapping_size_without_zeros(mapping));
+    if (!mapping_pause(mapping, *whole))
+        return problem_set(problem, "interrupted");
 
     struct replay replay = {.mapping = mapping, .file = file, .problem = problem};
     client_init(&replay.client, &service->clients, 0);

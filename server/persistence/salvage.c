@@ -20,9 +20,10 @@ static int copy_tail(struct mapping *from, size_t offset, const char *path)
         return errno;
     int error = 0;
     for (; offset < from->bytes.size && !error; offset += MAPPING_WINDOW) {
-        mapping_move(from, offset);
-        error = disk_write(file, from->bytes.data + offset,
-                           size_min(from->bytes.size - offset, MAPPING_WINDOW));
+        error = mapping_pause(from, offset)
+                    ? disk_write(file, from->bytes.data + offset,
+                                 size_min(from->bytes.size - offset, MAPPING_WINDOW))
+                    : ECANCELED;
     }
     error = disk_finish(file, error);
     const char *slash = strrchr(path, '/');
@@ -33,11 +34,12 @@ static int copy_tail(struct mapping *from, size_t offset, const char *path)
     return error;
 }
 
-int salvage_tail(const char *path, size_t offset, struct path *copy)
+int salvage_tail(const char *path, size_t offset, struct loading *loading, struct path *copy)
 {
     struct mapping file;
     *copy = (struct path){""};
     int error = mapping_open(&file, path);
+    file.loading = loading;
     if (!error && mapping_size_without_zeros(&file) > offset) {
         *copy = unused_name(disk_path("%s.cut-%zu", path, offset));
         error = copy_tail(&file, offset, copy->text);

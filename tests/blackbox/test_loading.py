@@ -65,6 +65,26 @@ def test_a_stop_while_loading_touches_no_file(start, folder, large, ending):
     assert "Loaded" not in server.log() and "Ready" not in server.log()
 
 
+def test_clients_are_held_to_the_memory_limit_while_loading(start, folder):
+    slow = encode("COPY", "a", "b", "REPLACE") + encode("APPEND", "b", "x")
+    lay_out(folder, encode("SET", "a", bytes(MIB)) + slow * 300_000)
+    server = start(*LOG, "--maxmemory", "64mb", ready=False, cap_mib=1024)
+    client = connect_early(server)
+    with contextlib.suppress(ConnectionError):
+        server.connect().send(encode("SET", "k", bytes(90 * MIB))[:-1])
+    assert client("PING") == LOADING and server.memory("VmHWM") < 32 * MIB
+
+
+def test_a_stop_while_a_torn_end_is_copied_touches_no_file(start, folder, disk):
+    lay_out(folder, encode("SET", "a", 1) + encode("SET", "k", b"x" * 20 * MIB)[:-1])
+    before = files(folder)
+    server = start(*LOG, ready=False, env=disk.env | {"DISK_SPEED": str(2 * MIB)})
+    wait_until(lambda: any(folder.glob("*/*.cut-*")))
+    assert connect_early(server)("PING") == LOADING
+    server.stop()
+    assert files(folder) == before
+
+
 @pytest.mark.parametrize("closed", [[0], [1], [2], [0, 1, 2]], ids=str)
 def test_standard_streams_may_be_closed(start, folder, closed):
     port = free_port()
@@ -139,3 +159,14 @@ def test_a_start_waits_a_moment_for_what_another_server_still_holds(start, folde
     time.sleep(0.2)
     old.stop()
     assert new.wait_until_ready().connect()("PING") == "PONG"
+
+
+def test_a_server_that_is_refused_the_files_does_not_disturb_their_owner(start):
+    owner = start("--save", "3600 1")
+    client = owner.connect()
+    assert "another server is using" in start().connect()("SAVE")
+    successor = start("--save", "3600 1", ready=False)
+    wait_until(lambda: is_listening(successor.port))
+    assert client.pipeline([("SET", "k", 1), ("SAVE",), ("INCR", "k")]) == ["OK", "OK", 2]
+    owner.stop()
+    assert successor.wait_until_ready().connect()("GET", "k") == b"2"

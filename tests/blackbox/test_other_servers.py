@@ -4,8 +4,8 @@ import subprocess
 
 import pytest
 
-from kit import Error, wait_until
-from log_kit import LOG, await_rewrite
+from kit import Error, encode, wait_until
+from log_kit import LOG, await_rewrite, lay_out
 from rdb_kit import fill_with_variety, save_in_background, write_with_every_command
 
 TODAY = ["redis-8.6", "redis-8.8", "valkey-9.1"]
@@ -13,6 +13,7 @@ FAR = 4_000_000_000_000
 # Each server runs those that it knows.
 STRING_WRITES = f"""
     MSETEX 2 m1 a m2 b PXAT {FAR}|MSETEX 2 m1 c m3 d KEEPTTL|MSETEX 1 m4 e NX EX 99999
+    |MSETEX 1 m5 g EXAT {FAR // 1000}|SET twice 1 EX 9 EX 99999
     |MSETEX 1 m2 f XX|SET q1 1 PXAT {FAR}|SET q1 2 IFNE 9 KEEPTTL|SET q2 1 IFNE 9 GET
     |SET q2 3 IFDNE 0123456789abcdef EX 99999|SET q3 1|SET q3 2 IFEQ 1|SET q3 ifne GET
     |SET d1 1|DELEX d1 IFNE 2|SET d2 1|DELEX d2 IFDNE 0123456789abcdef|SET d3 1|DELIFEQ d3 1
@@ -104,6 +105,20 @@ def test_the_advice_for_a_log_that_cannot_be_replayed_works(start, start_peer, r
     expected = contents(peer)
     server.stop()
     assert contents(start(*LOG).connect()) == expected
+
+
+def test_the_last_of_the_times_that_msetex_logs_counts(start, folder):
+    lay_out(folder, encode("MSETEX", 1, "k", "v", "EX", 9, "PXAT", FAR))
+    assert start(*LOG).connect().contents() == {(0, b"k"): (b"v", FAR)}
+
+
+def test_the_advice_for_another_type_depends_on_the_file(start_redis, refusal):
+    server = start_redis(*LOG)
+    redis = server.connect()
+    redis.pipeline([("RPUSH", "jobs", 1), ("SAVE",), ("BGREWRITEAOF",)])
+    await_rewrite(redis)
+    server.stop()
+    assert "run SAVE there" in refusal() and "run BGREWRITEAOF there" in refusal(*LOG)
 
 
 @pytest.mark.parametrize("name, commands, what", [

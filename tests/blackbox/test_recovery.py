@@ -62,6 +62,25 @@ def test_a_rewrite_removes_the_file_that_an_upgrade_moved(request, start, folder
     assert not is_on_disk(folder, b"secret")
 
 
+def test_an_upgrade_that_redis_left_half_done_is_finished(start, folder):
+    lay_out(folder, b"")
+    (folder / "appendonly.aof").write_bytes(STALE)
+    (folder / MANIFEST).write_text("file appendonly.aof seq 1 type b\n")
+    for _ in range(2):
+        server = start(*LOG)
+        assert server.connect()("GET", "stale") == b"secret"
+        server.stop()
+
+
+def test_a_torn_log_of_redis_6_is_left_alone_until_it_is_taken_in(start, refusal, folder, disk):
+    (folder / "appendonly.aof").write_bytes(STALE + STALE[:-1])
+    before = files(folder)
+    disk.fail("r")
+    assert "cannot write" in refusal(*LOG, env=disk.env) and files(folder) == before
+    start(*LOG).stop()
+    assert (folder / f"appendonly.aof.cut-{len(STALE)}").read_bytes() == STALE[:-1]
+
+
 def test_a_rewrite_removes_old_files_of_any_name_and_no_others(start, folder):
     lay_out(folder, b"")
     for name in "base", "history", "notes":
@@ -117,6 +136,16 @@ def test_flushed_keys_stay_gone_without_a_last_save(start, flags, commands):
     with contextlib.suppress(ConnectionError):
         client.pipeline([*map(str.split, commands), ("SHUTDOWN", "NOSAVE")])
     assert server.process.wait(30) == 0
+    assert start().connect()("DBSIZE") == 0
+
+
+def test_flushed_keys_stay_gone_when_the_disk_is_full(start, disk):
+    server = start(*SCHEDULE, env=disk.env)
+    client = server.connect()
+    client.pipeline([("SET", "k", 1), ("SAVE",)])
+    disk.fail("w")
+    assert client("FLUSHALL") == "OK"
+    server.kill()
     assert start().connect()("DBSIZE") == 0
 
 

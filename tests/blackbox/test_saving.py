@@ -4,6 +4,7 @@ import contextlib
 import os
 import random
 import select
+import socket
 import threading
 from pathlib import Path
 
@@ -22,9 +23,16 @@ def has_reply(client):
     return bool(select.select([client.socket], [], [], 0)[0])
 
 
-def send_until_cut_off(client, requests):
-    with contextlib.suppress(OSError):
-        client.send(requests)
+def send_later(client, requests):
+    def send():
+        with contextlib.suppress(OSError):
+            client.send(requests)
+
+    threading.Thread(target=send, daemon=True).start()
+
+
+def await_waiters(reader, count):
+    wait_until(lambda: reader.info("persistence")["snapshot_waiting_clients"] == count)
 
 
 def stall(server, disk, command="BGSAVE"):
@@ -32,9 +40,8 @@ def stall(server, disk, command="BGSAVE"):
     reader, writer = server.connect(), server.connect()
     disk.fail("h")
     assert "started" in reader(command)
-    requests = b"".join(encode("SET", f"key:{i}", NEW) for i in range(KEYS))
-    threading.Thread(target=send_until_cut_off, args=[writer, requests], daemon=True).start()
-    wait_until(lambda: reader.info()["snapshot_waiting_clients"] == 1)
+    send_later(writer, b"".join(encode("SET", f"key:{i}", NEW) for i in range(KEYS)))
+    await_waiters(reader, 1)
     return reader, writer
 
 
@@ -96,7 +103,7 @@ def test_a_waiting_client_is_not_idle_and_may_leave(filled, disk):
     reader, writer = stall(server, disk)
     leaver = server.connect()
     leaver.send(encode("DEL", "key:12000"))
-    wait_until(lambda: reader.info()["snapshot_waiting_clients"] == 2)
+    await_waiters(reader, 2)
     idler = server.connect()
     reader("CONFIG", "SET", "timeout", 1)
     wait_until(lambda: reader("PING") and has_reply(idler))
@@ -115,7 +122,7 @@ def test_a_request_that_needs_more_than_the_buffer_runs_whole_and_once(filled, d
     reader("BGSAVE")
     keys = [f"key:{i}" for i in range(KEYS)]
     writer.send(encode("MULTI") + encode("INCR", "runs") + encode("DEL", *keys) + encode("EXEC"))
-    wait_until(lambda: reader.info()["snapshot_waiting_clients"] == 1)
+    await_waiters(reader, 1)
     assert reader("DBSIZE") == KEYS
     disk.mend()
     assert [writer.read() for _ in range(4)][-1] == [1, KEYS]
@@ -142,6 +149,107 @@ def test_a_save_stays_within_the_memory_limit(start, disk, policy, size):
     assert reader("STRLEN", "key:0") == size and reader.info()["evicted_keys"] == 0
     disk.mend()
     assert writer.read() == "OK" and server.memory("VmHWM") < 1.2 * 64 * MIB
+
+
+@pytest.mark.parametrize("policy", ["noeviction", "allkeys-lru"])
+@pytest.mark.parametrize("size", [500, 10_000, 100_000])
+def test_many_waiting_writers_leave_room_for_readers(start, disk, policy, size):
+    server = start("--maxmemory", "64mb", "--maxmemory-policy", policy, env=disk.env, cap_mib=1024)
+    reader = server.connect()
+    value = os.urandom(size)
+    count = 50 * MIB // size
+    reader.fill(count, "key:", value)
+    reader("SET", "page", bytes(10_000))
+    disk.fail("h")
+    reader("BGSAVE")
+    each = 200_000 // size
+    writers = [server.connect() for _ in range(200)]
+    for number, writer in enumerate(writers):
+        keys = range(number * each, (number + 1) * each)
+        send_later(writer, b"".join(encode("SET", f"key:{i}", value) for i in keys))
+        wait_until(lambda: has_reply(writer) or reader.info()["snapshot_waits"] > 0)
+    wait_until(lambda: reader.info()["snapshot_waiting_clients"] > 150)
+    assert reader("MGET", *["page"] * 50) == [bytes(10_000)] * 50
+    info = reader.info()
+    assert info["mem_clients_normal"] < 4 * MIB
+    assert info["evicted_keys"] == info["evicted_clients"] == info["total_error_replies"] == 0
+    reader("CONFIG", "SET", "maxmemory", 0)
+    disk.mend()
+    assert {writer.read() for writer in writers for _ in range(each)} == {"OK"}
+
+
+def test_input_that_needs_eviction_waits_in_line(start, disk):
+    server = start("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru", env=disk.env,
+                   cap_mib=1024)
+    reader, writer = server.connect(), server.connect()
+    reader.fill(70_000, "key:", os.urandom(500))
+    disk.fail("h")
+    reader("BGSAVE")
+    send_later(writer, encode("SET", "large", bytes(8 * MIB)))
+    await_waiters(reader, 1)
+    disk.mend()
+    assert writer.read() == "OK"
+
+
+@pytest.mark.parametrize("flags", [[], ["--maxmemory", "48mb"]])
+def test_flushed_keys_and_their_successors_are_not_all_held_at_once(filled, disk, flags):
+    server = filled(*flags)
+    reader = server.connect()
+    before = reader.info()["used_memory_dataset"]
+    disk.fail("h")
+    reader.pipeline([("BGSAVE",), ("FLUSHDB",)])
+    writer = server.connect()
+    send_later(writer, b"".join(encode("SET", f"key:{i}", NEW) for i in range(KEYS)))
+    await_waiters(reader, 1)
+    assert reader.info()["used_memory_dataset"] < before + 4.1 * MIB
+    finish(disk, reader, writer)
+
+
+def test_a_read_that_needs_the_memory_of_flushed_keys_waits_for_it(start, disk):
+    server = start("--maxmemory", "64mb", env=disk.env, cap_mib=1024)
+    reader, large = server.connect(), server.connect()
+    large.pipeline([("SELECT", 1), ("SET", "page", bytes(10_000))])
+    reader.fill(100_000, "key:", os.urandom(500))
+    disk.fail("h")
+    reader.pipeline([("BGSAVE",), ("FLUSHDB",)])
+    large.send(encode("MGET", *["page"] * 1500))
+    await_waiters(reader, 1)
+    disk.mend()
+    assert large.read() == [bytes(10_000)] * 1500
+
+
+def test_randomkey_does_not_wait_for_due_keys_to_be_saved(start, disk):
+    client = start("--rdbcompression", "no", env=disk.env).connect()
+    client.fill(KEYS, "key:", OLD)
+    disk.fail("h")
+    client.pipeline([*(("PEXPIRE", f"key:{i}", 1500) for i in range(KEYS)), ("BGSAVE",)])
+    wait_until(lambda: client("RANDOMKEY") is None)
+    assert client("DBSIZE") > 0
+    disk.mend()
+
+
+def test_a_waiting_client_that_has_hung_up_makes_way_for_a_new_one(filled, disk):
+    server = filled("--maxclients", 5)
+    reader, writer = stall(server, disk)
+    for waiters in 2, 3:
+        quitter = server.connect()
+        quitter.send(encode("DEL", "key:12000"))
+        quitter.socket.shutdown(socket.SHUT_WR)
+        await_waiters(reader, waiters)
+    reader.pipeline([("PING",)] * 2)
+    assert server.connect()("PING") == "PONG"
+    finish(disk, reader, writer)
+    assert quitter.read() == 1
+
+
+def test_jobs_that_were_given_up_do_not_hold_up_the_next(filled, disk):
+    client = filled().connect()
+    disk.fail("h")
+    for value in ["yes", "no"] * 4 + ["yes"]:
+        assert client("CONFIG", "SET", "appendonly", value) == "OK"
+    assert client.info()["aof_rewrite_scheduled"] == 1
+    disk.mend()
+    await_rewrite(client)
 
 
 def test_a_failing_disk_lets_waiting_writers_go(filled, disk, folder):

@@ -103,8 +103,6 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
                 wanted <= budget_overdraft(budget) / BLAMELESS_SHARE)
                 return room;
         }
-        if (asker && clients_limit_is_rising(clients) && capture_holds_flushed(clients->keyspace))
-            return ROOM_STALLED;
         if (clients->leaving_bytes[STANDING_MEMBER] + clients->keyspace->ended_watch_bytes >=
                 size_max(excess, 1) ||
             (asker && (clients->looks > TURN_LOOKS || clients_limit_is_rising(clients))))
@@ -121,7 +119,9 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
 
 enum room clients_make_room(struct client *asker, const struct need *need)
 {
-    return make_room(asker->clients, asker, need);
+    enum room room = make_room(asker->clients, asker, need);
+    bool is_rising = room == ROOM_COMING && clients_limit_is_rising(asker->clients);
+    return is_rising && capture_holds_flushed(asker->clients->keyspace) ? ROOM_STALLED : room;
 }
 
 void clients_enforce_limits(struct clients *clients)

@@ -72,22 +72,24 @@ def test_failing_snapshots_refuse_writes_and_a_stop_until_one_succeeds(start, di
     wait_until(lambda: client("SET", "c", 1) == "OK")
 
 
-@pytest.mark.parametrize("save", [lambda client: client("SAVE") == "OK",
-                                  lambda client: save_in_background(client) == "ok"])
+@pytest.mark.parametrize("save, success, is_failure", [
+    (lambda client: client("SAVE"), "OK", lambda reply: isinstance(reply, Error)),
+    (save_in_background, "ok", lambda status: status == "err")], ids=["SAVE", "BGSAVE"])
 @pytest.mark.parametrize("call", "wsr")
-def test_a_failure_at_any_step_of_a_snapshot_leaves_a_whole_one(start, disk, folder, call, save):
+def test_a_failure_at_any_step_of_a_snapshot_leaves_a_whole_one(start, disk, folder, call, save,
+                                                                success, is_failure):
     client = start(env=disk.env).connect()
     client.fill(20_000, "key:", "v" * 10)
     client("SET", "large", random.Random(1).randbytes(700_000))
     client("SAVE")
     for step in itertools.count():
         disk.fail(call, step, 1)
-        saved = save(client)
+        reply = save(client)
         if not disk.mend():
             break
-        assert not saved and [path.name for path in folder.iterdir()] == ["dump.rdb"]
+        assert is_failure(reply) and [path.name for path in folder.iterdir()] == ["dump.rdb"]
         assert start().connect()("DBSIZE") == 20_001
-    assert step > 0 and saved
+    assert step > 0 and reply == success
 
 
 @pytest.mark.parametrize("call", "wsr")

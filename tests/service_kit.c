@@ -123,6 +123,28 @@ void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct res
     feed->selected = SIZE_MAX;
 }
 
+static const char *mock_failure(void *context)
+{
+    const struct mock_log *log = context;
+    return log->failed ? "MISCONF" : NULL;
+}
+
+static bool mock_append(void *context, const struct resp_writer *text)
+{
+    struct mock_log *log = context;
+    log->failed = log->fails;
+    log->failed_commits += log->failed;
+    if (!log->failed)
+        sandbox_replay(log->restarted, &log->writer->service.feed, text);
+    return !log->failed;
+}
+
+void mock_log_open(struct mock_log *log, struct sandbox *writer, struct sandbox *restarted)
+{
+    *log = (struct mock_log){writer, restarted};
+    commit_open(&writer->service, (struct feed_reader){mock_append, mock_failure, log});
+}
+
 void sandbox_tidy(struct sandbox *sandbox)
 {
     struct keyspace *keyspace = &sandbox->service.keyspace;

@@ -36,6 +36,18 @@ void sandbox_feed(struct client *client, struct resp_string bytes);
 /* Replays `text`, which `feed` has just handed over, as a restart would. Aborts if that fails. */
 void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text);
 
+/* Stands in for the log of `writer`, and replays what it takes into `restarted`. */
+struct mock_log {
+    struct sandbox *writer;
+    struct sandbox *restarted;
+    bool fails;  /* from now on */
+    bool failed; /* so writes are refused, until the test clears this */
+    size_t failed_commits;
+};
+
+/* It must not move afterwards. */
+void mock_log_open(struct mock_log *log, struct sandbox *writer, struct sandbox *restarted);
+
 /* Does background work until there is none. */
 void sandbox_tidy(struct sandbox *sandbox);
 

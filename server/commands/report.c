@@ -82,7 +82,7 @@ static void report_budget(struct report *report, struct budget *budget)
 {
     const size_t *bytes = budget->bytes;
     budget_update_reserve(budget);
-    report_count(report, "used_memory_dataset", bytes[MEMORY_PERSISTENT] + bytes[MEMORY_VOLATILE]);
+    report_count(report, "used_memory_dataset", budget_data(budget));
     report_count(report, "mem_index", bytes[MEMORY_INDEX]);
     report_count(report, "mem_undo_log", bytes[MEMORY_UNDO]);
     report_count(report, "mem_aof_buffer", bytes[MEMORY_FEED]);

@@ -35,9 +35,11 @@ bool reclaim_flushed(struct keyspace *keyspace)
 {
     LIST_FOR_EACH(node, &keyspace->flushed) {
         struct store *store = CONTAINER_OF(node, struct store, node);
-        if (!keyspace->capture)
+        if (!keyspace->capture) {
             store_dismantle(store, keyspace->memory, STEP_COST / FREE_COST);
-        if (!keyspace->capture || dismantle_with_care(keyspace, store))
+            return true;
+        }
+        if (dismantle_with_care(keyspace, store))
             return true;
         keyspace->memory->budget.stalled = true;
     }

@@ -60,15 +60,10 @@ static void count_in(struct aof_folder *folder, const struct manifest_entry *ent
         *last = entry->sequence;
 }
 
-static struct resp_string listing(const struct aof_folder *folder)
-{
-    return (struct resp_string){folder->manifest.data, folder->manifest.size};
-}
-
 bool aof_folder_survey(struct aof_folder *folder)
 {
     struct manifest_entry entry;
-    for (struct resp_string rest = listing(folder); manifest_next(&rest, &entry);)
+    for (struct resp_string rest = aof_folder_listing(folder); manifest_next(&rest, &entry);)
         count_in(folder, &entry);
     return for_each_file(folder, count_in) > 0;
 }
@@ -146,7 +141,7 @@ int aof_folder_add_increment(struct aof_folder *folder, int *file)
     struct manifest_entry entry;
     bool replaced = false;
     resp_writer_init(&text, folder->manifest.memory);
-    for (struct resp_string rest = listing(folder); manifest_next(&rest, &entry);)
+    for (struct resp_string rest = aof_folder_listing(folder); manifest_next(&rest, &entry);)
         manifest_add(&text, &entry);
     manifest_add(&text, &added);
     int error = store_manifest(folder, &text, &replaced);
@@ -162,7 +157,7 @@ static void remove_if_unlisted(struct aof_folder *folder, const struct manifest_
 {
     struct manifest_entry entry;
     struct path path = aof_folder_path(folder, file->name);
-    for (struct resp_string rest = listing(folder); manifest_next(&rest, &entry);) {
+    for (struct resp_string rest = aof_folder_listing(folder); manifest_next(&rest, &entry);) {
         if (strcmp(entry.name, file->name) == 0)
             return;
     }

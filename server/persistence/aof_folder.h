@@ -17,6 +17,12 @@ struct aof_folder {
     bool is_new; /* the rewrite under way has made it */
 };
 
+/* The manifest's text, for manifest_next. */
+static inline struct resp_string aof_folder_listing(const struct aof_folder *folder)
+{
+    return (struct resp_string){folder->manifest.data, folder->manifest.size};
+}
+
 struct path aof_folder_path(const struct aof_folder *folder, const char *name);
 struct path aof_folder_manifest_path(const struct aof_folder *folder);
 

@@ -25,10 +25,9 @@ static int write_file(struct sink *sink, const char *data, size_t size)
     if (draft->file < 0)
         draft->file = disk_create(draft->path.text);
     int error = draft->file < 0 ? errno : disk_write(draft->file, data, size);
+    size_t start = draft->size / SEND_SIZE * SEND_SIZE;
     draft->size += size;
-    size_t start = draft->sent;
     size_t end = draft->size / SEND_SIZE * SEND_SIZE;
-    draft->sent = end;
     if (!error)
         error = send_range(draft->file, start, end, SYNC_FILE_RANGE_WRITE);
     return error ? error

@@ -12,7 +12,6 @@ struct draft {
     struct path final; /* in the data folder; or empty, to leave it where it is */
     int file;
     size_t size;
-    size_t sent; /* bytes that the kernel was told to write out */
 };
 
 /* Touches no file. */

@@ -139,7 +139,7 @@ static bool load_listed_files(struct persistence *persistence, struct open_end *
                               struct problem *problem)
 {
     struct aof_folder *folder = &persistence->aof_folder;
-    struct resp_string listing = {folder->manifest.data, folder->manifest.size};
+    struct resp_string listing = aof_folder_listing(folder);
     struct manifest_entry entry;
     for (struct resp_string rest = listing; manifest_next(&rest, &entry);)
         persistence->loading.total_bytes += disk_size(aof_folder_path(folder, entry.name).text);
@@ -186,7 +186,7 @@ static void finish_upgrade(const struct aof_folder *folder)
 {
     const char *single = folder->settings->appendfilename;
     struct path moved = aof_folder_path(folder, single);
-    struct resp_string listing = {folder->manifest.data, folder->manifest.size};
+    struct resp_string listing = aof_folder_listing(folder);
     struct manifest_entry first;
     if (manifest_next(&listing, &first) && strcmp(first.name, single) == 0 &&
         disk_is_missing(moved.text) && rename(single, moved.text) == 0)

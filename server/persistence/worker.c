@@ -88,9 +88,8 @@ void worker_submit(struct worker *worker, struct task *task)
     pthread_cond_broadcast(&worker->changed);
 }
 
-bool worker_collect(struct worker *worker)
+void worker_collect(struct worker *worker)
 {
-    bool any = false;
     while (worker->outstanding > 0) {
         pthread_mutex_lock(&worker->lock);
         struct list *first = worker->ran.next;
@@ -99,12 +98,10 @@ bool worker_collect(struct worker *worker)
         pthread_mutex_unlock(&worker->lock);
         if (first == &worker->ran)
             break;
-        any = true;
         worker->outstanding--;
         struct task *task = CONTAINER_OF(first, struct task, node);
         task->finish(task);
     }
-    return any;
 }
 
 void worker_drain(struct worker *worker)

@@ -41,8 +41,8 @@ void worker_submit(struct worker *worker, struct task *task);
 /* Runs the next task on the caller's thread, for a worker that has none. False if there is none. */
 bool worker_run_next(struct worker *worker);
 
-/* Finishes the tasks that have run, and says whether there were any. Each wakes the loop. */
-bool worker_collect(struct worker *worker);
+/* Finishes the tasks that have run. Each wakes the loop. */
+void worker_collect(struct worker *worker);
 
 /* Waits until every task is finished, also those that finishing others submits. */
 void worker_drain(struct worker *worker);

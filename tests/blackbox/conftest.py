@@ -44,24 +44,22 @@ def start(launch):
 
 @pytest.fixture
 def start_redis(launch):
-    def start_redis(*flags, **options):
+    def start_redis(*flags, program="redis-server", **options):
         port = free_port()
-        command = ["redis-server", "--port", port, "--bind", "127.0.0.1", "--save", "", *flags]
+        command = [program, "--port", port, "--bind", "127.0.0.1", "--save", "", *flags]
         return launch(command, port, **options).wait_until_ready()
 
     return start_redis
 
 
 @pytest.fixture
-def start_peer(launch):
+def start_peer(start_redis):
     """Starts a server that tools/peers has installed, such as "valkey-9.1"."""
     def start_peer(name, *flags):
         program = BUILD / "peers" / name / "bin" / f"{name.split('-')[0]}-server"
         if not program.exists():
             pytest.skip(f"{name} is not installed; tools/peers does that")
-        port = free_port()
-        command = [program, "--port", port, "--bind", "127.0.0.1", "--save", "", *flags]
-        return launch(command, port).wait_until_ready()
+        return start_redis(*flags, program=program)
 
     return start_peer
 

@@ -35,11 +35,11 @@ def await_waiters(reader, count):
     wait_until(lambda: reader.info("persistence")["snapshot_waiting_clients"] == count)
 
 
-def stall(server, disk, command="BGSAVE"):
+def stall(server, disk):
     """Returns a client for reads, and one whose writes wait, with nothing read of its replies."""
     reader, writer = server.connect(), server.connect()
     disk.fail("h")
-    assert "started" in reader(command)
+    assert "started" in reader("BGSAVE")
     send_later(writer, b"".join(encode("SET", f"key:{i}", NEW) for i in range(KEYS)))
     await_waiters(reader, 1)
     return reader, writer

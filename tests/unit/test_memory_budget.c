@@ -38,8 +38,7 @@ struct trial {
     uint64_t seed;
     size_t turn;
     size_t disk_fails_until;
-    size_t failed_commits;
-    bool disk_failed;
+    struct mock_log log;
 };
 
 /* Replaces the C library's. Turns and slices end by the clock, so the seed alone does not fix a
@@ -104,22 +103,6 @@ static void write_requests(struct trial *trial, struct resp_writer *out)
                                            : usual[draw(trial, COUNT_OF(usual))]);
     if (transaction)
         write_command(trial, out, "EXEC");
-}
-
-static const char *failure(void *context)
-{
-    const struct trial *trial = context;
-    return trial->disk_failed ? "MISCONF" : NULL;
-}
-
-static bool append(void *context, const struct resp_writer *text)
-{
-    struct trial *trial = context;
-    trial->disk_failed = trial->turn < trial->disk_fails_until;
-    trial->failed_commits += trial->disk_failed;
-    if (!trial->disk_failed)
-        sandbox_replay(trial->restarted, &trial->sandbox->service.feed, text);
-    return !trial->disk_failed;
 }
 
 static void connect_peer(struct trial *trial, struct peer *peer)
@@ -204,6 +187,7 @@ static void check_budget(const struct sandbox *sandbox)
 static void run_turn(struct trial *trial)
 {
     struct service *service = &trial->sandbox->service;
+    trial->log.fails = trial->turn < trial->disk_fails_until;
     for (size_t i = 0; i < PEERS; i++)
         send_some(trial, &trial->peers[i]);
     commit_pending(service);
@@ -211,11 +195,11 @@ static void run_turn(struct trial *trial)
     background_run(&trial->background, service);
     commit_pending(service);
     check_budget(trial->sandbox);
-    if (trial->disk_failed)
+    if (trial->log.failed)
         assert_int_equal(sandbox_digest(trial->sandbox), sandbox_digest(trial->restarted));
     for (size_t i = 0; i < PEERS; i++)
         read_replies(trial, &trial->peers[i]);
-    trial->disk_failed &= trial->turn < trial->disk_fails_until;
+    trial->log.failed &= trial->log.fails;
     if (draw(trial, 100) == 0)
         trial->disk_fails_until = trial->turn + draw(trial, 10);
 }
@@ -228,7 +212,7 @@ static void run_trial(int64_t policy, bool logs, size_t turns)
     service->settings->maxmemory_policy = policy;
     service_apply_settings(service);
     if (logs)
-        commit_open(service, (struct feed_reader){append, failure, &trial});
+        mock_log_open(&trial.log, trial.sandbox, trial.restarted);
     for (size_t i = 0; i < PEERS; i++)
         connect_peer(&trial, &trial.peers[i]);
     for (; trial.turn < turns; trial.turn++)
@@ -237,13 +221,12 @@ static void run_trial(int64_t policy, bool logs, size_t turns)
     assert_in_range(service->memory->budget.peak, LIMIT * 9 / 10,
                     LIMIT + budget_overdraft(&service->memory->budget) + MAX_VALUE_SIZE);
     assert_int_equal(service->keyspace.counters.evicted > 0, policy != POLICY_NOEVICTION);
-    assert_int_equal(trial.failed_commits > 0, logs);
+    assert_int_equal(trial.log.failed_commits > 0, logs);
     if (logs)
         assert_int_equal(sandbox_digest(trial.sandbox), sandbox_digest(trial.restarted));
     for (size_t i = 0; i < PEERS; i++)
         disconnect_peer(&trial.peers[i]);
-    trial.disk_failed = false;
-    trial.disk_fails_until = 0;
+    trial.log.failed = trial.log.fails = false;
     while (budget_repay(&service->memory->budget))
         continue;
     assert_in_range(budget_usage(&service->memory->budget), 0, LIMIT);

@@ -44,8 +44,7 @@ struct trial {
     struct snapshot snapshot;
     bool saving;
     int outcome;
-    bool disk_fails;
-    bool disk_failed;
+    struct mock_log log;
     struct coverage *coverage;
 };
 
@@ -127,22 +126,6 @@ static void write_requests(struct trial *trial, struct resp_writer *out)
         write_command(trial, out, "EXEC");
 }
 
-static const char *failure(void *context)
-{
-    const struct trial *trial = context;
-    return trial->disk_failed ? "MISCONF" : NULL;
-}
-
-static bool append(void *context, const struct resp_writer *text)
-{
-    struct trial *trial = context;
-    trial->disk_failed = trial->disk_fails;
-    trial->coverage->undone += trial->disk_failed;
-    if (!trial->disk_failed)
-        sandbox_replay(trial->restarted, &trial->sandbox->service.feed, text);
-    return !trial->disk_failed;
-}
-
 static void read_replies(struct client *client, struct crc64 *sum)
 {
     for (size_t i = 0; i < resp_writer_pieces(&client->replies); i++) {
@@ -220,7 +203,7 @@ static void end_turn(struct trial *trial)
     trial->background.next_slice_us = draw(trial, 3) == 0 ? 0 : INT64_MAX;
     background_run(&trial->background, service);
     commit_pending(service);
-    trial->disk_failed = false;
+    trial->log.failed = false;
     const struct budget *budget = &service->memory->budget;
     assert_int_equal(budget->total, service->memory->used + budget->shared);
     assert_in_range(budget->bytes[MEMORY_SNAPSHOT], 0, BUFFER_LIMIT + MAX_VALUE_SIZE);
@@ -317,7 +300,7 @@ static void take_snapshot(struct trial *trial)
     trial->saving = snapshot_begin(&trial->snapshot, &service->keyspace, &file.sink, false);
     assert_true(trial->saving);
     for (; is_busy(trial); end_turn(trial)) {
-        trial->disk_fails = !trial->twin && draw(trial, 4) == 0;
+        trial->log.fails = !trial->twin && draw(trial, 4) == 0;
         serve_all(trial);
         if (trial->saving)
             disturb_tables(trial);
@@ -325,7 +308,7 @@ static void take_snapshot(struct trial *trial)
             snapshot_cancel(&trial->snapshot, ECANCELED);
         step_snapshot(trial, sloth);
     }
-    trial->disk_fails = false;
+    trial->log.fails = false;
     if (!cancels || trial->outcome != ECANCELED)
         expect_file_to_hold(&file, digest);
     free(file.data);
@@ -375,7 +358,7 @@ static void run_trial(uint64_t number, struct coverage *coverage)
     service->settings->maxmemory_policy = (int64_t)draw(&trial, POLICY_NOEVICTION + 1);
     service_apply_settings(service);
     if (logs)
-        commit_open(service, (struct feed_reader){append, failure, &trial});
+        mock_log_open(&trial.log, trial.sandbox, trial.restarted);
     for (size_t i = 0; i < PEERS; i++)
         connect_peer(&trial, &trial.peers[i]);
     for (size_t i = 0; i < SNAPSHOTS; i++) {
@@ -383,6 +366,7 @@ static void run_trial(uint64_t number, struct coverage *coverage)
         take_snapshot(&trial);
         expect_data_like_others(&trial, logs);
     }
+    coverage->undone += trial.log.failed_commits;
     for (size_t i = 0; i < PEERS; i++)
         client_destroy(&trial.peers[i]);
     sandbox_close(trial.sandbox);

@@ -51,6 +51,16 @@ static inline void preserve(struct keyspace *keyspace, const struct place *place
         keyspace->shortage.met = keyspace->shortage.stalled = true;
 }
 
+/* For a change that gives the key a value of `size` bytes. Growing counts as adding a key does. */
+static inline void preserve_for_value(struct keyspace *keyspace, const struct place *place,
+                                      size_t size)
+{
+    preserve(keyspace, place, CAPTURE_DROPS_VALUE);
+    if (keyspace->capture && place->entry && size > entry_value(place->entry).bytes.size &&
+        !capture_permits_insert(keyspace))
+        keyspace->shortage.met = keyspace->shortage.stalled = true;
+}
+
 static void record(struct keyspace *keyspace, struct undo_record record, const char *saved)
 {
     if (keyspace->undo_log.open)
@@ -180,7 +190,7 @@ void keyspace_set(struct keyspace *keyspace, struct place *place, struct value v
                   int64_t expiry)
 {
     size_t size = value.bytes.size;
-    preserve(keyspace, place, CAPTURE_DROPS_VALUE);
+    preserve_for_value(keyspace, place, size);
     if (keyspace->shortage.stalled)
         return;
     /* A walk tells by a key's expiry whether it existed. That must be the old one. */
@@ -209,7 +219,7 @@ void keyspace_copy(struct keyspace *keyspace, const struct place *source, struct
 {
     const struct blob *blob = source->entry ? entry_value(source->entry).blob : NULL;
     if (source->entry)
-        preserve(keyspace, place, CAPTURE_DROPS_VALUE);
+        preserve_for_value(keyspace, place, entry_value(source->entry).bytes.size);
     bool asked = !keyspace->shortage.met;
     if (asked && blob)
         keyspace->shortage.met = !budget_grant(&keyspace->memory->budget, entry_kind(source->entry),
@@ -324,7 +334,7 @@ void keyspace_patch(struct keyspace *keyspace, struct place *place, size_t offse
     size_t size = size_max(value_at(place).bytes.size, offset + bytes.size);
     /* A short new value is announced whole: an empty patch would not create the key. */
     enum change_kind kind = !place->entry && offset == 0 ? CHANGE_SET : CHANGE_PATCH;
-    preserve(keyspace, place, CAPTURE_DROPS_VALUE);
+    preserve_for_value(keyspace, place, size);
     bool asked = can_change(keyspace, 0);
     if (asked && patch(keyspace, place, offset, bytes, size))
         announce(keyspace, (struct change){kind, place, NULL, offset, bytes});

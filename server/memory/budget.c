@@ -302,6 +302,16 @@ static enum room lower_usage(struct budget *budget, size_t goal, size_t work, bo
     return ROOM_MADE;
 }
 
+/* A snapshot's buffer may have been filled while the memory was free, and holes cannot be closed
+ * while it holds flushed keys. Readers need some of the overdraft, and some pages. */
+static bool crowds_out_readers(const struct budget *budget, size_t usage)
+{
+    size_t limit = budget->limits.memory;
+    size_t overdraft = budget_overdraft(budget);
+    return size_min(usage, limit) + awaiting_disk(budget) > limit + overdraft / 2 ||
+           resident(budget) + resident_part(budget) > resident_ceiling(budget, overdraft);
+}
+
 enum room budget_admit(struct budget *budget, size_t size)
 {
     size_t limit = budget->limits.memory;
@@ -309,9 +319,7 @@ enum room budget_admit(struct budget *budget, size_t size)
     if (budget_usage(budget) > limit / 2)
         budget_update_reserve(budget);
     size_t usage = budget_usage(budget);
-    /* The buffer may have been filled while the memory was free. Readers need the other half. */
-    if (budget->bytes[MEMORY_SNAPSHOT] > 0 &&
-        size_min(usage, limit) + awaiting_disk(budget) > limit + budget_overdraft(budget) / 2)
+    if (budget->bytes[MEMORY_SNAPSHOT] > 0 && crowds_out_readers(budget, usage))
         return ROOM_STALLED;
     if (usage <= limit && !budget->pressed)
         return ROOM_MADE;

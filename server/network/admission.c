@@ -1,5 +1,7 @@
 #include "network/admission.h"
 
+#include <poll.h>
+
 #include "clients/limits.h"
 #include "network/attention.h"
 
@@ -59,12 +61,23 @@ static void identify(struct connection *connection)
             tcp, 1, (unsigned)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));
 }
 
+/* A client that waits with much input is not read from, so only the system knows. */
+static bool has_hung_up(const struct client *client)
+{
+    return poll(&(struct pollfd){client->descriptor, POLLRDHUP}, 1, 0) > 0;
+}
+
 /* One that has ended its input may still want its replies, so it goes only to make way. */
 static bool close_abandoned_waiter(struct clients *clients)
 {
+    enum {
+        /* Of those that have waited longest, for one connection. */
+        MAX_POLLS = 16
+    };
+    size_t polls = 0;
     LIST_FOR_EACH(node, &clients->waiting) {
         struct connection *connection = CONTAINER_OF(node, struct connection, client.waiting.node);
-        if (connection->input_ended) {
+        if (connection->input_ended || (polls++ < MAX_POLLS && has_hung_up(&connection->client))) {
             client_kill(&connection->client);
             return true;
         }

@@ -205,6 +205,37 @@ def test_flushed_keys_and_their_successors_are_not_all_held_at_once(filled, disk
     finish(disk, reader, writer)
 
 
+@pytest.mark.parametrize("verb", ["SET", "APPEND"])
+def test_keys_that_grow_beside_flushed_ones_wait_like_new_ones(filled, disk, verb):
+    server = filled()
+    reader, writer = server.connect(), server.connect()
+    before = reader.info()["used_memory_dataset"]
+    disk.fail("h")
+    reader.pipeline([("BGSAVE",), ("FLUSHDB",)])
+    reader.fill(KEYS)
+    send_later(writer, b"".join(encode(verb, f"key:{i}", NEW) for i in range(KEYS)))
+    await_waiters(reader, 1)
+    assert reader.info()["used_memory_dataset"] < before + 4.1 * MIB
+    disk.mend()
+    assert {writer.read() for _ in range(KEYS)} == {"OK" if verb == "SET" else len(NEW) + 1}
+
+
+def test_writers_leave_pages_for_readers_while_holes_cannot_be_closed(start, disk):
+    server = start("--maxmemory", "64mb", "--maxmemory-policy", "allkeys-random",
+                   "--snapshot-buffer-limit", "16mb", "--rdbcompression", "no", env=disk.env,
+                   cap_mib=1024)
+    reader, writer = server.connect(), server.connect()
+    reader.fill(130_000, "key:", OLD)
+    disk.fail("h")
+    reader.pipeline([("BGSAVE",), ("FLUSHALL",)])
+    send_later(writer, b"".join(encode("SET", i, bytes(5000)) for i in range(5000)))
+    await_waiters(reader, 1)
+    assert server.connect()("MGET", 0, 1, 2) == [bytes(5000)] * 3
+    assert server.connect().info()["snapshot_waiting_clients"] == 1
+    disk.mend()
+    assert {writer.read() for _ in range(5000)} == {"OK"}
+
+
 def test_a_read_that_needs_the_memory_of_flushed_keys_waits_for_it(start, disk):
     server = start("--maxmemory", "64mb", env=disk.env, cap_mib=1024)
     reader, large = server.connect(), server.connect()
@@ -228,12 +259,13 @@ def test_randomkey_does_not_wait_for_due_keys_to_be_saved(start, disk):
     disk.mend()
 
 
-def test_a_waiting_client_that_has_hung_up_makes_way_for_a_new_one(filled, disk):
+@pytest.mark.parametrize("absent", [[], ["x" * 3000]], ids=["short", "long"])
+def test_a_waiting_client_that_has_hung_up_makes_way_for_a_new_one(filled, disk, absent):
     server = filled("--maxclients", 5)
     reader, writer = stall(server, disk)
     for waiters in 2, 3:
         quitter = server.connect()
-        quitter.send(encode("DEL", "key:12000"))
+        quitter.send(encode("DEL", "key:12000", *absent))
         quitter.socket.shutdown(socket.SHUT_WR)
         await_waiters(reader, waiters)
     reader.pipeline([("PING",)] * 2)

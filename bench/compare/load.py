@@ -12,7 +12,14 @@ from .servers import Server
 MILLION = 1_000_000
 ROUNDS = 11
 CHUNK = 5000
-SET = b"*3\r\n$3\r\nSET\r\n$16\r\nkey:%012d\r\n$32\r\n" + b"v" * 32 + b"\r\n"
+
+
+def setter(size: int) -> bytes:
+    return b"*3\r\n$3\r\nSET\r\n$16\r\nkey:%%012d\r\n$%d\r\n%s\r\n" % (size, b"v" * size)
+
+
+GET = b"*2\r\n$3\r\nGET\r\n$16\r\nkey:%012d\r\n"
+SET = setter(32)
 SET_WITH_TTL = b"*5" + SET[2:] + b"$2\r\nEX\r\n$5\r\n86400\r\n"
 DEL = b"*2\r\n$3\r\nDEL\r\n$16\r\nkey:%012d\r\n"
 T = TypeVar("T")
@@ -20,16 +27,16 @@ T = TypeVar("T")
 
 def chunks(template: bytes, count: int) -> Iterator[bytes]:
     for first in range(0, count, CHUNK):
-        yield b"".join([template % number for number in range(first, first + CHUNK)])
+        yield b"".join([template % number for number in range(first, min(first + CHUNK, count))])
 
 
 def pour(server: Server, template: bytes, count: int) -> None:
     """Sends the request for each key in order. Each reply must be one line."""
     with server.connect() as connection:
-        for chunk in chunks(template, count):
+        for first, chunk in zip(range(0, count, CHUNK), chunks(template, count)):
             connection.sendall(chunk)
             lines = 0
-            while lines < CHUNK:
+            while lines < min(CHUNK, count - first):
                 replies = connection.recv(1 << 16)
                 if not replies or b"-" in replies:
                     raise SystemExit(f"the server refuses: {replies[:80]!r}")

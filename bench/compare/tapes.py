@@ -1,0 +1,110 @@
+"""Requests that are encoded beforehand, and the generator that plays them."""
+
+import json
+import random
+import subprocess
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from .load import GET, MILLION, SET, SET_WITH_TTL, setter
+from .servers import Server
+
+INCR = b"*2\r\n$4\r\nINCR\r\n$16\r\nhit:%012d\r\n"
+MGET_KEYS = 100
+MGET = b"*%d\r\n$4\r\nMGET\r\n" % (MGET_KEYS + 1) + b"$16\r\nkey:%012d\r\n" * MGET_KEYS
+# How many keys have values of these sizes.
+LARGE_VALUES = {"4 KiB": (4096, 20_000), "1 MiB": (1 << 20, 100)}
+
+
+def uniform(keys: int = MILLION) -> Iterator[int]:
+    """So many that no key is still in the processor's cache from the last time round."""
+    generator = random.Random(1)
+    return (int(generator.random() * keys) for _ in range(min(2 * keys, 5 * MILLION)))
+
+
+def zipf() -> Iterator[int]:
+    """The key of rank r comes in proportion to 1 / r. Ranks are scattered over the keys."""
+    generator = random.Random(1)
+    return (int(MILLION ** generator.random()) * 618_041 % MILLION for _ in range(4 * MILLION))
+
+
+def each(template: bytes, keys: Iterable[int]) -> Iterator[bytes]:
+    return (template % key for key in keys)
+
+
+def mix() -> Iterator[bytes]:
+    generator = random.Random(2)
+    return ((SET_WITH_TTL if generator.random() < 0.1 else GET) % key for key in zipf())
+
+
+def large_sets(name: str) -> Iterator[bytes]:
+    size, keys = LARGE_VALUES[name]
+    return each(setter(size), uniform(keys))
+
+
+RECIPES: dict[str, Callable[[], Iterable[bytes]]] = {
+    "GET": lambda: each(GET, uniform()),
+    "SET": lambda: each(SET, uniform()),
+    "GET of ten million": lambda: each(GET, uniform(10 * MILLION)),
+    "SET of ten million": lambda: each(SET, uniform(10 * MILLION)),
+    "Zipf GET": lambda: each(GET, zipf()),
+    "Zipf SET": lambda: each(SET, zipf()),
+    "mix": mix,
+    "INCR": lambda: each(INCR, uniform()),
+    "MGET": lambda: (MGET % keys for keys in zip(*[uniform()] * MGET_KEYS)),
+    "GET 4 KiB": lambda: each(GET, uniform(LARGE_VALUES["4 KiB"][1])),
+    "SET 4 KiB": lambda: large_sets("4 KiB"),
+    "GET 1 MiB": lambda: each(GET, uniform(LARGE_VALUES["1 MiB"][1])),
+    "SET 1 MiB": lambda: large_sets("1 MiB"),
+}
+
+
+@dataclass(frozen=True)
+class Load:
+    label: str
+    tape: str
+    depth: int = 32
+    connections: int = 50
+    rate: int = 0  # a second, or 0 for as fast as they are answered
+    refills: str = ""  # the tape that stores what a GET has missed
+
+
+@dataclass(frozen=True)
+class Outcome:
+    requests: int
+    nulls: int
+    seconds: float
+    cpu_seconds: float
+    median_us: float
+    p99_us: float
+
+    @property
+    def rate(self) -> float:
+        return self.requests / self.seconds
+
+    @property
+    def busy(self) -> float:
+        return self.cpu_seconds / self.seconds
+
+
+@dataclass(frozen=True)
+class Generator:
+    program: Path
+    folder: Path  # for the tapes
+    rounds: int
+    milliseconds: int  # of each turn
+
+    def tape(self, name: str) -> str:
+        path = self.folder / name
+        if not path.exists():
+            with path.open("wb") as file:
+                file.writelines(RECIPES[name]())
+        return str(path)
+
+    def play(self, server: Server, load: Load, seed: int) -> Outcome:
+        numbers = [server.port, server.pid, load.connections, load.depth, load.rate,
+                   self.milliseconds, seed]
+        tapes = [self.tape(name) for name in (load.tape, load.refills) if name]
+        return Outcome(**json.loads(subprocess.check_output(
+            [str(self.program), *map(str, numbers), *tapes], timeout=120)))

@@ -3,7 +3,7 @@
 import json
 import random
 import subprocess
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,6 +68,7 @@ class Load:
     connections: int = 50
     rate: int = 0  # a second, or 0 for as fast as they are answered
     refills: str = ""  # the tape that stores what a GET has missed
+    stretch: int = 1  # its turns are this many times as long
 
 
 @dataclass(frozen=True)
@@ -75,17 +76,14 @@ class Outcome:
     requests: int
     nulls: int
     seconds: float
-    cpu_seconds: float
+    busy: float  # the share of that time in which the server ran
+    generator_idle: float
     median_us: float
     p99_us: float
 
     @property
     def rate(self) -> float:
         return self.requests / self.seconds
-
-    @property
-    def busy(self) -> float:
-        return self.cpu_seconds / self.seconds
 
 
 @dataclass(frozen=True)
@@ -102,9 +100,19 @@ class Generator:
                 file.writelines(RECIPES[name]())
         return str(path)
 
-    def play(self, server: Server, load: Load, seed: int) -> Outcome:
-        numbers = [server.port, server.pid, load.connections, load.depth, load.rate,
-                   self.milliseconds, seed]
+    def play(self, servers: Sequence[Server], load: Load) -> list[list[Outcome]]:
+        """Each server's turns. Within a round they come in random order."""
         tapes = [self.tape(name) for name in (load.tape, load.refills) if name]
-        return Outcome(**json.loads(subprocess.check_output(
-            [str(self.program), *map(str, numbers), *tapes], timeout=120)))
+        outcomes: dict[Server, list[Outcome]] = {server: [] for server in servers}
+        with subprocess.Popen([str(self.program), *tapes], stdin=subprocess.PIPE,
+                              stdout=subprocess.PIPE, text=True) as process:
+            assert process.stdin and process.stdout
+            for seed in range(self.rounds):
+                for server in random.Random(seed).sample(servers, len(servers)):
+                    print(server.port, server.pid, load.connections, load.depth, load.rate,
+                          self.milliseconds * load.stretch, seed, file=process.stdin, flush=True)
+                    report = process.stdout.readline()
+                    if not report:
+                        raise SystemExit(f"the generator has stopped, at {load.label}")
+                    outcomes[server].append(Outcome(**json.loads(report)))
+        return list(outcomes.values())

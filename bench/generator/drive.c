@@ -166,7 +166,9 @@ static bool poll_once(struct driver *driver)
             !send_what_is_due(driver))
             return false;
     }
+    int64_t before = driver->now_ns;
     driver->now_ns = now_ns();
+    driver->result->idle_ns += count > 0 ? 0 : driver->now_ns - before;
     return send_what_is_due(driver);
 }
 

@@ -28,6 +28,7 @@ struct drive_result {
     uint64_t requests;
     uint64_t nulls;
     int64_t elapsed_ns;
+    int64_t idle_ns; /* with no reply to read: while there is some, the server sets the pace */
     int64_t server_cpu_ns;
     struct histogram latencies; /* of batches */
 };

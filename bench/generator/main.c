@@ -1,4 +1,6 @@
-/* load-generator: the load of `make bench`. Plays a tape, and prints what it measured as JSON. */
+/* load-generator: the load of `make bench`. Each line of its input gives one server a turn, and is
+ * answered by a line of JSON. So turns can be short, and a drift in the machine's speed meets all
+ * servers alike. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,7 +10,7 @@
 #include "generator/drive.h"
 #include "generator/tally.h"
 
-enum argument {
+enum field {
     PORT,
     PID,
     CONNECTIONS,
@@ -16,71 +18,73 @@ enum argument {
     RATE,
     MILLISECONDS,
     SEED,
-    NUMBERS,
+    FIELDS,
 };
 
 static const struct range {
     const char *name;
     int64_t least;
     int64_t most;
-} ranges[NUMBERS] = {
+} ranges[FIELDS] = {
     {"PORT", 1, UINT16_MAX},   {"SERVER-PID", 1, INT32_MAX},
     {"CONNECTIONS", 1, 20000}, {"DEPTH", 1, TALLY_MAX_REPLIES},
     {"RATE", 0, 10000000},     {"MILLISECONDS", 1, 600000},
     {"SEED", 0, INT64_MAX},
 };
 
-static bool read_numbers(char **words, int64_t *numbers)
+static bool read_turn(const char *line, struct drive_plan *plan)
 {
-    for (size_t i = 0; i < NUMBERS; i++) {
-        if (!resp_parse_integer((struct resp_string){words[i], strlen(words[i])}, &numbers[i]) ||
-            numbers[i] < ranges[i].least || numbers[i] > ranges[i].most)
-            return complain("%s is from %" PRId64 " to %" PRId64, ranges[i].name, ranges[i].least,
-                            ranges[i].most);
+    int64_t numbers[FIELDS];
+    for (size_t i = 0; i < FIELDS; i++) {
+        struct resp_string word = {line, strcspn(line, " \n")};
+        line += word.size + (line[word.size] == ' ');
+        if (!resp_parse_integer(word, &numbers[i]) || numbers[i] < ranges[i].least ||
+            numbers[i] > ranges[i].most)
+            return complain("field %zu of a turn is %s, from %" PRId64 " to %" PRId64, i + 1,
+                            ranges[i].name, ranges[i].least, ranges[i].most);
     }
-    return true;
+    plan->port = (uint16_t)numbers[PORT];
+    plan->connections = (size_t)numbers[CONNECTIONS];
+    plan->depth = (size_t)numbers[DEPTH];
+    plan->rate = (double)numbers[RATE];
+    plan->duration_ns = numbers[MILLISECONDS] * NS_PER_MS;
+    plan->seed = (uint64_t)numbers[SEED];
+    return clock_getcpuclockid((pid_t)numbers[PID], &plan->server_clock) == 0 ||
+           complain("there is no process %" PRId64, numbers[PID]);
 }
 
 static void print(const struct drive_result *result)
 {
     const double us_per_ms = 1000;
+    double elapsed = (double)result->elapsed_ns;
     struct latency latency = histogram_summary(&result->latencies);
-    printf("{\"requests\": %" PRIu64 ", \"nulls\": %" PRIu64
-           ", \"seconds\": %.6f, \"cpu_seconds\": %.6f, \"median_us\": %.2f, \"p99_us\": %.2f}\n",
-           result->requests, result->nulls, (double)result->elapsed_ns / NS_PER_SECOND,
-           (double)result->server_cpu_ns / NS_PER_SECOND, latency.p50 * us_per_ms,
-           latency.p99 * us_per_ms);
+    printf("{\"requests\": %" PRIu64 ", \"nulls\": %" PRIu64 ", \"seconds\": %.6f, \"busy\": %.4f, "
+           "\"generator_idle\": %.4f, \"median_us\": %.2f, \"p99_us\": %.2f}\n",
+           result->requests, result->nulls, elapsed / NS_PER_SECOND,
+           (double)result->server_cpu_ns / elapsed, (double)result->idle_ns / elapsed,
+           latency.p50 * us_per_ms, latency.p99 * us_per_ms);
+    fflush(stdout);
 }
 
-static bool run(char **words, size_t count)
+static bool run(const char *tape_path, const char *refills_path)
 {
     static struct drive_result result;
-    static struct tape tapes[2];
-    int64_t numbers[NUMBERS];
-    if (count <= NUMBERS || count > NUMBERS + COUNT_OF(tapes))
-        return complain("usage: load-generator PORT SERVER-PID CONNECTIONS DEPTH RATE "
-                        "MILLISECONDS SEED TAPE [REFILLS]");
-    if (!read_numbers(words, numbers))
+    static struct tape tape;
+    static struct tape refills;
+    if (!tape_open(&tape, tape_path, TALLY_MAX_REPLIES) ||
+        (refills_path && !tape_open(&refills, refills_path, tape.count)))
         return false;
-    struct drive_plan plan = {&tapes[0],
-                              words[NUMBERS + 1] ? &tapes[1] : NULL,
-                              (uint16_t)numbers[PORT],
-                              .connections = (size_t)numbers[CONNECTIONS],
-                              .depth = (size_t)numbers[DEPTH],
-                              .rate = (double)numbers[RATE],
-                              .duration_ns = numbers[MILLISECONDS] * NS_PER_MS,
-                              .seed = (uint64_t)numbers[SEED]};
-    if (clock_getcpuclockid((pid_t)numbers[PID], &plan.server_clock) != 0)
-        return complain("there is no process %s", words[PID]);
-    if (!tape_open(&tapes[0], words[NUMBERS], plan.depth) ||
-        (plan.refills && !tape_open(&tapes[1], words[NUMBERS + 1], tapes[0].count)) ||
-        !drive(&plan, &result))
-        return false;
-    print(&result);
+    struct drive_plan plan = {&tape, refills_path ? &refills : NULL};
+    for (char line[256]; fgets(line, sizeof line, stdin); print(&result)) {
+        if (!read_turn(line, &plan) || !drive(&plan, &result))
+            return false;
+    }
     return true;
 }
 
 int main(int count, char **arguments)
 {
-    return count > 0 && run(arguments + 1, (size_t)count - 1) ? EXIT_SUCCESS : EXIT_FAILURE;
+    bool done = count == 2 || count == 3 ? run(arguments[1], arguments[2])
+                                         : complain("usage: load-generator TAPE [REFILLS] <TURNS");
+    return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -36,7 +36,6 @@ unit_test(service service-kit)
 unit_test(memory_budget service-kit)
 unit_test(batch service-kit)
 unit_test(snapshot service-kit)
-unit_test(pace server-core)
 unit_test(multi_io server-core)
 unit_test(pages server-core)
 

@@ -29,7 +29,7 @@ static void report_stats(struct report *report)
     report_count(report, "total_error_replies", statistics->errors);
     report_count(report, "total_reads_processed", statistics->reads);
     report_count(report, "total_writes_processed", statistics->writes);
-    report_count(report, "total_gather_pauses", statistics->pauses);
+    report_count(report, "total_gather_pauses", 0); /* for programs that read it in 0.1.0 */
     report_number(report, "longest_upkeep_usec", statistics->longest_background_us);
 }
 

@@ -40,6 +40,7 @@ void report_server(struct report *report)
                    system.machine);
     report_count(report, "arch_bits", 8 * sizeof(void *));
     report_text(report, "multiplexing_api", "libuv");
+    report_count(report, "io_uring_enabled", service->uses_io_uring && *service->uses_io_uring);
     report_number(report, "process_id", getpid());
     report_text(report, "run_id", service->run_id);
     report_number(report, "tcp_port", service->settings->port);

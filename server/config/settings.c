@@ -23,8 +23,10 @@ const struct setting settings_table[] = {
      "Seconds after which an idle client is closed, or 0 for never.", 0, INT_MAX},
     {"maxclients", AT(maxclients), SETTING_INTEGER, SETTING_LIVE, "10000",
      "Clients at once. Lowered at start to fit the limit on open files.", 1, UINT_MAX},
-    {"gather-pause", AT(gather_pause), SETTING_INTEGER, SETTING_LIVE, "100",
-     "Microseconds that a busy server may wait for requests to gather, or 0 for never.", 0, 1000},
+    {"io-uring", AT(io_uring), SETTING_SWITCH, SETTING_FIXED, "yes",
+     "Read and write many sockets with one call, where the system allows io_uring."},
+    {"gather-pause", AT(gather_pause), SETTING_INTEGER, SETTING_LIVE, "0",
+     "Has no effect: the server never waits for requests to gather.", 0, 1000},
 
     {"requirepass", AT(requirepass), SETTING_PASSWORD, SETTING_LIVE, "",
      "Password that clients must give."},

@@ -42,6 +42,7 @@ struct settings {
     int64_t timeout;
     int64_t login_timeout;
     int64_t maxclients;
+    int64_t io_uring;
     int64_t gather_pause;
     int64_t protected_mode;
     int64_t enable_debug_command;

@@ -34,7 +34,8 @@ struct service {
     struct fairness fairness;
     struct rehash_time rehash_time;
     struct persistence *persistence;
-    bool snapshots_fail; /* the last one did */
+    const bool *uses_io_uring; /* the network's, or NULL */
+    bool snapshots_fail;       /* the last one did */
 
     int64_t steady_us; /* when the clock was last read */
     int64_t wall_offset_us;

@@ -28,7 +28,6 @@ struct statistics {
     uint64_t rejected_connections;
     uint64_t reads;
     uint64_t writes;
-    uint64_t pauses; /* for requests to gather */
     uint64_t errors;
     uint64_t redraws;
     uint64_t freezes;

@@ -1,5 +1,6 @@
 #include "network/admission.h"
 
+#include <netinet/tcp.h>
 #include <poll.h>
 
 #include "clients/limits.h"
@@ -9,6 +10,7 @@ enum {
     LOOPBACK_NETWORK = 127,
     /* The most that Linux accepts. */
     MAX_KEEPALIVE_SECONDS = 32767,
+    KEEPALIVE_PROBES = 3,
 };
 
 static const char denial[] =
@@ -24,13 +26,13 @@ union address {
 };
 
 /* Returns whether the address is a loopback one. */
-static bool describe(const uv_tcp_t *tcp, int (*get)(const uv_tcp_t *, struct sockaddr *, int *),
-                     char out[CLIENT_ADDRESS_SIZE])
+static bool describe(int socket, bool own, char out[CLIENT_ADDRESS_SIZE])
 {
     union address address = {0};
-    int size = sizeof address;
+    socklen_t size = sizeof address;
     char host[INET6_ADDRSTRLEN] = "?";
-    if (get(tcp, &address.any, &size) == 0)
+    if ((own ? getsockname(socket, &address.any, &size)
+             : getpeername(socket, &address.any, &size)) == 0)
         uv_ip_name(&address.any, host, sizeof host);
     if (address.any.sa_family == AF_INET6) {
         snprintf(out, CLIENT_ADDRESS_SIZE, "[%s]:%d", host, ntohs(address.v6.sin6_port));
@@ -40,25 +42,37 @@ static bool describe(const uv_tcp_t *tcp, int (*get)(const uv_tcp_t *, struct so
     return ntohl(address.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == LOOPBACK_NETWORK;
 }
 
-static void identify(struct connection *connection)
+static void set_option(int socket, int level, int name, int value)
 {
-    struct client *client = &connection->client;
+    setsockopt(socket, level, name, &value, sizeof value);
+}
+
+/* As in Redis, a silent peer is given up after about twice the time. */
+static void keep_alive(int socket, int seconds)
+{
+    set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
+    set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, seconds);
+    set_option(socket, IPPROTO_TCP, TCP_KEEPINTVL,
+               (seconds + KEEPALIVE_PROBES - 1) / KEEPALIVE_PROBES);
+    set_option(socket, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
+}
+
+static void identify(struct client *client, bool is_unix)
+{
     const struct settings *settings = client->clients->settings;
-    uv_fileno(&connection->socket.handle, &client->descriptor);
-    if (connection->socket.handle.type == UV_NAMED_PIPE) {
+    if (is_unix) {
         client->local = client->over_unix_socket = true;
         snprintf(client->address, CLIENT_ADDRESS_SIZE, "%.*s:0", CLIENT_ADDRESS_SIZE - 3,
                  settings->unixsocket);
         memcpy(client->own_address, client->address, CLIENT_ADDRESS_SIZE);
         return;
     }
-    uv_tcp_t *tcp = &connection->socket.tcp;
-    client->local = describe(tcp, uv_tcp_getpeername, client->address);
-    describe(tcp, uv_tcp_getsockname, client->own_address);
-    uv_tcp_nodelay(tcp, 1);
+    client->local = describe(client->descriptor, false, client->address);
+    describe(client->descriptor, true, client->own_address);
+    set_option(client->descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
     if (settings->tcp_keepalive > 0)
-        uv_tcp_keepalive(
-            tcp, 1, (unsigned)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));
+        keep_alive(client->descriptor,
+                   (int)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));
 }
 
 /* A client that waits with much input is not read from, so only the system knows. */
@@ -98,20 +112,15 @@ static const char *objection(const struct client *client)
     return NULL;
 }
 
-bool admission_accept(struct listener *listener)
+bool admission_admit(struct listener *listener, int socket)
 {
     struct service *service = listener->network->service;
     service_read_clock(service);
-    struct connection *connection =
-        connection_create(listener->network, listener->socket.handle.type);
+    struct connection *connection = connection_create(listener->network, socket);
     if (!connection)
         return false;
-    if (uv_accept(&listener->socket.stream, &connection->socket.stream) < 0) {
-        connection_close(connection);
-        return true;
-    }
-    identify(connection);
     struct client *client = &connection->client;
+    identify(client, listener->is_unix);
     const char *error = objection(client);
     if (error) {
         service->statistics.rejected_connections++;

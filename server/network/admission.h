@@ -1,10 +1,10 @@
-/* Turns a waiting connection into a client, or refuses it with the reason. */
+/* Turns a new connection into a client, or refuses it with the reason. */
 #ifndef NETWORK_ADMISSION_H
 #define NETWORK_ADMISSION_H
 
 #include "network/network.h"
 
-/* False if there is no memory for it; it then goes on waiting. */
-bool admission_accept(struct listener *listener);
+/* Takes over a socket that was just accepted, unless there is no memory for it. */
+bool admission_admit(struct listener *listener, int socket);
 
 #endif

@@ -1,42 +1,60 @@
 #include "network/connection.h"
 
-struct connection *connection_create(struct network *network, uv_handle_type type)
+#include <unistd.h>
+
+static void release(struct network *network, struct connection *connection)
+{
+    memory_release(network->service->memory, MEMORY_CONNECTIONS, connection, sizeof *connection);
+}
+
+struct connection *connection_create(struct network *network, int socket)
 {
     struct memory *memory = network->service->memory;
     struct connection *connection =
         memory_allocate_zeroed(memory, MEMORY_CONNECTIONS, sizeof *connection);
-    if (!connection)
+    if (!connection || uv_poll_init_socket(network->loop, &connection->poll, socket) < 0) {
+        release(network, connection);
         return NULL;
+    }
     connection->network = network;
+    connection->sends_much = true;
     list_init(&connection->node);
     list_init(&connection->watermark.node);
     client_init(&connection->client, &network->service->clients,
                 memory_footprint(memory, sizeof *connection));
-    if (type == UV_TCP)
-        uv_tcp_init(network->loop, &connection->socket.tcp);
-    else
-        uv_pipe_init(network->loop, &connection->socket.pipe, 0);
+    connection->client.descriptor = socket;
     return connection;
+}
+
+void connection_end_sending(struct connection *connection)
+{
+    if (!connection->sending)
+        return;
+    resp_writer_clear(&connection->sending->replies);
+    client_resize(&connection->client, connection->sending, sizeof *connection->sending, 0);
+    connection->sending = NULL;
+    connection->client.sending_bytes = 0;
 }
 
 static void on_closed(uv_handle_t *handle)
 {
-    struct connection *connection = CONTAINER_OF(handle, struct connection, socket);
+    struct connection *connection = CONTAINER_OF(handle, struct connection, poll);
+    connection_end_sending(connection);
     client_destroy(&connection->client);
-    memory_release(connection->network->service->memory, MEMORY_CONNECTIONS, connection,
-                   sizeof *connection);
+    release(connection->network, connection);
 }
 
 void connection_close(struct connection *connection)
 {
     client_kill(&connection->client);
     list_remove(&connection->client.pending_node);
-    if (uv_is_closing(&connection->socket.handle))
+    if (connection->client.descriptor < 0)
         return;
     list_remove(&connection->node);
     list_remove(&connection->watermark.node);
     connection->network->lingering_count -= connection->lingering;
+    uv_close((uv_handle_t *)&connection->poll, on_closed);
+    close(connection->client.descriptor);
     /* Its number may be another socket's before the intake has come to it. */
     connection->client.descriptor = -1;
-    uv_close(&connection->socket.handle, on_closed);
 }

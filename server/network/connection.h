@@ -11,21 +11,36 @@ struct watermark {
     int bytes;
 };
 
+struct cursor {
+    size_t piece;
+    size_t offset;
+};
+
+/* See output.h. */
+struct sending {
+    struct resp_writer replies;
+    struct cursor cursor;
+};
+
 struct connection {
-    union socket socket;
+    uv_poll_t poll;
     struct client client;
     struct network *network;
     struct list node;        /* on the network's ready or lingering list */
-    struct sending *sending; /* see output.h */
+    struct sending *sending; /* or NULL */
     struct watermark watermark;
     uint64_t last_turn; /* in which it was read */
-    bool reading;
+    int events;         /* that it is polled for */
+    bool sends_much;    /* unless its last read was short */
     bool input_ended;
     bool lingering;
 };
 
-/* NULL if memory runs out. */
-struct connection *connection_create(struct network *network, uv_handle_type type);
+/* Takes the socket over, unless memory runs out and the result is NULL. */
+struct connection *connection_create(struct network *network, int socket);
+
+/* Drops what is left of `sending`. */
+void connection_end_sending(struct connection *connection);
 
 /* Its memory is freed later in the turn. */
 void connection_close(struct connection *connection);

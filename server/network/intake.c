@@ -5,12 +5,17 @@
 #include "clients/input.h"
 #include "clients/limits.h"
 #include "clients/waiting.h"
+#include "dispatch/commit.h"
 #include "dispatch/pipeline.h"
 #include "network/output.h"
 #include "network/watermark.h"
 #include "persistence/persistence.h"
 
 enum {
+    /* A client's part of the shared buffer: enough for a usual pipeline, or for a client in bulk.
+     */
+    USUAL_READ_SIZE = INTAKE_BUFFER_SIZE / INTAKE_ROUND / 2,
+    BULK_READ_SIZE = 64 * 1024,
     /* What a client may always keep, with a part of a request before it. */
     TIGHT_READ_SIZE = CLIENT_SMALL_BYTES / 2,
     /* Enough for most requests, and little for eviction to catch up with. */
@@ -20,13 +25,19 @@ enum {
     BACKLOG_SIZE = 64 * 1024,
 };
 
-static struct transfer room_for(const struct client *client, char *shared, bool tight)
+static size_t share_of(const struct connection *connection)
 {
+    return connection->sends_much ? BULK_READ_SIZE : USUAL_READ_SIZE;
+}
+
+static struct transfer room_for(const struct connection *connection, char *shared, bool tight)
+{
+    const struct client *client = &connection->client;
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
     if (room > 0)
         return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
     if ((!tight && !client_is_waiting(client)) || client->input.dropping > 0)
-        room = INTAKE_READ_SIZE;
+        room = share_of(connection);
     else
         room = budget_is_behind(&client->clients->memory->budget) ? SPARING_READ_SIZE
                                                                   : TIGHT_READ_SIZE;
@@ -57,10 +68,10 @@ static bool receive(struct connection *connection, const struct transfer *transf
     size_t size = (size_t)transfer->result;
     service->statistics.reads++;
     service->statistics.traffic.input_bytes += size;
-    pace_note_arrival(&connection->network->pace, service->steady_us - client->active_us,
-                      service->settings->gather_pause);
     *bytes = (struct resp_string){shared, transfer->data == shared ? size : 0};
     client->input.end += size - bytes->size;
+    connection->network->intake.uploads += transfer->data != shared;
+    connection->sends_much = size >= USUAL_READ_SIZE || transfer->data != shared;
     if (client->state == CLIENT_NEEDS_INPUT)
         return true;
     if (input_append(client, *bytes) && input_check_limits(client)) {
@@ -71,36 +82,43 @@ static bool receive(struct connection *connection, const struct transfer *transf
     return false;
 }
 
+/* Replies that wait for a commit are left for the end of the turn, so that one serves them all,
+ * unless their memory is needed. */
+static void answer_round(struct network *network)
+{
+    struct service *service = network->service;
+    if (clients_crowd_memory(&service->clients)) {
+        persistence_settle(service->persistence);
+        output_send_pending(network);
+    } else if (!commit_is_pending(service)) {
+        persistence_settle(service->persistence);
+        output_send_together(network, network->intake.readable, network->intake.count);
+    }
+}
+
 static void run_round(struct network *network)
 {
     struct intake *intake = &network->intake;
     struct transfer transfers[INTAKE_ROUND];
+    char *shares[INTAKE_ROUND];
     struct arrival arrivals[INTAKE_ROUND];
     size_t count = 0;
-    for (size_t i = 0; i < intake->count; i++)
-        transfers[i] = room_for(&intake->readable[i]->client, intake->buffers[i], intake->tight);
+    for (size_t i = 0, taken = 0; i < intake->count; i++) {
+        shares[i] = intake->buffer + taken;
+        taken += share_of(intake->readable[i]);
+        transfers[i] = room_for(intake->readable[i], shares[i], intake->tight);
+    }
     multi_io_run(&network->multi_io, MULTI_IO_READ, transfers, intake->count);
     service_read_clock(network->service);
     for (size_t i = 0; i < intake->count; i++) {
         arrivals[count].client = &intake->readable[i]->client;
-        count +=
-            receive(intake->readable[i], &transfers[i], intake->buffers[i], &arrivals[count].bytes);
+        count += receive(intake->readable[i], &transfers[i], shares[i], &arrivals[count].bytes);
     }
-    intake->count = 0;
     pipeline_serve(arrivals, count);
-    if (clients_crowd_memory(&network->service->clients) && !network->service->stopping) {
-        persistence_settle(network->service->persistence);
-        output_send_together(network);
-    }
+    if (!network->service->stopping)
+        answer_round(network);
+    intake->count = intake->promised = 0;
     clients_enforce_limits(&network->service->clients);
-}
-
-/* Offered no buffer, libuv reads nothing, and reports UV_ENOBUFS for a readable socket. */
-static void on_buffer_needed(uv_handle_t *handle, size_t suggested, uv_buf_t *buffer)
-{
-    (void)handle;
-    (void)suggested;
-    *buffer = (uv_buf_t){0};
 }
 
 static void join_round(struct connection *connection)
@@ -111,21 +129,29 @@ static void join_round(struct connection *connection)
     if (intake->count == 0)
         intake->tight = budget_is_behind(budget) ||
                         waiting_holds_much(&network->service->clients) ||
-                        !budget_fits(budget, &(struct need){sizeof intake->buffers});
+                        !budget_fits(budget, &(struct need){sizeof intake->buffer});
     connection->last_turn = network->turn;
-    if (input_prepare(&connection->client, intake->tight))
-        intake->readable[intake->count++] = connection;
-    if (intake->count == INTAKE_ROUND)
+    if (!input_prepare(&connection->client, intake->tight))
+        return;
+    intake->readable[intake->count++] = connection;
+    intake->promised += share_of(connection);
+    if (intake->count == INTAKE_ROUND || intake->promised + BULK_READ_SIZE > sizeof intake->buffer)
         run_round(network);
 }
 
-static void on_readable(uv_stream_t *stream, ssize_t status, const uv_buf_t *buffer)
+static void on_ready(uv_poll_t *poll, int status, int events)
 {
-    (void)buffer;
-    struct connection *connection = CONTAINER_OF(stream, struct connection, socket);
-    if (status != UV_ENOBUFS)
-        end_input(connection, status != UV_EOF);
-    else if (connection->last_turn != connection->network->turn)
+    struct connection *connection = CONTAINER_OF(poll, struct connection, poll);
+    /* What came before an error still runs, so the error is left for a read or a write to meet. */
+    if (status < 0) {
+        events = connection->events;
+        connection->events = 0;
+        uv_poll_stop(poll);
+        intake_regulate(connection);
+    }
+    if (events & UV_WRITABLE)
+        output_continue(connection);
+    if (events & UV_READABLE && connection->last_turn != connection->network->turn)
         join_round(connection);
 }
 
@@ -139,12 +165,13 @@ void intake_regulate(struct connection *connection)
     bool backlog = client_is_waiting(client) ? pending >= TIGHT_READ_SIZE / 2
                                              : client->state == CLIENT_HAS_WORK &&
                                                    !connection->sending && pending >= BACKLOG_SIZE;
-    bool wanted = !connection->input_ended && !backlog;
-    if (wanted && !connection->reading)
-        uv_read_start(&connection->socket.stream, on_buffer_needed, on_readable);
-    else if (!wanted && connection->reading)
-        uv_read_stop(&connection->socket.stream);
-    connection->reading = wanted;
+    int events = (connection->input_ended || backlog ? 0 : UV_READABLE) |
+                 (connection->sending ? UV_WRITABLE : 0);
+    if (events != 0 && events != connection->events)
+        uv_poll_start(&connection->poll, events, on_ready);
+    else if (events != connection->events)
+        uv_poll_stop(&connection->poll);
+    connection->events = events;
     watermark_adjust(connection);
 }
 

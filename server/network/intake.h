@@ -5,7 +5,7 @@
 
 #include "network/connection.h"
 
-/* Starts or stops reading, and sets the low-water mark, as the connection's state calls for. */
+/* Sets what the socket is polled for, and its low-water mark, as its state calls for. */
 void intake_regulate(struct connection *connection);
 
 /* Reads and runs what is left for this turn, and then runs the connections that are ready. */

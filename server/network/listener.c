@@ -1,5 +1,6 @@
 #include "network/listener.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
@@ -12,38 +13,101 @@
 enum {
     /* For the loop, logs and data files; listeners and lingering connections come on top. */
     RESERVED_FILES = 24 + CONNECTION_MAX_LINGERING,
+    /* For each listener in one turn. */
+    MAX_ACCEPTS = 256,
 };
 
-static void on_connection(uv_stream_t *stream, int status)
+static void keep_spare_descriptor(struct network *network)
 {
-    struct listener *listener = CONTAINER_OF(stream, struct listener, socket);
-    struct service *service = listener->network->service;
-    if (status < 0)
-        log_throttled(&service->log, &listener->network->refusal_throttle, LOG_WARNING,
-                      "Cannot accept a connection: %s", uv_strerror(status));
-    else
-        listener->stalled = !admission_accept(listener);
+    if (network->spare_descriptor < 0)
+        network->spare_descriptor = open("/", O_PATH | O_CLOEXEC);
 }
 
-void listeners_retry(struct network *network)
+/* Without a descriptor for it, a connection could not even be told no. */
+static bool shed_connection(struct listener *listener)
 {
-    for (size_t i = 0; i < network->listener_count; i++) {
-        if (network->listeners[i].stalled)
-            on_connection(&network->listeners[i].socket.stream, 0);
+    struct network *network = listener->network;
+    if (network->spare_descriptor < 0)
+        return false;
+    close(network->spare_descriptor);
+    network->spare_descriptor = -1;
+    int socket = accept4(listener->socket, NULL, NULL, SOCK_CLOEXEC);
+    if (socket >= 0)
+        close(socket);
+    keep_spare_descriptor(network);
+    return socket >= 0;
+}
+
+/* Returns 0, or the error's number. */
+static int accept_one(struct listener *listener)
+{
+    int socket = accept4(listener->socket, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
+    if (socket < 0)
+        return errno == ECONNABORTED || errno == EINTR ? 0 : errno;
+    if (admission_admit(listener, socket))
+        return 0;
+    close(socket);
+    return ENOMEM;
+}
+
+static void on_connection(uv_poll_t *poll, int status, int events)
+{
+    (void)status;
+    (void)events;
+    struct listener *listener = CONTAINER_OF(poll, struct listener, poll);
+    struct network *network = listener->network;
+    for (int i = 0; i < MAX_ACCEPTS; i++) {
+        int error = accept_one(listener);
+        if (error == EAGAIN)
+            return;
+        if (error == 0)
+            continue;
+        log_throttled(&network->service->log, &network->refusal_throttle, LOG_WARNING,
+                      "Cannot accept a connection: %s", strerror(error));
+        if ((error != EMFILE && error != ENFILE) || !shed_connection(listener)) {
+            uv_poll_stop(poll);
+            return;
+        }
     }
 }
 
-static struct listener *add_listener(struct network *network)
+void listeners_resume(struct network *network)
 {
-    struct listener *listener = &network->listeners[network->listener_count++];
-    listener->network = network;
-    return listener;
+    keep_spare_descriptor(network);
+    for (size_t i = 0; i < network->listener_count; i++) {
+        uv_poll_t *poll = &network->listeners[i].poll;
+        if (!uv_is_active((uv_handle_t *)poll))
+            uv_poll_start(poll, UV_READABLE, on_connection);
+    }
 }
 
-static int start_listening(struct listener *listener)
+static bool turn_on(int socket, int level, int option)
 {
-    int backlog = (int)listener->network->service->settings->tcp_backlog;
-    return uv_listen(&listener->socket.stream, backlog, on_connection);
+    return setsockopt(socket, level, option, &(int){1}, sizeof(int)) == 0;
+}
+
+/* Returns 0 or libuv's error. */
+static int listen_at(struct network *network, const struct sockaddr *address, socklen_t size)
+{
+    const struct settings *settings = network->service->settings;
+    struct listener *listener = &network->listeners[network->listener_count];
+    int family = address->sa_family;
+    int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    *listener = (struct listener){.network = network, .socket = fd, .is_unix = family == AF_UNIX};
+    bool bound = fd >= 0 && (listener->is_unix || turn_on(fd, SOL_SOCKET, SO_REUSEADDR)) &&
+                 (family != AF_INET6 || turn_on(fd, IPPROTO_IPV6, IPV6_V6ONLY)) &&
+                 bind(fd, address, size) == 0;
+    bool listening = bound &&
+                     (!listener->is_unix || settings->unixsocketperm == 0 ||
+                      chmod(settings->unixsocket, (mode_t)settings->unixsocketperm) == 0) &&
+                     listen(fd, (int)settings->tcp_backlog) == 0;
+    int status = listening ? uv_poll_init_socket(network->loop, &listener->poll, fd)
+                           : uv_translate_sys_error(errno);
+    if (status == 0)
+        network->listener_count++;
+    else if (fd >= 0)
+        close(fd);
+    return status;
 }
 
 static int listen_on_host(struct network *network, const char *host)
@@ -56,22 +120,9 @@ static int listen_on_host(struct network *network, const char *host)
     int status = uv_getaddrinfo(network->loop, &lookup, NULL, host, port, &hints);
     if (status < 0)
         return status;
-    struct listener *listener = add_listener(network);
-    uv_tcp_init(network->loop, &listener->socket.tcp);
-    status = uv_tcp_bind(&listener->socket.tcp, lookup.addrinfo->ai_addr,
-                         hints.ai_family == AF_INET6 ? UV_TCP_IPV6ONLY : 0);
+    status = listen_at(network, lookup.addrinfo->ai_addr, lookup.addrinfo->ai_addrlen);
     uv_freeaddrinfo(lookup.addrinfo);
-    return status < 0 ? status : start_listening(listener);
-}
-
-/* Takes back the last listener, so that its address can be tried again. */
-static bool try_again(struct network *network, int status, struct patience *patience)
-{
-    if (status != UV_EADDRINUSE || !patience_wait(patience))
-        return false;
-    uv_close(&network->listeners[--network->listener_count].socket.handle, NULL);
-    uv_run(network->loop, UV_RUN_NOWAIT);
-    return true;
+    return status;
 }
 
 static const char *advice(int status)
@@ -96,7 +147,7 @@ static bool open_tcp(struct network *network, size_t *opened, struct patience *p
         if (strcmp(name, "*") == 0 || strcmp(name, "::*") == 0)
             host = name[0] == '*' ? "0.0.0.0" : "::";
         int status = listen_on_host(network, host);
-        while (try_again(network, status, patience))
+        while (status == UV_EADDRINUSE && patience_wait(patience))
             status = listen_on_host(network, host);
         if (status < 0 && (!optional || status == UV_EADDRINUSE || status == UV_EACCES))
             return problem_set(problem, "cannot listen on %s port %" PRId64 ": %s; %s", host,
@@ -123,14 +174,8 @@ static void remove_if_abandoned(const struct sockaddr_un *address)
 
 static int listen_on_path(struct network *network, const struct sockaddr_un *address)
 {
-    mode_t mode = (mode_t)network->service->settings->unixsocketperm;
     remove_if_abandoned(address);
-    struct listener *listener = add_listener(network);
-    uv_pipe_init(network->loop, &listener->socket.pipe, 0);
-    int status = uv_pipe_bind(&listener->socket.pipe, address->sun_path);
-    if (status == 0 && mode && chmod(address->sun_path, mode) < 0)
-        status = uv_translate_sys_error(errno);
-    return status < 0 ? status : start_listening(listener);
+    return listen_at(network, (const struct sockaddr *)address, sizeof *address);
 }
 
 static bool open_unix(struct network *network, struct patience *patience, struct problem *problem)
@@ -143,7 +188,7 @@ static bool open_unix(struct network *network, struct patience *patience, struct
                            sizeof address.sun_path - 1);
     memcpy(address.sun_path, path, strlen(path));
     int status = listen_on_path(network, &address);
-    while (try_again(network, status, patience))
+    while (status == UV_EADDRINUSE && patience_wait(patience))
         status = listen_on_path(network, &address);
     return status == 0 ||
            problem_set(
@@ -186,11 +231,19 @@ bool listeners_open(struct network *network, struct patience *patience, struct p
     if (opened == 0)
         return problem_set(problem,
                            "nothing to listen on; give --port and --bind, or --unixsocket");
+    listeners_resume(network);
     return fit_clients_to_files(network, problem);
 }
 
 void listeners_close(struct network *network)
 {
-    while (network->listener_count > 0)
-        uv_close(&network->listeners[--network->listener_count].socket.handle, NULL);
+    while (network->listener_count > 0) {
+        struct listener *listener = &network->listeners[--network->listener_count];
+        if (listener->is_unix)
+            unlink(network->service->settings->unixsocket);
+        uv_close((uv_handle_t *)&listener->poll, NULL);
+        close(listener->socket);
+    }
+    if (network->spare_descriptor >= 0)
+        close(network->spare_descriptor);
 }

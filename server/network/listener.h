@@ -11,7 +11,7 @@ bool listeners_open(struct network *network, struct patience *patience, struct p
 /* The addresses are free when this returns. */
 void listeners_close(struct network *network);
 
-/* Tries again to accept the connections for which there was no memory. */
-void listeners_retry(struct network *network);
+/* Accepts again where the system ran short of something. */
+void listeners_resume(struct network *network);
 
 #endif

@@ -8,7 +8,6 @@
 #include "network/output.h"
 #include "network/watermark.h"
 #include "persistence/persistence.h"
-#include "support/system.h"
 
 static void on_next_slice(uv_timer_t *timer)
 {
@@ -31,17 +30,6 @@ static void plan_next_turn(struct network *network, bool has_work)
     }
 }
 
-static void gather(struct network *network)
-{
-    struct service *service = network->service;
-    int64_t pause_us = service->settings->gather_pause;
-    if (pace_end_turn(&network->pace, service->steady_us, pause_us) &&
-        list_is_empty(&network->ready)) {
-        service->statistics.pauses++;
-        system_pause(pause_us);
-    }
-}
-
 static void on_turn_end(uv_check_t *check)
 {
     struct network *network = check->data;
@@ -51,13 +39,13 @@ static void on_turn_end(uv_check_t *check)
         persistence_end_turn(service->persistence);
     if (!service->stopping)
         background_run(&network->background, service);
-    output_send_together(network);
+    output_send_pending(network);
     while (!list_is_empty(&service->clients.pending))
         connection_attend(
             CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));
     network->turn++;
+    network->intake.uploads = 0;
     plan_next_turn(network, !service->stopping && persistence_advance(service->persistence));
-    gather(network);
     if (service->stopping)
         uv_stop(network->loop);
 }
@@ -69,7 +57,7 @@ static void on_tick(uv_timer_t *timer)
     persistence_tick(network->service->persistence);
     connections_end_lingering(network, network->service->steady_us);
     watermarks_lower(network);
-    listeners_retry(network);
+    listeners_resume(network);
     network_hurry(network);
 }
 
@@ -85,10 +73,11 @@ static void on_signal(uv_signal_t *signal, int number)
 bool network_open(struct network *network, uv_loop_t *loop, struct service *service,
                   struct patience *patience, struct problem *problem)
 {
-    memset(network, 0, offsetof(struct network, intake.buffers));
+    memset(network, 0, offsetof(struct network, intake.buffer));
     network->loop = loop;
     network->service = service;
     network->turn = 1;
+    network->spare_descriptor = -1;
     list_init(&network->ready);
     list_init(&network->marked);
     list_init(&network->lingering);
@@ -107,7 +96,9 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
         if (status < 0)
             return problem_set(problem, "cannot watch for signals: %s", uv_strerror(status));
     }
-    system_sharpen_pauses();
+    if (service->settings->io_uring)
+        multi_io_open(&network->multi_io);
+    service->uses_io_uring = &network->multi_io.has_ring;
     uv_check_start(&network->turn_end, on_turn_end);
     uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
     return listeners_open(network, patience, problem);

@@ -1,13 +1,12 @@
-/* Reads or writes many sockets with two system calls, however many there are.
+/* Reads or writes many sockets with one system call, through io_uring.
  *
- * It uses Linux's io_submit, which on a non-blocking socket does the work at once. Unlike io_uring,
- * that is allowed by Docker's default seccomp profile and starts no threads. For few sockets, and
- * where the system refuses, it makes one plain call for each. */
+ * No transfer waits, so each is done when that call returns: the kernel keeps no buffer and starts
+ * no thread. Without a ring, and for a single socket, each transfer is a plain call. */
 #ifndef NETWORK_MULTI_IO_H
 #define NETWORK_MULTI_IO_H
 
+#include <liburing.h>
 #include <stdbool.h>
-#include <sys/types.h>
 
 enum {
     MULTI_IO_MAX_TRANSFERS = 64
@@ -19,19 +18,22 @@ enum multi_io_direction {
 };
 
 struct transfer {
-    int descriptor; /* non-blocking */
+    int descriptor;
     char *data;
     size_t size;
-    ssize_t result; /* as from read or write, but an error is its negated number */
+    ssize_t result; /* as from recv or send, but an error is its negated number */
 };
 
-/* Starts zeroed. */
+/* Starts zeroed, and then has no ring. */
 struct multi_io {
-    unsigned long context; /* the kernel's, or 0 until it is first needed */
-    bool refused;          /* the system has none to give */
+    struct io_uring ring;
+    bool has_ring;
 };
 
-/* Tries each transfer once, and sets its result. */
+/* Asks the system for a ring. Docker, for one, refuses by default. */
+void multi_io_open(struct multi_io *multi_io);
+
+/* Tries each transfer once, and sets its result. A ring that fails is given up. */
 void multi_io_run(struct multi_io *multi_io, enum multi_io_direction direction,
                   struct transfer *transfers, size_t count);
 

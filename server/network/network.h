@@ -6,41 +6,35 @@
 
 #include "dispatch/background.h"
 #include "network/multi_io.h"
-#include "network/pace.h"
 
 enum {
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
-    INTAKE_ROUND = 16, /* connections */
-    INTAKE_READ_SIZE = 64 * 1024,
-};
-
-union socket {
-    uv_handle_t handle;
-    uv_stream_t stream;
-    uv_tcp_t tcp;
-    uv_pipe_t pipe;
+    INTAKE_ROUND = MULTI_IO_MAX_TRANSFERS, /* connections */
+    INTAKE_BUFFER_SIZE = 1024 * 1024,
 };
 
 struct listener {
-    union socket socket;
+    uv_poll_t poll;
     struct network *network;
-    bool stalled; /* a connection waits for memory to be accepted with */
+    int socket;
+    bool is_unix;
 };
 
 /* See intake.h. */
 struct intake {
     struct connection *readable[INTAKE_ROUND];
     size_t count;
-    bool tight; /* memory is too short for a round of full reads */
-    /* Shared by all connections. Only what cannot run in its turn is copied out of them. */
-    char buffers[INTAKE_ROUND][INTAKE_READ_SIZE];
+    size_t promised; /* bytes of the buffer, to those */
+    size_t uploads;  /* reads of large requests in this turn */
+    bool tight;      /* memory is too short for a round of full reads */
+    /* Shared by all connections. Only what cannot run in its turn is copied out of it. */
+    char buffer[INTAKE_BUFFER_SIZE];
 };
 
 struct network {
     uv_loop_t *loop;
     struct service *service;
     struct background background;
-    struct pace pace;
     struct multi_io multi_io;
     uint64_t turn;
     struct list ready;     /* connections that can run without more input */
@@ -49,6 +43,7 @@ struct network {
     size_t lingering_count;
     struct listener listeners[NETWORK_MAX_LISTENERS];
     size_t listener_count;
+    int spare_descriptor; /* or -1; given up to refuse connections when there is no other */
     struct log_throttle refusal_throttle;
     uv_check_t turn_end;
     uv_idle_t no_waiting; /* active while any connection is ready */

@@ -5,12 +5,16 @@
 
 #include "network/connection.h"
 
-/* False if the connection is lost. While bytes remain, `sending` is set, and the client is put up
- * for attention whenever some have gone. */
+/* False if the connection is lost. While bytes remain, `sending` is set. */
 bool output_send(struct connection *connection);
 
-/* Sends the usual replies of all the clients that need attention, in fewer system calls than one
- * each. Whatever it leaves is for output_send. */
-void output_send_together(struct network *network);
+/* For a socket that has room again. Puts the client up for attention. */
+void output_continue(struct connection *connection);
+
+/* Sends the usual replies of up to MULTI_IO_MAX_TRANSFERS connections at once, or those of all the
+ * clients that need attention. Whatever these leave is for output_send. */
+void output_send_together(struct network *network, struct connection *const *connections,
+                          size_t count);
+void output_send_pending(struct network *network);
 
 #endif

@@ -31,7 +31,7 @@ static void set_mark(struct connection *connection, int bytes)
 
 void watermark_adjust(struct connection *connection)
 {
-    int bytes = fitting_mark(&connection->client);
+    int bytes = connection->network->intake.uploads > 1 ? fitting_mark(&connection->client) : 0;
     if (bytes != connection->watermark.bytes)
         set_mark(connection, bytes);
 }

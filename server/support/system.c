@@ -6,9 +6,6 @@
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
-#ifdef __linux__
-#include <sys/prctl.h>
-#endif
 
 #include "support/units.h"
 
@@ -37,13 +34,6 @@ int64_t system_cpu_us(void)
 void system_pause(int64_t duration_us)
 {
     nanosleep(&(struct timespec){0, duration_us * NS_PER_US}, NULL);
-}
-
-void system_sharpen_pauses(void)
-{
-#ifdef __linux__
-    prctl(PR_SET_TIMERSLACK, NS_PER_US);
-#endif
 }
 
 size_t system_resident_bytes(void)

@@ -14,10 +14,8 @@ int64_t system_steady_us(void);
 /* Microseconds for which this thread has run. A system call. */
 int64_t system_cpu_us(void);
 
-/* Sleeps for under a second. Linux adds up to 50 microseconds, unless the thread has asked it not
- * to with system_sharpen_pauses. */
+/* Sleeps for under a second. */
 void system_pause(int64_t duration_us);
-void system_sharpen_pauses(void);
 
 /* 0 where it cannot be read. */
 size_t system_resident_bytes(void);

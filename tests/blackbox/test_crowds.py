@@ -1,6 +1,7 @@
-"""Many clients that are ready in one turn, and the pause that lets them gather."""
+"""Many clients that are ready in one turn."""
 
 import contextlib
+import os
 import signal
 import socket
 import struct
@@ -29,8 +30,9 @@ def reset(client):
 
 
 @pytest.mark.parametrize("transport", ["tcp", "unix"])
-def test_each_of_a_mixed_crowd_gets_its_own_replies(start, folder, transport):
-    server = start("--unixsocket", folder / "socket")
+@pytest.mark.parametrize("io_uring", ["yes", "no"])
+def test_each_of_a_mixed_crowd_gets_its_own_replies(start, folder, transport, io_uring):
+    server = start("--unixsocket", folder / "socket", "--io-uring", io_uring)
     address = folder / "socket" if transport == "unix" else None
     clients = [server.connect(address) for _ in range(150)]
     clients[0].fill(10000)
@@ -81,26 +83,54 @@ def test_a_lost_connection_does_not_read_for_the_one_that_takes_its_descriptor(s
     assert newcomer.read() == b"mine"
 
 
-def trickle(clients):
-    for first in range(0, len(clients), 8):
-        for client in clients[first:first + 8]:
-            client.send(b"PING\r\n")
-        assert all(client.read() == "PONG" for client in clients[first:first + 8])
+def test_what_came_before_a_reset_still_runs(server, client):
+    hasty = server.connect()
+    assert hasty("PING") == "PONG"
+    with one_turn(server):
+        hasty.send(encode("SET", "left", "behind"))
+        reset(hasty)
+    wait_until(lambda: client("GET", "left") == b"behind")
+    wait_until(lambda: client.info("clients")["connected_clients"] == 1)
 
 
-def test_the_server_pauses_only_for_a_crowd_and_only_if_allowed(start):
-    server = start("--gather-pause", 1000, cap_mib=256)
-    operator, *crowd = [server.connect() for _ in range(400)]
+def test_a_crowd_that_sends_much_and_little_by_turns_loses_no_byte(server):
+    clients = [server.connect() for _ in range(100)]
+    sizes = [10, 60 * KIB, 8 * KIB - 30, 100, 40 * KIB, 8 * KIB]
+    for turn in range(len(sizes)):
+        texts = [bytes([number]) * sizes[(number // 3 + turn) % len(sizes)]
+                 for number in range(len(clients))]
+        with one_turn(server):
+            for client, text in zip(clients, texts):
+                client.send(encode("ECHO", text))
+        assert [client.read() for client in clients] == texts
 
-    def pauses():
-        return operator.info("stats")["total_gather_pauses"]
 
-    for _ in range(2000):
-        operator("PING")
-    assert pauses() == 0
-    wait_until(lambda: [trickle(crowd) for _ in range(10)] and pauses() > 0)
-    assert operator("CONFIG", "SET", "gather-pause", 0) == "OK"
-    before = pauses()
-    for _ in range(10):
-        trickle(crowd)
-    assert pauses() == before
+@pytest.mark.parametrize("sent", [200 * KIB, MIB - 1])
+def test_large_values_that_arrive_together_and_then_slowly_are_stored(server, sent):
+    clients = [server.connect() for _ in range(4)]
+    requests = [encode("SET", number, bytes([number]) * MIB) for number in range(len(clients))]
+    for start, end in (0, 40 * KIB), (40 * KIB, 80 * KIB), (80 * KIB, 120 * KIB):
+        with one_turn(server):
+            for client, request in zip(clients, requests):
+                client.send(request[start:end])
+    for start, end in (120 * KIB, sent), (sent, None):
+        for client, request in zip(clients, requests):
+            client.send(request[start:end])
+    for number, client in enumerate(clients):
+        assert client.read() == "OK" and client("GET", number) == bytes([number]) * MIB
+
+
+@pytest.mark.parametrize("setting", ["yes", "no"])
+def test_info_says_whether_there_is_a_ring(start, setting):
+    server = start("--io-uring", setting)
+    enabled = server.connect().info("server")["io_uring_enabled"]
+    files = [os.path.realpath(file) for file in Path(f"/proc/{server.process.pid}/fd").iterdir()]
+    assert enabled == sum("[io_uring]" in file for file in files) <= (setting == "yes")
+
+
+def test_gather_pause_is_still_accepted(start, client):
+    assert client("CONFIG", "GET", "gather-pause") == [b"gather-pause", b"0"]
+    operator = start("--gather-pause", 1000).connect()
+    assert operator("CONFIG", "SET", "gather-pause", 100) == "OK"
+    assert operator("CONFIG", "GET", "gather-pause") == [b"gather-pause", b"100"]
+    assert operator.info("stats")["total_gather_pauses"] == 0

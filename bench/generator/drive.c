@@ -1,12 +1,14 @@
 #include "generator/drive.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <math.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/sendfile.h>
 #include <unistd.h>
 
 #include "common.h"
@@ -14,8 +16,8 @@
 
 enum {
     READ_SIZE = 64 * 1024,
-    /* This much of a string is dropped in the kernel, which saves copying it. */
-    MIN_DROPPED_SIZE = 16 * 1024,
+    /* This much is sent from the tape's own pages, or dropped in the kernel as it arrives. */
+    MIN_UNCOPIED_SIZE = 16 * 1024,
     POLL_EVENTS = 16,
     WARM_UP_SHARE = 5,
     PATIENCE_SECONDS = 30,
@@ -59,15 +61,19 @@ static bool connect_to_server(struct driver *driver, struct connection *connecti
     resp_writer_init(&connection->refills, &heap_memory);
     rest(driver, connection);
     return (fd >= 0 && connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
+            fcntl(fd, F_SETFL, O_NONBLOCK) == 0 &&
             setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) == 0 &&
             epoll_ctl(driver->poll, EPOLL_CTL_ADD, fd, &event) == 0) ||
            complain("cannot connect: %s", strerror(errno));
 }
 
-static bool send_more(struct connection *connection)
+static bool send_more(const struct tape *tape, struct connection *connection)
 {
     struct resp_string *unsent = &connection->unsent;
-    ssize_t sent = send(connection->socket, unsent->data, unsent->size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    ssize_t sent = unsent->size < MIN_UNCOPIED_SIZE || connection->refills.size > 0
+                       ? send(connection->socket, unsent->data, unsent->size, 0)
+                       : sendfile(connection->socket, tape->file,
+                                  &(off_t){unsent->data - tape->data}, unsent->size);
     if (sent < 0)
         return errno == EAGAIN || complain("cannot send: %s", strerror(errno));
     *unsent = (struct resp_string){unsent->data + sent, unsent->size - (size_t)sent};
@@ -99,7 +105,7 @@ static bool send_batch(struct driver *driver, struct connection *connection)
         resp_write_raw(refills, connection->unsent.data, connection->unsent.size);
         connection->unsent = (struct resp_string){refills->data, refills->size};
     }
-    return send_more(connection);
+    return send_more(plan->tape, connection);
 }
 
 static int64_t random_gap_ns(struct driver *driver)
@@ -138,10 +144,9 @@ static bool receive(struct driver *driver, struct connection *connection)
 {
     struct tally *tally = &connection->tally;
     for (;;) {
-        bool drops = tally->skipped >= MIN_DROPPED_SIZE;
+        bool drops = tally->skipped >= MIN_UNCOPIED_SIZE;
         size_t wanted = drops ? tally->skipped : READ_SIZE;
-        ssize_t size = recv(connection->socket, driver->buffer, wanted,
-                            MSG_DONTWAIT | (drops ? MSG_TRUNC : 0));
+        ssize_t size = recv(connection->socket, driver->buffer, wanted, drops ? MSG_TRUNC : 0);
         if (size <= 0)
             return (size < 0 && errno == EAGAIN) || complain("the server has hung up");
         if (drops)
@@ -161,7 +166,7 @@ static bool poll_once(struct driver *driver)
     int count = epoll_wait(driver->poll, events, POLL_EVENTS, 0);
     for (int i = 0; i < count; i++) {
         struct connection *connection = events[i].data.ptr;
-        if ((connection->unsent.size > 0 && !send_more(connection)) ||
+        if ((connection->unsent.size > 0 && !send_more(driver->plan->tape, connection)) ||
             (events[i].events & EPOLLIN && !receive(driver, connection)) ||
             !send_what_is_due(driver))
             return false;

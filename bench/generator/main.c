@@ -2,6 +2,7 @@
  * answered by a line of JSON. So turns can be short, and a drift in the machine's speed meets all
  * servers alike. */
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -26,9 +27,8 @@ static const struct range {
     int64_t least;
     int64_t most;
 } ranges[FIELDS] = {
-    {"PORT", 1, UINT16_MAX},   {"SERVER-PID", 1, INT32_MAX},
-    {"CONNECTIONS", 1, 20000}, {"DEPTH", 1, TALLY_MAX_REPLIES},
-    {"RATE", 0, 10000000},     {"MILLISECONDS", 1, 600000},
+    {"PORT", 1, UINT16_MAX},         {"SERVER-PID", 1, INT32_MAX}, {"CONNECTIONS", 1, 20000},
+    {"DEPTH", 1, TALLY_MAX_REPLIES}, {"RATE", 0, 10000000},        {"MILLISECONDS", 1, 600000},
     {"SEED", 0, INT64_MAX},
 };
 
@@ -84,6 +84,7 @@ static bool run(const char *tape_path, const char *refills_path)
 
 int main(int count, char **arguments)
 {
+    signal(SIGPIPE, SIG_IGN);
     bool done = count == 2 || count == 3 ? run(arguments[1], arguments[2])
                                          : complain("usage: load-generator TAPE [REFILLS] <TURNS");
     return done ? EXIT_SUCCESS : EXIT_FAILURE;

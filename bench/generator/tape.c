@@ -21,11 +21,10 @@ bool tape_open(struct tape *tape, const char *path, size_t least)
         return complain("cannot open %s: %s", path, strerror(errno));
     size_t size = (size_t)lseek(file, 0, SEEK_END);
     const char *data = mmap(NULL, size, PROT_READ, MAP_SHARED | MAP_POPULATE, file, 0);
-    close(file);
     if (data == MAP_FAILED)
         return complain("cannot map %s: %s", path, strerror(errno));
 
-    *tape = (struct tape){data, allocate(size / MIN_REQUEST_SIZE + 1, sizeof *tape->starts)};
+    *tape = (struct tape){file, data, allocate(size / MIN_REQUEST_SIZE + 1, sizeof *tape->starts)};
     struct resp_string arguments[MAX_ARGUMENTS];
     struct resp_request request = {arguments, MAX_ARGUMENTS};
     for (size_t at = 0; at < size; tape->starts[++tape->count] = at += request.size) {

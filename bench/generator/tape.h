@@ -5,6 +5,7 @@
 #include <resp/text.h>
 
 struct tape {
+    int file;
     const char *data;
     size_t *starts; /* of each request, and of the end */
     size_t count;

@@ -61,9 +61,11 @@ static void fetch_group(const struct group *group, const struct chains *chains, 
         if (group->guesses[i] != LEVEE_NO_SLOT)
             continue;
         uint64_t hash = levee_hash_key(&chains->function, group->keys[i]);
-        walks[open] = (struct walk){chains_bucket(chains, hash), (uint16_t)i, chains_tag(hash)};
-        __builtin_prefetch(&chains->buckets[walks[open++].link]);
+        walks[open++] = (struct walk){chains_bucket(chains, hash), (uint16_t)i, chains_tag(hash)};
     }
+    /* Each waits for its address to be translated. With no hashing in between, those overlap. */
+    for (size_t i = 0; i < open; i++)
+        __builtin_prefetch(&chains->buckets[walks[i].link]);
 
     struct walk crowded[GROUP_KEYS];
     size_t crowds = 0;

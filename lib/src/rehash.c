@@ -165,8 +165,9 @@ static int64_t share_of(const struct levee_table *table, enum table_operation op
     return outrun ? OUTRUN_WORK : CHANGE_WORK;
 }
 
-void rehash_contribute(struct levee_table *table, enum table_operation operation, size_t key_size,
-                       uint32_t probes, bool crowded)
+__attribute__((noinline)) void rehash_contribute(struct levee_table *table,
+                                                 enum table_operation operation, size_t key_size,
+                                                 uint32_t probes, bool crowded)
 {
     budget_earn(&table->budget, key_size, crowded);
     if (table_is_rehashing(table)) {

@@ -61,10 +61,29 @@ static inline struct levee_bytes slots_key(const struct slots *slots, uint32_t n
     return slots->key_of(slots_at(slots, number)->entry);
 }
 
+static inline uint64_t word_at(const char *bytes)
+{
+    uint64_t word;
+    memcpy(&word, bytes, sizeof word);
+    return word;
+}
+
+/* A usual key is compared in less time than a call to memcmp takes. */
+static inline bool same_bytes(const char *a, const char *b, size_t size)
+{
+    const size_t word = sizeof(uint64_t);
+    if (size < word || size > 4 * word)
+        return size == 0 || memcmp(a, b, size) == 0;
+    uint64_t difference = word_at(a + size - word) ^ word_at(b + size - word);
+    for (size_t at = 0; at + word < size; at += word)
+        difference |= word_at(a + at) ^ word_at(b + at);
+    return difference == 0;
+}
+
 static inline bool slots_hold(const struct slots *slots, uint32_t number, struct levee_bytes key)
 {
     struct levee_bytes held = slots_key(slots, number);
-    return held.size == key.size && (key.size == 0 || memcmp(held.data, key.data, key.size) == 0);
+    return held.size == key.size && same_bytes(held.data, key.data, key.size);
 }
 
 static inline void *slots_allocate(const struct slots *slots, size_t size)

@@ -48,7 +48,9 @@ static uint32_t find_draining(struct levee_table *table, struct search *search)
     return chains_find(chains, &table->slots, hash, search);
 }
 
-static uint32_t find_frozen(struct levee_table *table, struct levee_bytes key)
+/* These two stand apart, so that a right guess does not pay for the registers that they need. */
+__attribute__((noinline)) static uint32_t find_frozen(struct levee_table *table,
+                                                      struct levee_bytes key)
 {
     uint64_t digest = levee_hash_key(&table->perfect->function, key);
     uint32_t slot = perfect_candidate(table->perfect, digest, &table->perfect_reads);
@@ -56,7 +58,8 @@ static uint32_t find_frozen(struct levee_table *table, struct levee_bytes key)
     return slot != LEVEE_NO_SLOT && slots_hold(&table->slots, slot, key) ? slot : LEVEE_NO_SLOT;
 }
 
-static uint32_t find_chained(struct levee_table *table, struct levee_bytes key, uint32_t rejected)
+__attribute__((noinline)) static uint32_t find_chained(struct levee_table *table,
+                                                       struct levee_bytes key, uint32_t rejected)
 {
     struct search search = {key, rejected};
     if (rejected != LEVEE_NO_SLOT)

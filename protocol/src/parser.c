@@ -62,24 +62,37 @@ static enum resp_outcome read_any_header(struct resp_parser *parser, bool strict
     return RESP_COMPLETE;
 }
 
-/* Reads the usual header, a short positive number, in one pass. False for anything else. */
-static inline bool read_short_header(struct resp_string input, char marker, size_t *at,
-                                     int64_t *number)
+/* More than 9 for anything but a digit. */
+static inline unsigned digit_at(const char *text)
 {
-    if (input.size - *at < SHORT_NUMBER_DIGITS + 3)
-        return false;
-    const char *line = input.data + *at;
-    if (line[0] != marker || line[1] < '1' || line[1] > '9')
-        return false;
-    int64_t value = line[1] - '0';
-    size_t size = 2;
-    for (; size <= SHORT_NUMBER_DIGITS && line[size] >= '0' && line[size] <= '9'; size++)
-        value = value * 10 + (line[size] - '0');
-    if (line[size] != '\r' || line[size + 1] != '\n')
-        return false;
-    *at += size + 2;
-    *number = value;
-    return true;
+    return (unsigned char)*text - (unsigned)'0';
+}
+
+static inline bool ends_line(const char *text)
+{
+    return memcmp(text, "\r\n", 2) == 0;
+}
+
+/* Reads the usual header, a short positive number, in one pass. Returns what follows it, or NULL
+ * for anything else. */
+static inline const char *read_short_header(const char *line, const char *end, char marker,
+                                            size_t *number)
+{
+    if (end - line < SHORT_NUMBER_DIGITS + 3 || line[0] != marker || digit_at(line + 1) - 1 > 8)
+        return NULL;
+    *number = digit_at(line + 1);
+    /* Most have one digit or two. */
+    if (ends_line(line + 2))
+        return line + 4;
+    *number = *number * 10 + digit_at(line + 2);
+    if (digit_at(line + 2) > 9)
+        return NULL;
+    if (ends_line(line + 3))
+        return line + 5;
+    const char *at = line + 3;
+    for (; at <= line + SHORT_NUMBER_DIGITS && digit_at(at) <= 9; at++)
+        *number = *number * 10 + digit_at(at);
+    return ends_line(at) ? at + 2 : NULL;
 }
 
 static inline enum resp_outcome read_header(struct resp_parser *parser, bool strict,
@@ -87,8 +100,14 @@ static inline enum resp_outcome read_header(struct resp_parser *parser, bool str
                                             const struct header_kind *kind, size_t *at,
                                             int64_t *number, struct resp_request *request)
 {
-    if (read_short_header(input, kind->marker, at, number))
+    size_t usual;
+    const char *next =
+        read_short_header(input.data + *at, input.data + input.size, kind->marker, &usual);
+    if (next) {
+        *at = (size_t)(next - input.data);
+        *number = (int64_t)usual;
         return RESP_COMPLETE;
+    }
     size_t after = *at;
     int64_t value = 0;
     enum resp_outcome outcome =
@@ -140,7 +159,7 @@ static enum resp_outcome read_bulks(struct resp_parser *parser, const struct res
             outcome = RESP_INCOMPLETE;
             break;
         }
-        if (rules->strict && memcmp(input.data + at + size, "\r\n", 2) != 0)
+        if (rules->strict && !ends_line(input.data + at + size))
             return refuse(request, "expected CRLF after a bulk string");
         if (stored)
             *stored++ = (struct resp_string){input.data + at, size};
@@ -224,31 +243,38 @@ enum resp_outcome resp_parse(struct resp_parser *parser, const struct resp_rules
 static inline bool parse_usual(const struct resp_rules *rules, struct resp_string input,
                                struct resp_request *request)
 {
-    size_t at = 0;
-    int64_t count;
-    if (rules->strict || rules->before_login ||
-        !read_short_header(input, count_header.marker, &at, &count) ||
-        (size_t)count > request->capacity || (size_t)count > rules->max_arguments)
+    const char *end = input.data + input.size;
+    size_t count;
+    const char *at = read_short_header(input.data, end, count_header.marker, &count);
+    if (!at || rules->strict || rules->before_login || count > request->capacity ||
+        count > rules->max_arguments)
         return false;
-    struct resp_string *arguments = request->arguments;
+    struct resp_string *last = request->arguments + count;
     size_t max_size = rules->max_bulk_size;
-    for (int64_t i = 0; i < count; i++) {
-        int64_t size;
-        if (!read_short_header(input, bulk_header.marker, &at, &size) || (size_t)size > max_size ||
-            input.size - at < (size_t)size + 2)
+    for (struct resp_string *argument = request->arguments; argument < last; argument++) {
+        size_t size;
+        at = read_short_header(at, end, bulk_header.marker, &size);
+        if (!at || size > max_size || (size_t)(end - at) < size + 2)
             return false;
-        arguments[i] = (struct resp_string){input.data + at, (size_t)size};
-        at += (size_t)size + 2;
+        *argument = (struct resp_string){at, size};
+        at += size + 2;
     }
-    request->count = (size_t)count;
-    request->size = at;
+    request->count = count;
+    request->size = (size_t)(at - input.data);
     request->text_size = 0;
     return true;
+}
+
+/* Apart, so that the usual requests do not pay for the registers that it needs. */
+__attribute__((noinline)) static bool parse_unusual(const struct resp_rules *rules,
+                                                    struct resp_string input,
+                                                    struct resp_request *request)
+{
+    return resp_parse(&(struct resp_parser){0}, rules, input, request) == RESP_COMPLETE;
 }
 
 bool resp_parse_whole(const struct resp_rules *rules, struct resp_string input,
                       struct resp_request *request)
 {
-    return parse_usual(rules, input, request) ||
-           resp_parse(&(struct resp_parser){0}, rules, input, request) == RESP_COMPLETE;
+    return parse_usual(rules, input, request) || parse_unusual(rules, input, request);
 }

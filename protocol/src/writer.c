@@ -61,7 +61,7 @@ struct resp_string resp_writer_piece(const struct resp_writer *writer, size_t in
     return (struct resp_string){writer->data ? writer->data + start : NULL, end - start};
 }
 
-static bool grow(struct resp_writer *writer, size_t needed)
+__attribute__((noinline)) static bool grow(struct resp_writer *writer, size_t needed)
 {
     size_t capacity = writer->capacity ? 2 * writer->capacity : FIRST_CAPACITY;
     if (capacity > FIRST_CAPACITY && capacity < SECOND_CAPACITY)

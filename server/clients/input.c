@@ -21,7 +21,7 @@ enum {
     WASTED_SHARE = 7,
 };
 
-struct blob *input_share(struct client *client, struct levee_bytes bytes)
+SELDOM struct blob *input_share(struct client *client, struct levee_bytes bytes)
 {
     struct input *input = &client->input;
     size_t start = (uintptr_t)bytes.data - (uintptr_t)input->data;

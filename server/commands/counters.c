@@ -27,7 +27,7 @@ static void store_number(struct call *call, struct place *place, const char *tex
         keyspace_set(call->keyspace, place, (struct value){{text, size}}, expiry);
 }
 
-static void add(struct call *call, int64_t increment)
+FLATTENED static void add(struct call *call, int64_t increment)
 {
     struct place place = call_find(call, 1);
     int64_t number;

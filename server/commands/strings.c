@@ -103,7 +103,7 @@ static inline void set(struct call *call, size_t value_position, const struct op
         store(call, &place, value_position, expiry);
 }
 
-static void run_set(struct call *call)
+FLATTENED static void run_set(struct call *call)
 {
     struct options options = {.timing = TIMING_NONE};
     for (size_t i = 3; i < call->count; i++) {
@@ -138,7 +138,7 @@ static void run_setnx(struct call *call)
         store(call, &place, 2, NO_EXPIRY);
 }
 
-static void run_get(struct call *call)
+FLATTENED static void run_get(struct call *call)
 {
     struct place place = call_read(call, 1);
     call_reply_value(call, &place);
@@ -174,7 +174,7 @@ static void run_getex(struct call *call)
         timing_apply(call, &place, expiry);
 }
 
-static void run_mget(struct call *call)
+FLATTENED static void run_mget(struct call *call)
 {
     resp_write_array(call->reply, call->count - 1);
     for (size_t i = 1; i < call->count && !call->reply->failed; i++) {

@@ -7,6 +7,7 @@ void batch_begin(struct batch *batch, const struct database *database)
     batch->room =
         (struct resp_request){batch->arguments, BATCH_ARGUMENTS, batch->text, sizeof batch->text};
     batch->spill = NULL;
+    batch->last_verb = NULL;
 }
 
 bool batch_has_room(const struct batch *batch, const struct client *client)
@@ -25,22 +26,30 @@ static struct resp_rules rules_for(const struct client *client)
 static inline void note_keys(struct batch *batch, struct call *call)
 {
     const struct command *command = call->verb->command;
+    size_t count = batch->key_count;
+    call->guesses = &batch->guesses[count];
+    if (command->keys.last == 1 && call->count > 1) {
+        batch->keys[batch->key_count++] = call_bytes(call, 1);
+        call->guess_count = 1;
+        return;
+    }
     if (command->keys.first == 0 || !command_takes(command, call->count))
         return;
-    size_t count = batch->key_count;
     size_t end = command_keys_end(command, call->count);
     for (size_t i = (size_t)command->keys.first;
          i < end && count - batch->key_count < CALL_PREFETCH_KEYS; i += (size_t)command->keys.step)
         batch->keys[count++] = call_bytes(call, i);
-    call->guesses = &batch->guesses[batch->key_count];
     call->guess_count = command->keys.first == 1 ? (uint32_t)(count - batch->key_count) : 0;
     batch->key_count = count;
 }
 
-static inline bool repeats_verb(const struct call *last, const struct resp_request *request)
+/* Two overlapping halves cover most commands' names. */
+static inline bool is_same_name(struct resp_string a, struct resp_string b)
 {
-    return last->verb && last->verb->subcommands == 0 && !verb_is_subcommand(last->verb) &&
-           text_equal(last->arguments[0], request->arguments[0]);
+    if (a.size != b.size || a.size < 2 || a.size > 4)
+        return text_equal(a, b);
+    return memcmp(a.data, b.data, 2) == 0 &&
+           memcmp(a.data + a.size - 2, b.data + a.size - 2, 2) == 0;
 }
 
 /* Makes a call of the request that was just parsed, and returns the input that follows it. */
@@ -49,21 +58,28 @@ static inline struct resp_string accept(struct batch *batch, struct client *clie
 {
     struct resp_request *room = &batch->room;
     struct call *call = &batch->calls[batch->count++];
-    if (call > batch->calls && repeats_verb(call - 1, room))
-        call_prepare_as(call, client, room, call[-1].verb);
-    else
+    if (batch->last_verb && is_same_name(call[-1].arguments[0], room->arguments[0])) {
+        call_prepare_as(call, client, room, batch->last_verb);
+    } else {
         call_prepare(call, client, room);
+        bool is_plain =
+            call->verb && call->verb->subcommands == 0 && !verb_is_subcommand(call->verb);
+        batch->last_verb = is_plain ? call->verb : NULL;
+    }
     if (call->verb)
         note_keys(batch, call);
     room->arguments += room->count;
     room->capacity -= room->count;
-    room->text += room->text_size;
-    room->text_capacity -= room->text_size;
+    if (room->text_size > 0) {
+        room->text += room->text_size;
+        room->text_capacity -= room->text_size;
+    }
     return (struct resp_string){input.data + room->size, input.size - room->size};
 }
 
-static void add_up_to(struct batch *batch, struct client *client, const struct resp_rules *rules,
-                      struct resp_string input, size_t end)
+FLATTENED static void add_up_to(struct batch *batch, struct client *client,
+                                const struct resp_rules *rules, struct resp_string input,
+                                size_t end)
 {
     /* A login changes the rules for what follows it. */
     if (rules->before_login)

@@ -22,6 +22,7 @@ struct batch {
     struct resp_request room;        /* what is left of `arguments` and `text` */
     struct resp_string *spill;       /* for one request that has more arguments than that */
     size_t spill_size;
+    struct verb *last_verb; /* of the last call, if its first word alone says so */
     struct call calls[BATCH_CALLS];
     uint32_t guesses[BATCH_KEYS + CALL_PREFETCH_KEYS];
     struct levee_bytes keys[BATCH_KEYS + CALL_PREFETCH_KEYS];

@@ -94,17 +94,26 @@ struct place call_inspect(struct call *call, size_t index)
                    keyspace_peek(call->keyspace, call->client->database, call_bytes(call, index)));
 }
 
-void call_prefetch(const struct call *call, size_t index)
+/* The guesses replace those for the group before, which was whole. A call that is in no batch has
+ * nowhere to keep them. */
+SELDOM static void prefetch_group(struct call *call, size_t index, size_t step)
+{
+    struct levee_bytes keys[CALL_PREFETCH_KEYS];
+    uint32_t *guesses = call->guess_count > 0 ? call->guesses : NULL;
+    uint32_t count = 0;
+    call->first_guessed = (uint32_t)((index - 1) / step);
+    for (; index < call->count && count < CALL_PREFETCH_KEYS; index += step)
+        keys[count++] = call_bytes(call, index);
+    keyspace_prefetch(call->client->database, keys, count, guesses);
+    call->guess_count = guesses ? count : 0;
+}
+
+void call_prefetch(struct call *call, size_t index)
 {
     /* The first group was fetched with the batch. */
     size_t step = (size_t)call->verb->command->keys.step;
-    if (index <= CALL_PREFETCH_KEYS || (index - 1) / step % CALL_PREFETCH_KEYS != 0)
-        return;
-    struct levee_bytes keys[CALL_PREFETCH_KEYS];
-    size_t count = 0;
-    for (; index < call->count && count < CALL_PREFETCH_KEYS; index += step)
-        keys[count++] = call_bytes(call, index);
-    keyspace_prefetch(call->client->database, keys, count, NULL);
+    if (index > CALL_PREFETCH_KEYS && (index - 1) % (step * CALL_PREFETCH_KEYS) == 0)
+        prefetch_group(call, index, step);
 }
 
 bool call_go_on(struct call *call)
@@ -124,7 +133,7 @@ void call_reply_count(struct call *call, size_t count)
     resp_write_integer(call->reply, (int64_t)count);
 }
 
-void call_reply_range(struct call *call, struct value value, size_t start, size_t size)
+SELDOM void call_reply_range(struct call *call, struct value value, size_t start, size_t size)
 {
     struct resp_string text = {value.bytes.data + start, size};
     if (value.blob && size >= MIN_LOAN_SIZE)

@@ -52,7 +52,8 @@ struct call {
     struct work_limit *within; /* of the transaction that this runs in, or NULL */
     size_t work;               /* that grows with the data rather than with the request */
     struct resp_mark mark;     /* where its reply starts */
-    const uint32_t *guesses;   /* the likely slots of its first keys */
+    uint32_t *guesses;         /* the likely slots of a group of its keys */
+    uint32_t first_guessed;    /* the number of that group's first key */
     uint32_t guess_count;
     bool failed;
     bool suspended; /* it wrote no reply, and is to be called again in a later turn */
@@ -75,7 +76,7 @@ static inline void call_prepare_as(struct call *call, struct client *client,
     call->size = request->size;
     call->within = NULL;
     call->work = 0;
-    call->guess_count = 0;
+    call->first_guessed = call->guess_count = 0;
     call->failed = call->suspended = call->timed = false;
 }
 
@@ -143,12 +144,13 @@ struct database *call_database(struct call *call, int64_t number);
 static inline uint32_t call_guess(const struct call *call, size_t index)
 {
     size_t key = index > 1 && call->verb->command->keys.step == 2 ? index / 2 : index - 1;
+    key -= call->first_guessed;
     return key < call->guess_count ? call->guesses[key] : LEVEE_NO_SLOT;
 }
 
 /* Looks up the key at `index` in the client's database. call_read also counts a hit or a miss, and
  * so does call_inspect, which eviction does not take for a use. */
-static inline struct place call_find(struct call *call, size_t index)
+INLINED struct place call_find(struct call *call, size_t index)
 {
     return keyspace_find_guessed(call->keyspace, call->client->database, call_bytes(call, index),
                                  call_guess(call, index));
@@ -158,7 +160,7 @@ struct place call_read(struct call *call, size_t index);
 struct place call_inspect(struct call *call, size_t index);
 
 /* For a loop over many keys: fetches the next group when `index` is at its start. */
-void call_prefetch(const struct call *call, size_t index);
+void call_prefetch(struct call *call, size_t index);
 
 /* Whether a search has had its share of this turn. */
 static inline bool call_is_spent(const struct call *call)

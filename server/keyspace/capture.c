@@ -94,8 +94,8 @@ void capture_destroy(struct capture *capture)
         capture->keyspace->capture = NULL;
 }
 
-bool capture_permits(struct keyspace *keyspace, struct store *store, uint32_t slot,
-                     enum capture_intent intent)
+SELDOM bool capture_permits(struct keyspace *keyspace, struct store *store, uint32_t slot,
+                            enum capture_intent intent)
 {
     const struct budget *budget = &keyspace->memory->budget;
     if (store->captured && !walk_is_done(&store->captured->walk, slot)) {
@@ -123,7 +123,7 @@ void capture_note_flush(struct keyspace *keyspace, const struct store *store)
         keyspace->capture->data_at_flush = budget_data(&keyspace->memory->budget);
 }
 
-bool capture_permits_insert(const struct keyspace *keyspace)
+SELDOM bool capture_permits_insert(const struct keyspace *keyspace)
 {
     const struct budget *budget = &keyspace->memory->budget;
     return list_is_empty(&keyspace->flushed) ||

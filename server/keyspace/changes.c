@@ -133,8 +133,8 @@ static bool install(struct keyspace *keyspace, struct place *place, struct entry
     return true;
 }
 
-static bool rebuild(struct keyspace *keyspace, struct place *place, struct value value,
-                    int64_t expiry)
+SELDOM static bool rebuild(struct keyspace *keyspace, struct place *place, struct value value,
+                           int64_t expiry)
 {
     if (can_change(keyspace, 0))
         return install(keyspace, place, entry_create(keyspace->memory, place->key, value, expiry));
@@ -154,8 +154,8 @@ void changes_retime(struct keyspace *keyspace, const struct place *place, int64_
         entry_hand_over(keyspace->memory, entry, entry_kind_for(old_expiry), entry_kind(entry));
 }
 
-static bool record_edit(struct keyspace *keyspace, const struct place *place, size_t offset,
-                        size_t written, size_t size)
+SELDOM static bool record_edit(struct keyspace *keyspace, const struct place *place, size_t offset,
+                               size_t written, size_t size)
 {
     struct levee_bytes old = entry_value(place->entry).bytes;
     size_t start = size_min(offset, old.size);
@@ -364,7 +364,7 @@ void keyspace_delete(struct keyspace *keyspace, struct place *place)
     tell(keyspace, (struct change){CHANGE_DELETE, place});
 }
 
-void keyspace_expire(struct keyspace *keyspace, struct place *place)
+SELDOM void keyspace_expire(struct keyspace *keyspace, struct place *place)
 {
     place->hidden = is_held_back(keyspace, place, CAPTURE_DROPS_VALUE);
     if (place->hidden || keyspace_is_read_only(keyspace)) {

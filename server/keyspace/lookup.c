@@ -36,10 +36,14 @@ static inline struct place look_up(struct database *database, struct levee_bytes
     return place;
 }
 
+/* Only a copy has its address taken, so that the place can stay in registers. */
 static inline void expire_if_due(struct keyspace *keyspace, struct place *place)
 {
-    if (place->entry && keyspace_is_due(keyspace, place->entry))
-        keyspace_expire(keyspace, place);
+    if (place->entry && keyspace_is_due(keyspace, place->entry)) {
+        struct place due = *place;
+        keyspace_expire(keyspace, &due);
+        *place = due;
+    }
 }
 
 static inline void note_use(struct keyspace *keyspace, const struct place *place)
@@ -64,20 +68,12 @@ struct place keyspace_claim(struct keyspace *keyspace, struct database *database
     return place;
 }
 
-static struct place used(struct keyspace *keyspace, struct place place)
-{
-    expire_if_due(keyspace, &place);
-    note_use(keyspace, &place);
-    return place;
-}
-
-/* In the usual case nothing takes the place's address, so it can stay in registers. */
 struct place keyspace_find_guessed(struct keyspace *keyspace, struct database *database,
                                    struct levee_bytes key, uint32_t guess)
 {
     struct place place = look_up(database, key, guess);
-    if (place.entry && (keyspace_is_due(keyspace, place.entry) || access_is_tracked(keyspace)))
-        return used(keyspace, place);
+    expire_if_due(keyspace, &place);
+    note_use(keyspace, &place);
     return place;
 }
 

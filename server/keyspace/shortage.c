@@ -152,7 +152,7 @@ void shortage_add_patch(struct keyspace *keyspace, const struct place *place, si
     spare(keyspace, place);
 }
 
-void shortage_add_read(struct keyspace *keyspace, const struct place *place)
+SELDOM void shortage_add_read(struct keyspace *keyspace, const struct place *place)
 {
     struct unmade *unmade = find(&keyspace->shortage, place);
     if (unmade)

@@ -16,7 +16,7 @@ struct store *store_create(struct memory *memory, const struct levee_table_optio
     return store;
 }
 
-void store_note_departure(struct store *store, uint32_t slot)
+SELDOM void store_note_departure(struct store *store, uint32_t slot)
 {
     LIST_FOR_EACH(node, &store->walks)
         walk_note_departure(CONTAINER_OF(node, struct walk, node), slot, store_entry(store, slot));

@@ -145,7 +145,7 @@ bool watches_reclaim(struct keyspace *keyspace)
     return found;
 }
 
-void watch_touch(struct database *database, struct levee_bytes key, enum watch_step step)
+SELDOM void watch_touch(struct database *database, struct levee_bytes key, enum watch_step step)
 {
     struct watched_key *watched = levee_table_count(database->watched) ? find(database, key) : NULL;
     if (watched)

@@ -13,6 +13,11 @@
 #define US_PER_MS INT64_C(1000)
 #define US_PER_SECOND INT64_C(1000000)
 
+/* For what runs for every request: has all that it calls inlined, but for what is SELDOM called. */
+#define FLATTENED __attribute__((flatten))
+#define INLINED static inline __attribute__((always_inline))
+#define SELDOM __attribute__((noinline))
+
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 
 #define PRINTF_LIKE(position) __attribute__((format(printf, position, (position) + 1)))

@@ -65,6 +65,7 @@ format:
 
 bench: checked
 	@tools/need peers
+	@tools/peers
 	@PYTHONPATH=bench $(PYTHON) -m compare --build $(BUILD_DIR)/release $(ARGS)
 
 test-container: checked

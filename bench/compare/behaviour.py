@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from .load import (CHUNK, DEL, MILLION, SET, ask, benchmark, chunks, in_turns, pour, print_head,
-                   print_row, wait_for)
+from .load import (CHUNK, DEL, MILLION, SET, ask, chunks, in_turns, pour, print_head, print_row,
+                   wait_for)
 from .servers import Program, Server, running
 
 EXPIRE = b"*3\r\n$9\r\nPEXPIREAT\r\n$16\r\nkey:%%012d\r\n$13\r\n%d\r\n"
@@ -34,7 +34,7 @@ def bystander(server: Server, is_over: Callable[[], bool], first: bytes = b"PING
 
 def while_piping(server: Server, template: bytes, count: int) -> str:
     with tempfile.TemporaryFile() as requests:
-        requests.writelines(chunks(template, count))
+        requests.writelines(batch for batch, _ in chunks(template, count))
         requests.seek(0)
         with subprocess.Popen(["nice", "-n", "19", "redis-cli", "-p", str(server.port), "--pipe"],
                               stdin=requests, stdout=subprocess.DEVNULL) as pipe:
@@ -64,7 +64,7 @@ def upheavals(program: Program) -> list[str]:
         return cells
 
 
-def latency(programs: Sequence[Program]) -> None:
+def pauses(programs: Sequence[Program]) -> None:
     print_head("ten million keys: bystander's p99.9 / worst, ms", [p.name for p in programs])
     labels = ["growing", "redrawing", "BGSAVE", "deleting 95%", "all expiring", "FLUSHALL"]
     for label, *cells in zip(labels, *map(upheavals, programs)):
@@ -142,7 +142,8 @@ def tester(levee: Program, bench: Path) -> None:
             raise SystemExit("levee-bench ran out of time")
 
     def theirs(server: Server) -> None:
-        benchmark(server, "get", 32, requests, 100_000)
+        subprocess.run(["redis-benchmark", "-p", str(server.port), "-t", "get", "-P", "32", "-n",
+                        str(requests), "-r", "100000"], check=True, capture_output=True)
 
     def cost(drive: Callable[[Server], None]) -> float:
         before = children_cpu_seconds()

@@ -1,15 +1,15 @@
 """The container image's server beside the native build."""
 
 import contextlib
-import functools
 import os
 import shutil
 import subprocess
 from collections.abc import Iterator
 
-from .load import MILLION, SET, benchmark, in_turns, pour, print_head, print_rates, wait_for
+from .load import MILLION, SET, pour, print_head, print_row, wait_for
 from .servers import SERVER_CORE, Program, Server, free_port, running
-from .throughput import CASES, HEAD
+from .tapes import Generator
+from .throughput import PEAK, PEAKS, rates, ratio
 
 IMAGE = "levee-test"
 ENGINES = [["docker"], ["podman", "--runtime", "runc"]]
@@ -38,15 +38,15 @@ def contained(engine: list[str], levee: Program) -> Iterator[Server]:
         subprocess.run([*engine, "rm", "--force", "--volumes", name], capture_output=True)
 
 
-def speed(levee: Program) -> None:
+def speed(levee: Program, generator: Generator) -> None:
     engine = next(filter(has_image, ENGINES), None)
     if engine is None:
         print("The image is not measured: make test-container builds it.")
         return
-    print_head(HEAD, ["native", "in the image"])
+    print_head(PEAK, ["native", "in the image", "ratio"])
     with running(levee) as native, contained(engine, levee) as boxed:
         for server in native, boxed:
             pour(server, SET, MILLION)
-        for test, depth, requests in CASES:
-            measure = functools.partial(benchmark, test=test, depth=depth, requests=requests)
-            print_rates(f"{test.upper()}, depth {depth}", in_turns([native, boxed], measure))
+        for load in PEAKS:
+            results = generator.play([native, boxed], load)
+            print_row(load.label, [*rates(results), ratio(results[1], results[0])])

@@ -21,12 +21,35 @@ class Program:
     path: Path
     flags: tuple[str, ...] = ()
 
+    @property
+    def is_limit(self) -> bool:
+        return self.path.name == "limit-server"
+
+    @property
+    def is_pogocache(self) -> bool:
+        return "pogocache" in self.path.name
+
+    def cache_flags(self, size: str) -> list[str]:
+        policy = [] if self.is_pogocache else ["--maxmemory-policy", "allkeys-lru"]
+        return ["--maxmemory", size, *policy]
+
     def arguments(self, port: int) -> list[str]:
-        if self.path.name == "limit-server":
+        if self.is_limit:
             return [str(port)]
-        if "pogocache" in self.path.name:
+        if self.is_pogocache:
             return ["-h", "127.0.0.1", "-p", str(port), "--threads", "1"]
         return ["--bind", "127.0.0.1", "--port", str(port), "--save", "", *self.flags]
+
+
+@dataclass(frozen=True)
+class Field:
+    peers: list[Program]  # Debian's Redis first
+    levee: Program
+    limit: Program  # stores nothing, and only answers
+
+    @property
+    def stores(self) -> list[Program]:
+        return [*self.peers, self.levee]
 
 
 @dataclass(frozen=True)
@@ -36,10 +59,6 @@ class Server:
 
     def connect(self) -> socket.socket:
         return socket.create_connection(("127.0.0.1", self.port), START_SECONDS)
-
-    def cpu_seconds(self) -> float:
-        tasks = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
-        return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
 
     def resident_bytes(self) -> int:
         pages = int(Path(f"/proc/{self.pid}/statm").read_text().split()[1])

@@ -1,16 +1,17 @@
 """Requests that are encoded beforehand, and the generator that plays them."""
 
+import contextlib
 import json
+import os
 import random
 import subprocess
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .load import GET, MILLION, SET, SET_WITH_TTL, setter
+from .load import GET, INCR, MILLION, SET, SET_WITH_TTL, setter
 from .servers import Server
 
-INCR = b"*2\r\n$4\r\nINCR\r\n$16\r\nhit:%012d\r\n"
 MGET_KEYS = 100
 MGET = b"*%d\r\n$4\r\nMGET\r\n" % (MGET_KEYS + 1) + b"$16\r\nkey:%012d\r\n" * MGET_KEYS
 # How many keys have values of these sizes.
@@ -81,7 +82,6 @@ class Outcome:
     median_us: float
     p99_us: float
 
-    @property
     def rate(self) -> float:
         return self.requests / self.seconds
 
@@ -98,20 +98,29 @@ class Generator:
         if not path.exists():
             with path.open("wb") as file:
                 file.writelines(RECIPES[name]())
+                file.flush()
+                os.fsync(file.fileno())  # so that the kernel does not write it during a turn
         return str(path)
 
-    def play(self, servers: Sequence[Server], load: Load) -> list[list[Outcome]]:
+    def start(self, names: Iterable[str]) -> "subprocess.Popen[str]":
+        return subprocess.Popen([str(self.program), *(self.tape(name) for name in names if name)],
+                                stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+
+    def play(self, servers: Sequence[Server], load: Load,
+             own_tapes: Mapping[Server, str] | None = None) -> list[list[Outcome]]:
         """Each server's turns. Within a round they come in random order."""
-        tapes = [self.tape(name) for name in (load.tape, load.refills) if name]
+        tapes = {server: load.tape for server in servers} | dict(own_tapes or {})
         outcomes: dict[Server, list[Outcome]] = {server: [] for server in servers}
-        with subprocess.Popen([str(self.program), *tapes], stdin=subprocess.PIPE,
-                              stdout=subprocess.PIPE, text=True) as process:
-            assert process.stdin and process.stdout
+        with contextlib.ExitStack() as stack:
+            players = {tape: stack.enter_context(self.start([tape, load.refills]))
+                       for tape in set(tapes.values())}
             for seed in range(self.rounds):
                 for server in random.Random(seed).sample(servers, len(servers)):
+                    player = players[tapes[server]]
+                    assert player.stdin and player.stdout
                     print(server.port, server.pid, load.connections, load.depth, load.rate,
-                          self.milliseconds * load.stretch, seed, file=process.stdin, flush=True)
-                    report = process.stdout.readline()
+                          self.milliseconds * load.stretch, seed, file=player.stdin, flush=True)
+                    report = player.stdout.readline()
                     if not report:
                         raise SystemExit(f"the generator has stopped, at {load.label}")
                     outcomes[server].append(Outcome(**json.loads(report)))

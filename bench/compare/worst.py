@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from .load import print_head, print_row
+from .load import encode, print_head, print_row
 from .servers import Program, Server, running
 
 MIB = 1 << 20
@@ -18,11 +18,6 @@ CACHE = ("--maxmemory", str(LIMIT), "--maxmemory-policy", "allkeys-lru")
 LOG = ("--appendonly", "yes", "--auto-aof-rewrite-percentage", "0")
 MOST_ARGUMENTS = MIB - 1
 LAST_REPLY = b"$4\r\nover\r\n"
-
-
-def encode(*words: object) -> bytes:
-    parts = [word if isinstance(word, bytes) else str(word).encode() for word in words]
-    return b"*%d\r\n" % len(parts) + b"".join(b"$%d\r\n%s\r\n" % (len(p), p) for p in parts)
 
 
 def sets(count: int, size: int, prefix: str = "") -> bytes:

@@ -1,5 +1,5 @@
-/* The ceiling for any server on libuv: it stores nothing, and only answers redis-benchmark.
- * Neither that program's keys nor its values hold an asterisk, so each one starts a request. */
+/* The ceiling for any server on libuv: it stores nothing, and only answers GETs and SETs.
+ * Neither the benchmark's keys nor its values hold an asterisk, so each one starts a request. */
 #include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>

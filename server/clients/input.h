@@ -7,7 +7,7 @@
 
 enum {
     INPUT_BEFORE_LOGIN = 256 * 1024,
-    /* A shorter value is quicker to copy than its buffer is to replace. */
+    /* No shorter value keeps the buffer that it came in. */
     INPUT_MIN_SHARED_SIZE = 64 * 1024,
 };
 
@@ -33,8 +33,8 @@ bool input_check_limits(struct client *client);
  * it comes, and the request gets `error`, which must last. Otherwise the client is closed. */
 void input_refuse(struct client *client, const char *error);
 
-/* If `bytes` take up most of the input's buffer, makes that a blob of them, which saves copying a
- * large value. Otherwise NULL. The input holds it until it is next consumed. */
+/* If `bytes` would get pages of their own and take up most of the input's buffer, makes that a blob
+ * of them, which saves a copy. Otherwise NULL. The input holds it until it is next consumed. */
 struct blob *input_share(struct client *client, struct levee_bytes bytes);
 
 void input_consume(struct client *client, size_t size);

@@ -20,18 +20,17 @@ static enum memory_kind first_holder(const struct blob *blob)
     return kind;
 }
 
-/* A blob takes all of its size class. Classes grow geometrically, so appending is amortised
- * linear. */
+/* A blob takes all of the cell that it gets. */
 size_t blob_cost(const struct memory *memory, size_t size)
 {
-    return memory_footprint(memory, size_max(sizeof(struct blob) + size, SLAB_MAX_CELL + 1));
+    return memory_cell_footprint(memory, sizeof(struct blob) + size);
 }
 
 struct blob *blob_create(struct memory *memory, enum memory_kind holder, size_t size, bool zeroed)
 {
     size_t bytes = blob_cost(memory, size);
-    struct blob *blob = zeroed ? memory_allocate_zeroed(memory, holder, bytes)
-                               : memory_allocate(memory, holder, bytes);
+    struct blob *blob = zeroed ? memory_take_zeroed_cell(memory, holder, bytes)
+                               : memory_take_cell(memory, holder, bytes);
     if (blob) {
         *blob = (struct blob){.capacity = bytes - sizeof *blob,
                               .sparse = zeroed && size >= MIN_SPARSE_SIZE};
@@ -43,7 +42,7 @@ struct blob *blob_create(struct memory *memory, enum memory_kind holder, size_t 
 struct blob *blob_resize(struct memory *memory, struct blob *blob, size_t size)
 {
     size_t bytes = blob_cost(memory, blob->start + size);
-    blob = memory_resize(memory, first_holder(blob), blob, blob_footprint(blob), bytes);
+    blob = memory_resize_cell(memory, first_holder(blob), blob, blob_footprint(blob), bytes);
     if (blob)
         blob->capacity = bytes - sizeof *blob - blob->start;
     return blob;
@@ -91,7 +90,7 @@ void blob_release(struct memory *memory, struct blob *blob, enum memory_kind hol
         return;
     }
     bool sparse = blob->sparse;
-    memory_release(memory, holder, blob, footprint);
+    memory_give_cell(memory, holder, blob, footprint);
     if (sparse)
         regions_trim(&memory->regions, footprint);
 }

@@ -12,7 +12,8 @@ enum {
     BLOB_HOLDER_KINDS = MEMORY_FEED + 1
 };
 
-struct blob {
+/* A cell, and so not aligned. */
+struct __attribute__((packed)) blob {
     size_t holders[BLOB_HOLDER_KINDS];
     size_t start;    /* of the value: a blob that was an input buffer has the request before it */
     size_t capacity; /* from there */
@@ -28,6 +29,13 @@ static inline char *blob_bytes(struct blob *blob)
 static inline size_t blob_footprint(const struct blob *blob)
 {
     return sizeof *blob + blob->start + blob->capacity;
+}
+
+/* The capacity that fills the size class of this blob with a value of `size` bytes. */
+static inline size_t blob_room_to_grow(const struct blob *blob, size_t size)
+{
+    size_t before = sizeof *blob + blob->start;
+    return size_class_round(before + size) - before;
 }
 
 static inline size_t blob_keys(const struct blob *blob)

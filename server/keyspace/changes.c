@@ -305,7 +305,8 @@ static struct entry *create_patched(struct keyspace *keyspace, const struct plac
     keyspace->memory->budget.waivers += blob != NULL;
     set_aside(keyspace, blob, kind, true);
     struct entry *entry =
-        entry_create(keyspace->memory, place->key, (struct value){{data, size}, blob}, expiry);
+        entry_create(keyspace->memory, place->key,
+                     (struct value){{data, size}, blob, place->entry != NULL}, expiry);
     keyspace->memory->budget.waivers -= blob != NULL;
     blob_release(keyspace->memory, blob, MEMORY_UNDO);
     return entry;
@@ -318,8 +319,10 @@ static bool patch(struct keyspace *keyspace, struct place *place, size_t offset,
     struct value old = value_at(place);
     size_t gap = size_excess(offset, old.bytes.size);
     bool in_place = entry && gap <= 2 * old.bytes.size;
+    /* Size classes grow geometrically, so appending is amortised linear. */
     if (in_place && old.blob && blob_holders(old.blob) == 1 && size > old.blob->capacity)
-        keyspace->shortage.met = !entry_resize_blob(keyspace->memory, entry, size);
+        keyspace->shortage.met =
+            !entry_resize_blob(keyspace->memory, entry, blob_room_to_grow(old.blob, size));
     if (keyspace->shortage.met)
         return false;
     if (!in_place || !entry_can_hold_value(keyspace->memory, entry, size))

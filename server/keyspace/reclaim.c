@@ -22,8 +22,7 @@ static bool dismantle_with_care(struct keyspace *keyspace, struct store *store)
         if (store->dismantled < store_count(store)) {
             if (!capture_permits(keyspace, store, store->dismantled, CAPTURE_DROPS_VALUE))
                 break;
-            cost +=
-                MOVE_COST + entry_cell_size(store_entry(store, store->dismantled)) / BYTES_PER_COST;
+            cost += MOVE_COST + entry_size(store_entry(store, store->dismantled)) / BYTES_PER_COST;
         }
         if (store_dismantle(store, keyspace->memory, 1))
             return true;
@@ -114,14 +113,11 @@ static void sweep(struct keyspace *keyspace, struct store *store)
         if (slot >= STORE_PREFETCH_DISTANCE)
             __builtin_prefetch(store_entry(store, slot - STORE_PREFETCH_DISTANCE));
         struct entry *entry = store_entry(store, slot);
-        size_t size = entry_cell_size(entry);
-        if (!memory_should_move_cell(memory, entry, size))
-            continue;
-        cost += MOVE_COST + size / BYTES_PER_COST;
         memory->budget.waivers++;
-        entry = entry_move(memory, entry);
+        size_t moved = entry_make_way(memory, &entry);
         memory->budget.waivers--;
-        if (entry) {
+        if (moved > 0) {
+            cost += MOVE_COST + moved / BYTES_PER_COST;
             levee_table_replace(store->table, slot, entry);
             keyspace->counters.moved++;
         }
@@ -133,6 +129,9 @@ bool reclaim_holes(struct keyspace *keyspace, bool urgent)
     /* Cells of flushed stores cannot move, and will soon be free anyway. */
     if (!list_is_empty(&keyspace->flushed))
         return false;
+    struct heap *heap = &keyspace->memory->heap;
+    if (heap_condemn(heap))
+        return true;
     LIST_FOR_EACH(node, &keyspace->stores) {
         struct store *store = CONTAINER_OF(node, struct store, node);
         if (store->sweep_cursor > 0) {
@@ -140,11 +139,14 @@ bool reclaim_holes(struct keyspace *keyspace, bool urgent)
             return true;
         }
     }
+    if (heap_pardon(heap))
+        return true;
     /* If the last pass moved nothing and nothing has changed since, neither would another. */
     uint64_t activity = keyspace->changes + keyspace->counters.moved;
     if (activity == keyspace->activity_at_sweep || !memory_is_fragmented(keyspace->memory, urgent))
         return false;
     keyspace->activity_at_sweep = activity;
+    heap_begin_pass(heap);
     LIST_FOR_EACH(node, &keyspace->stores) {
         struct store *store = CONTAINER_OF(node, struct store, node);
         store->sweep_cursor = (uint32_t)store_count(store);

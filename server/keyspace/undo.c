@@ -31,7 +31,7 @@ static void undo_edit(struct keyspace *keyspace, const struct place *place,
     /* The edit may have made the blob larger. If that cannot be undone, only memory is lost. */
     const struct blob *blob = entry_value(place->entry).blob;
     if (blob && blob_holders(blob) == 1 && record->value_size > ENTRY_MAX_INLINE_VALUE &&
-        blob_cost(keyspace->memory, blob->start + record->value_size) < blob_footprint(blob))
+        blob_room_to_grow(blob, record->value_size) < blob->capacity)
         entry_resize_blob(keyspace->memory, place->entry, record->value_size);
 }
 

@@ -18,6 +18,7 @@ void memory_init(struct memory *memory)
     regions_init(&memory->regions);
     slabs_init(&memory->cells, &memory->regions);
     slabs_init(&memory->blocks, &memory->regions);
+    heap_init(&memory->heap, &memory->regions);
 }
 
 size_t memory_destroy(struct memory *memory)
@@ -48,7 +49,7 @@ size_t memory_footprint(const struct memory *memory, size_t size)
 
 size_t memory_cell_footprint(const struct memory *memory, size_t size)
 {
-    return footprint_in(&memory->cells, size);
+    return heap_is_for(&memory->heap, size) ? size : footprint_in(&memory->cells, size);
 }
 
 static inline bool is_impossible(struct memory *memory, size_t size)
@@ -70,6 +71,12 @@ static inline void count(struct memory *memory, enum memory_kind kind, size_t by
     if (pages > 0 && memory->budget.limits.memory > 0)
         budget_bound_resident(&memory->budget, pages);
     memory->least_dirty = size_min(memory->least_dirty, memory->regions.dirty_bytes);
+}
+
+static inline void discount(struct memory *memory, enum memory_kind kind, size_t bytes)
+{
+    memory->used -= bytes;
+    budget_charge(&memory->budget, kind, -bytes);
 }
 
 static inline void *take(struct memory *memory, struct slabs *slabs, enum memory_kind kind,
@@ -97,9 +104,7 @@ static inline void *take(struct memory *memory, struct slabs *slabs, enum memory
 static inline void give(struct memory *memory, struct slabs *slabs, enum memory_kind kind,
                         void *block, size_t size)
 {
-    size_t bytes = footprint_in(slabs, size);
-    memory->used -= bytes;
-    budget_charge(&memory->budget, kind, -bytes);
+    discount(memory, kind, footprint_in(slabs, size));
     if (is_small(size))
         slabs_give(slabs, block);
     else
@@ -124,12 +129,34 @@ void memory_release(struct memory *memory, enum memory_kind kind, void *block, s
 
 void *memory_take_cell(struct memory *memory, enum memory_kind kind, size_t size)
 {
-    return take(memory, &memory->cells, kind, size, false);
+    if (!heap_is_for(&memory->heap, size))
+        return take(memory, &memory->cells, kind, size, false);
+    bool asks = must_ask(memory, kind);
+    size_t pages = asks ? heap_growth(&memory->heap, size) : 0;
+    if (is_impossible(memory, size) || (asks && !budget_grant(&memory->budget, kind, size, pages)))
+        return NULL;
+    void *cell = heap_take(&memory->heap, size);
+    if (cell)
+        count(memory, kind, size, pages);
+    return cell;
+}
+
+void *memory_take_zeroed_cell(struct memory *memory, enum memory_kind kind, size_t size)
+{
+    if (memory_is_region(memory, size))
+        return memory_allocate_zeroed(memory, kind, size);
+    void *cell = memory_take_cell(memory, kind, size);
+    return cell ? memset(cell, 0, size) : NULL;
 }
 
 void memory_give_cell(struct memory *memory, enum memory_kind kind, void *cell, size_t size)
 {
-    give(memory, &memory->cells, kind, cell, size);
+    if (!heap_is_for(&memory->heap, size)) {
+        give(memory, &memory->cells, kind, cell, size);
+        return;
+    }
+    discount(memory, kind, size);
+    heap_give(&memory->heap, cell);
 }
 
 static void *remap(struct memory *memory, enum memory_kind kind, void *block, size_t size,
@@ -170,11 +197,24 @@ void *memory_resize_scratch(void *context, void *block, size_t size, size_t new_
     return memory_resize(context, MEMORY_SCRATCH, block, size, new_size);
 }
 
+void *memory_resize_cell(struct memory *memory, enum memory_kind kind, void *cell, size_t size,
+                         size_t new_size)
+{
+    if (memory_is_region(memory, size_min(size, new_size)))
+        return memory_resize(memory, kind, cell, size, new_size);
+    void *resized = memory_take_cell(memory, kind, new_size);
+    if (resized) {
+        memcpy(resized, cell, size_min(size, new_size));
+        memory_give_cell(memory, kind, cell, size);
+    }
+    return resized;
+}
+
 bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, size_t new_size)
 {
     if (size == new_size)
         return true;
-    if (is_small(size) != is_small(new_size) ||
+    if (heap_is_for(&memory->heap, size) || heap_is_for(&memory->heap, new_size) ||
         memory_cell_footprint(memory, size) != memory_cell_footprint(memory, new_size))
         return false;
     UNPOISON(cell, new_size);
@@ -186,11 +226,13 @@ bool memory_is_fragmented(const struct memory *memory, bool urgent)
     size_t enough = (MIN_RECLAIMABLE + memory->used / RECLAIMABLE_SHARE) / (urgent ? URGENCY : 1);
     /* All holes together are quicker to count than those that can be closed. */
     return memory->regions.taken_bytes - memory->used > enough &&
-           slabs_reclaimable(&memory->cells) > enough;
+           slabs_reclaimable(&memory->cells) + heap_reclaimable(&memory->heap) > enough;
 }
 
 bool memory_should_move_cell(struct memory *memory, const void *cell, size_t size)
 {
+    if (heap_is_for(&memory->heap, size))
+        return heap_should_move(cell);
     return is_small(size) && slabs_should_move(&memory->cells, cell);
 }
 

@@ -2,15 +2,17 @@
  * first. Memory is freed with the kind and size that it has, so it needs no header. Every
  * allocation may return NULL.
  *
- * Blocks are aligned and stay where they are. Cells hold entries; they are unaligned, and their
- * owner moves them when asked to. Small ones of either sort are cut from slabs, and large ones are
- * regions. None comes from malloc, whose holes could not be counted. */
+ * Blocks are aligned and stay where they are. Cells hold keys and values; they are unaligned, and
+ * their owner moves them when asked to. Small ones of either sort are cut from slabs, and large
+ * ones are regions; cells in between come from the heap. None comes from malloc, whose holes could
+ * not be counted. */
 #ifndef MEMORY_MEMORY_H
 #define MEMORY_MEMORY_H
 
 #include <levee/base.h>
 
 #include "memory/budget.h"
+#include "memory/heap.h"
 #include "memory/slab.h"
 
 struct memory {
@@ -23,6 +25,7 @@ struct memory {
     size_t stale_dirty; /* unused for a whole period, and due to go back to the kernel */
     struct slabs cells;
     struct slabs blocks;
+    struct heap heap;
     struct regions regions;
 };
 
@@ -49,14 +52,25 @@ void *memory_resize_scratch(void *context, void *block, size_t size, size_t new_
 size_t memory_footprint(const struct memory *memory, size_t size);
 
 void *memory_take_cell(struct memory *memory, enum memory_kind kind, size_t size);
+void *memory_take_zeroed_cell(struct memory *memory, enum memory_kind kind, size_t size);
 void memory_give_cell(struct memory *memory, enum memory_kind kind, void *cell, size_t size);
 size_t memory_cell_footprint(const struct memory *memory, size_t size);
+
+/* The cell may move. On NULL it is unchanged. */
+void *memory_resize_cell(struct memory *memory, enum memory_kind kind, void *cell, size_t size,
+                         size_t new_size);
+
+/* A block of such a size can serve as a cell. */
+static inline bool memory_is_region(const struct memory *memory, size_t size)
+{
+    return size > memory->heap.max_cell;
+}
 
 /* Whether a cell can go from `size` to `new_size` bytes where it is. If so, it has. */
 bool memory_refit_cell(const struct memory *memory, void *cell, size_t size, size_t new_size);
 
 /* Whether enough could be freed by moving cells to be worth a pass over them. Less is enough when
- * a request for memory waits. */
+ * a request for memory waits. Such a pass is framed as heap.h says. */
 bool memory_is_fragmented(const struct memory *memory, bool urgent);
 bool memory_should_move_cell(struct memory *memory, const void *cell, size_t size);
 

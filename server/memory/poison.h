@@ -10,7 +10,10 @@
 #define UNPOISON(block, size) ASAN_UNPOISON_MEMORY_REGION(block, size)
 /* A cell's size with a gap after it, as aligned as it was. */
 #define WITH_REDZONE(size) (((size) + 16) & ~(size_t)15)
+/* For a function that reads the allocator's own marks among the poisoned bytes. */
+#define UNCHECKED __attribute__((no_sanitize_address))
 #else
+#define UNCHECKED
 #define POISON(block, size) ((void)(block), (void)(size))
 #define UNPOISON(block, size) ((void)(block), (void)(size))
 #define WITH_REDZONE(size) (size)

@@ -15,7 +15,7 @@
 #include "support/units.h"
 
 enum {
-    REGION_POOLED_BITS = 19,
+    REGION_POOLED_BITS = 20,
     REGION_MAX_BITS = 36,
 };
 

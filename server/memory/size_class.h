@@ -35,4 +35,9 @@ static inline size_t size_class_bytes(size_t index)
     return (SIZE_CLASS_STEPS + 1 + index % SIZE_CLASS_STEPS) << (bits - SIZE_CLASS_STEP_BITS);
 }
 
+static inline size_t size_class_round(size_t size)
+{
+    return size_class_bytes(size_class_of(size));
+}
+
 #endif

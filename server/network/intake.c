@@ -16,6 +16,8 @@ enum {
      */
     USUAL_READ_SIZE = INTAKE_BUFFER_SIZE / INTAKE_ROUND / 2,
     BULK_READ_SIZE = 64 * 1024,
+    /* So many connections of a round get the larger part in any case. */
+    UNCROWDED_ROUND = 8,
     /* What a client may always keep, with a part of a request before it. */
     TIGHT_READ_SIZE = CLIENT_SMALL_BYTES / 2,
     /* Enough for most requests, and little for eviction to catch up with. */
@@ -25,19 +27,19 @@ enum {
     BACKLOG_SIZE = 64 * 1024,
 };
 
-static size_t share_of(const struct connection *connection)
+static size_t share_of(const struct intake *intake, size_t position)
 {
-    return connection->sends_much ? BULK_READ_SIZE : USUAL_READ_SIZE;
+    return position < UNCROWDED_ROUND || intake->readable[position]->sends_much ? BULK_READ_SIZE
+                                                                                : USUAL_READ_SIZE;
 }
 
-static struct transfer room_for(const struct connection *connection, char *shared, bool tight)
+static struct transfer room_for(const struct client *client, char *shared, size_t share, bool tight)
 {
-    const struct client *client = &connection->client;
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
     if (room > 0)
         return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
     if ((!tight && !client_is_waiting(client)) || client->input.dropping > 0)
-        room = share_of(connection);
+        room = share;
     else
         room = budget_is_behind(&client->clients->memory->budget) ? SPARING_READ_SIZE
                                                                   : TIGHT_READ_SIZE;
@@ -105,8 +107,9 @@ static void run_round(struct network *network)
     size_t count = 0;
     for (size_t i = 0, taken = 0; i < intake->count; i++) {
         shares[i] = intake->buffer + taken;
-        taken += share_of(intake->readable[i]);
-        transfers[i] = room_for(intake->readable[i], shares[i], intake->tight);
+        taken += share_of(intake, i);
+        transfers[i] =
+            room_for(&intake->readable[i]->client, shares[i], share_of(intake, i), intake->tight);
     }
     multi_io_run(&network->multi_io, MULTI_IO_READ, transfers, intake->count);
     service_read_clock(network->service);
@@ -133,8 +136,8 @@ static void join_round(struct connection *connection)
     connection->last_turn = network->turn;
     if (!input_prepare(&connection->client, intake->tight))
         return;
-    intake->readable[intake->count++] = connection;
-    intake->promised += share_of(connection);
+    intake->readable[intake->count] = connection;
+    intake->promised += share_of(intake, intake->count++);
     if (intake->count == INTAKE_ROUND || intake->promised + BULK_READ_SIZE > sizeof intake->buffer)
         run_round(network);
 }

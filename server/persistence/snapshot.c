@@ -33,7 +33,7 @@ static const struct entry *next_record(const struct chunk *chunk, size_t *offset
 {
     const struct entry *entry = (const void *)(chunk->records + *offset + sizeof *part);
     memcpy(part, chunk->records + *offset, sizeof *part);
-    *offset += sizeof *part + entry_cell_size(entry);
+    *offset += sizeof *part + entry_size(entry);
     return entry;
 }
 
@@ -105,7 +105,7 @@ static struct chunk *chunk_with_room(struct snapshot *snapshot, size_t size)
 static void take(struct capture *capture, size_t part, const struct entry *entry)
 {
     struct snapshot *snapshot = CONTAINER_OF(capture, struct snapshot, capture);
-    size_t size = sizeof(part_number) + entry_cell_size(entry);
+    size_t size = sizeof(part_number) + entry_size(entry);
     struct chunk *chunk = chunk_with_room(snapshot, size);
     if (!chunk) {
         rdb_writer_fail(snapshot->writer, ENOMEM);

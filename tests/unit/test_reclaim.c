@@ -100,7 +100,7 @@ static void compaction_closes_holes_and_changes_no_data(void **state)
     struct sandbox *sandbox = sandbox_open();
     struct keyspace *keyspace = &sandbox->service.keyspace;
     for (size_t i = 0; i < 50000; i++)
-        set(keyspace, i, 200 + i % 100, NO_EXPIRY);
+        set(keyspace, i, 120 + i % 100, NO_EXPIRY);
     for (size_t i = 0; i < 50000; i++) {
         struct place place = find(keyspace, &i);
         if (i % 7 != 0)

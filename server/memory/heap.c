@@ -1,0 +1,315 @@
+#include "memory/heap.h"
+
+#include "memory/poison.h"
+
+/* Above this, rounding up to whole pages wastes at most a thirty-second. */
+#define MAX_CELL_PAGES 32
+/* A fresh segment's pages are made this many bytes ahead of small cells, which is quicker than a
+ * fault for each. Large ones may never use its end. */
+#define POPULATED_STRIDE (64 * KIB)
+
+enum {
+    STEPS = 1 << HEAP_STEP_BITS,
+    MIN_CELLS_PER_SEGMENT = 4,
+    /* Values of mixed sizes that come and go leave about this share in holes, and would again. */
+    USUAL_HOLES_SHARE = 32,
+    /* A pass moves this share of all cells, which may need that much more memory until it ends. */
+    QUOTA_SHARE = 32,
+    EXAMINED_PER_STEP = 256,
+};
+
+/* Starts every cell and hole, and ends every hole that a cell follows. */
+struct __attribute__((packed)) tag {
+    unsigned size : 22; /* with the tag */
+    unsigned is_hole : 1;
+    unsigned follows_hole : 1;
+};
+
+/* Only a hole that could take a cell is listed, and has the links. */
+struct __attribute__((packed)) hole {
+    struct tag tag;
+    struct hole *next;
+    struct hole *previous;
+};
+
+struct segment {
+    struct list node;
+    size_t live;
+    size_t fullest;   /* that `live` has been; no pass could gain what is beyond */
+    size_t populated; /* bytes */
+    bool condemned;
+    bool pardoned;
+};
+
+#define MIN_HOLE (2 * sizeof(struct tag))
+#define MIN_LISTED ((1 << HEAP_SMALL_BITS) + 1 + sizeof(struct tag))
+
+_Static_assert(sizeof(struct tag) == 3, "a tag is packed");
+
+void heap_init(struct heap *heap, struct regions *regions)
+{
+    *heap = (struct heap){regions, size_min(MAX_CELL_PAGES * regions->page_size,
+                                            HEAP_SEGMENT_SIZE / MIN_CELLS_PER_SEGMENT - KIB)};
+    list_init(&heap->segments);
+    list_init(&heap->condemned);
+}
+
+static struct segment *segment_of(const void *inside)
+{
+    return (struct segment *)(void *)((char *)inside - (uintptr_t)inside % HEAP_SEGMENT_SIZE);
+}
+
+static struct hole *hole_at(void *start, ptrdiff_t offset)
+{
+    return (struct hole *)((char *)start + offset);
+}
+
+/* NULL at the end of the segment. */
+UNCHECKED static struct hole *after(struct hole *block)
+{
+    struct hole *next = hole_at(block, block->tag.size);
+    return segment_of(next) == segment_of(block) ? next : NULL;
+}
+
+static size_t bin_of(size_t size)
+{
+    size_t bits = (size_t)(63 - __builtin_clzll(size));
+    return (bits - HEAP_SMALL_BITS) * STEPS + (size >> (bits - HEAP_STEP_BITS)) - STEPS;
+}
+
+UNCHECKED static bool is_listed(const struct hole *hole)
+{
+    return hole->tag.is_hole && hole->tag.size >= MIN_LISTED && !segment_of(hole)->condemned;
+}
+
+UNCHECKED static void list(struct heap *heap, struct hole *hole)
+{
+    if (!is_listed(hole))
+        return;
+    size_t bin = bin_of(hole->tag.size);
+    hole->previous = NULL;
+    hole->next = heap->bins[bin];
+    if (hole->next)
+        hole->next->previous = hole;
+    heap->bins[bin] = hole;
+    heap->filled[bin / STEPS] |= UINT64_C(1) << bin % STEPS;
+}
+
+UNCHECKED static void unlist(struct heap *heap, const struct hole *hole)
+{
+    if (!is_listed(hole))
+        return;
+    size_t bin = bin_of(hole->tag.size);
+    if (hole->next)
+        hole->next->previous = hole->previous;
+    if (hole->previous)
+        hole->previous->next = hole->next;
+    else
+        heap->bins[bin] = hole->next;
+    if (!heap->bins[bin])
+        heap->filled[bin / STEPS] &= ~(UINT64_C(1) << bin % STEPS);
+}
+
+UNCHECKED static void set_size(struct hole *block, size_t size)
+{
+    block->tag.size = size & (HEAP_SEGMENT_SIZE - 1);
+}
+
+/* What is on either side must not be a hole. */
+UNCHECKED static void make_hole(struct heap *heap, struct hole *hole, size_t size)
+{
+    hole->tag = (struct tag){.is_hole = true};
+    set_size(hole, size);
+    struct hole *next = after(hole);
+    if (next) {
+        ((struct tag *)next)[-1] = hole->tag;
+        next->tag.follows_hole = true;
+    }
+    list(heap, hole);
+}
+
+static size_t block_size(size_t cell_size)
+{
+    return sizeof(struct tag) + WITH_REDZONE(cell_size);
+}
+
+UNCHECKED static struct hole *find_hole(const struct heap *heap, size_t size)
+{
+    /* Looking into its own bin lets a value take the place of one of the same size. */
+    size_t bin = bin_of(size);
+    if (heap->bins[bin] && heap->bins[bin]->tag.size >= size)
+        return heap->bins[bin];
+    uint64_t wanted = ~UINT64_C(1) << bin % STEPS;
+    for (size_t doubling = bin / STEPS; doubling < HEAP_DOUBLINGS; doubling++) {
+        uint64_t filled = heap->filled[doubling] & wanted;
+        if (filled != 0)
+            return heap->bins[doubling * STEPS + (size_t)__builtin_ctzll(filled)];
+        wanted = UINT64_MAX;
+    }
+    return NULL;
+}
+
+size_t heap_growth(const struct heap *heap, size_t size)
+{
+    return find_hole(heap, block_size(size)) ? 0 : HEAP_SEGMENT_SIZE;
+}
+
+static void enrol(struct heap *heap, struct segment *segment)
+{
+    segment->condemned = false;
+    list_append(&heap->segments, &segment->node);
+    heap->count++;
+    heap->live += segment->live;
+    heap->vacated += segment->fullest - segment->live;
+}
+
+static void strike_off(struct heap *heap, struct segment *segment)
+{
+    segment->condemned = true;
+    list_append(&heap->condemned, &segment->node);
+    heap->count--;
+    heap->live -= segment->live;
+    heap->vacated -= segment->fullest - segment->live;
+}
+
+/* `bytes` may be negated. */
+static void count_live(struct heap *heap, struct segment *segment, size_t bytes)
+{
+    size_t vacated = segment->fullest - segment->live;
+    segment->live += bytes;
+    segment->fullest = size_max(segment->fullest, segment->live);
+    if (!segment->condemned) {
+        heap->live += bytes;
+        heap->vacated += segment->fullest - segment->live - vacated;
+    }
+}
+
+static struct hole *open_segment(struct heap *heap)
+{
+    struct segment *segment = regions_take(heap->regions, HEAP_SEGMENT_SIZE, false);
+    if (!segment)
+        return NULL;
+    *segment = (struct segment){0};
+    POISON(segment + 1, HEAP_SEGMENT_SIZE - sizeof *segment);
+    list_init(&segment->node);
+    enrol(heap, segment);
+    struct hole *hole = hole_at(segment + 1, 0);
+    make_hole(heap, hole, HEAP_SEGMENT_SIZE - sizeof *segment);
+    return hole;
+}
+
+static void populate(struct hole *block, size_t size)
+{
+    struct segment *segment = segment_of(block);
+    size_t end = (size_t)((char *)block - (char *)segment) + size;
+    if (end <= segment->populated)
+        return;
+    if (size < POPULATED_STRIDE / 8)
+        end = (end + POPULATED_STRIDE - 1) / POPULATED_STRIDE * POPULATED_STRIDE;
+    region_populate((char *)segment + segment->populated, end - segment->populated);
+    segment->populated = end;
+}
+
+UNCHECKED void *heap_take(struct heap *heap, size_t size)
+{
+    size_t taken = block_size(size);
+    struct hole *block = find_hole(heap, taken);
+    if (!block)
+        block = open_segment(heap);
+    if (!block)
+        return NULL;
+    unlist(heap, block);
+    populate(block, taken);
+    size_t rest = block->tag.size - taken;
+    if (rest >= MIN_HOLE) {
+        set_size(block, taken);
+        make_hole(heap, after(block), rest);
+    } else if (after(block)) {
+        after(block)->tag.follows_hole = false;
+    }
+    block->tag.is_hole = false;
+    count_live(heap, segment_of(block), block->tag.size);
+    UNPOISON(&block->tag + 1, size);
+    return &block->tag + 1;
+}
+
+UNCHECKED void heap_give(struct heap *heap, void *cell)
+{
+    struct hole *hole = hole_at(cell, -(ptrdiff_t)sizeof(struct tag));
+    struct hole *next = after(hole);
+    struct segment *segment = segment_of(cell);
+    size_t size = hole->tag.size;
+    POISON(hole, size);
+    count_live(heap, segment, -size);
+    if (next && next->tag.is_hole) {
+        unlist(heap, next);
+        size += next->tag.size;
+    }
+    if (hole->tag.follows_hole) {
+        hole = hole_at(hole, -(ptrdiff_t)((struct tag *)hole)[-1].size);
+        unlist(heap, hole);
+        size += hole->tag.size;
+    }
+    if (segment->live > 0) {
+        make_hole(heap, hole, size);
+        return;
+    }
+    if (!segment->condemned)
+        strike_off(heap, segment);
+    list_remove(&segment->node);
+    regions_give(heap->regions, segment, HEAP_SEGMENT_SIZE);
+}
+
+size_t heap_reclaimable(const struct heap *heap)
+{
+    return size_excess(heap->vacated, heap->live / USUAL_HOLES_SHARE + HEAP_SEGMENT_SIZE);
+}
+
+void heap_begin_pass(struct heap *heap)
+{
+    heap->unexamined = heap->count;
+    heap->quota = heap->live / QUOTA_SHARE + HEAP_SEGMENT_SIZE;
+}
+
+bool heap_condemn(struct heap *heap)
+{
+    for (size_t i = 0; i < EXAMINED_PER_STEP; i++) {
+        if (heap->unexamined == 0 || heap_reclaimable(heap) == 0) {
+            heap->unexamined = 0;
+            return false;
+        }
+        heap->unexamined--;
+        struct segment *segment = CONTAINER_OF(heap->segments.next, struct segment, node);
+        list_append(&heap->segments, &segment->node);
+        /* Only segments at least as sparse as the average are worth emptying. */
+        if ((segment->fullest - segment->live) * heap->count < heap->vacated ||
+            segment->live > heap->quota)
+            continue;
+        heap->quota -= segment->live;
+        for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block))
+            unlist(heap, block);
+        strike_off(heap, segment);
+        break;
+    }
+    return true;
+}
+
+bool heap_should_move(const void *cell)
+{
+    return segment_of(cell)->condemned;
+}
+
+bool heap_pardon(struct heap *heap)
+{
+    if (list_is_empty(&heap->condemned))
+        return false;
+    struct segment *segment = CONTAINER_OF(heap->condemned.next, struct segment, node);
+    /* What has stayed through two passes is there for long, and its holes must call for no more. */
+    if (segment->pardoned)
+        segment->fullest = segment->live;
+    segment->pardoned = true;
+    enrol(heap, segment);
+    for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block))
+        list(heap, block);
+    return true;
+}

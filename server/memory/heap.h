@@ -1,0 +1,67 @@
+/* Cells of exactly the size asked for, packed into segments with three bytes between them.
+ *
+ * A freed cell joins the holes on either side. Holes are listed by size, in 64 bins for each
+ * doubling, and a request takes one from the first bin that must fit it, in constant time. This is
+ * the two-level segregated fit (TLSF) of Masmano and others. So memory that one size of value gave
+ * up serves any other.
+ *
+ * Holes that nothing fills are closed in passes. A pass condemns some sparse segments, whose holes
+ * are then not used. The keyspace moves their cells, and what it could not move is pardoned. */
+#ifndef MEMORY_HEAP_H
+#define MEMORY_HEAP_H
+
+#include <stdint.h>
+
+#include "memory/region.h"
+#include "support/list.h"
+
+#define HEAP_SEGMENT_SIZE REGION_POOLED_SIZE
+
+enum {
+    /* Up to 2^this bytes, a slab's size classes waste little more, and are quicker. */
+    HEAP_SMALL_BITS = 8,
+    HEAP_STEP_BITS = 6,
+    HEAP_DOUBLINGS = REGION_POOLED_BITS - HEAP_SMALL_BITS,
+};
+
+struct heap {
+    struct regions *regions;
+    size_t max_cell;
+    struct list segments; /* not condemned */
+    struct list condemned;
+    size_t count;                    /* of `segments` */
+    size_t live;                     /* bytes of the cells in them */
+    size_t vacated;                  /* bytes in them that cells once had */
+    size_t unexamined;               /* segments that this pass has yet to judge */
+    size_t quota;                    /* bytes of cells that it may still have moved */
+    uint64_t filled[HEAP_DOUBLINGS]; /* a bit for each bin that has a hole */
+    struct hole *bins[HEAP_DOUBLINGS << HEAP_STEP_BITS];
+};
+
+void heap_init(struct heap *heap, struct regions *regions);
+
+/* Whether cells of this size belong here. The rest take only sizes that do. */
+static inline bool heap_is_for(const struct heap *heap, size_t size)
+{
+    return size > 1 << HEAP_SMALL_BITS && size <= heap->max_cell;
+}
+
+/* What taking such a cell would add to the regions' bytes. */
+size_t heap_growth(const struct heap *heap, size_t size);
+
+/* NULL if the kernel refuses a new segment. */
+void *heap_take(struct heap *heap, size_t size);
+
+void heap_give(struct heap *heap, void *cell);
+
+/* About how many bytes passes would free. */
+size_t heap_reclaimable(const struct heap *heap);
+
+/* A pass: begin it, condemn until that returns false, move each cell that should be moved, and
+ * pardon until that returns false. A step that returns true takes about 0.1 ms at most. */
+void heap_begin_pass(struct heap *heap);
+bool heap_condemn(struct heap *heap);
+bool heap_should_move(const void *cell);
+bool heap_pardon(struct heap *heap);
+
+#endif

@@ -76,6 +76,7 @@ class Load:
 class Outcome:
     requests: int
     nulls: int
+    next: int  # request on the tape
     seconds: float
     busy: float  # the share of that time in which the server ran
     generator_idle: float
@@ -108,7 +109,7 @@ class Generator:
 
     def play(self, servers: Sequence[Server], load: Load,
              own_tapes: Mapping[Server, str] | None = None) -> list[list[Outcome]]:
-        """Each server's turns. Within a round they come in random order."""
+        """Each server's turns, in which it gets the tape in order. A round's order is random."""
         tapes = {server: load.tape for server in servers} | dict(own_tapes or {})
         outcomes: dict[Server, list[Outcome]] = {server: [] for server in servers}
         with contextlib.ExitStack() as stack:
@@ -117,9 +118,10 @@ class Generator:
             for seed in range(self.rounds):
                 for server in random.Random(seed).sample(servers, len(servers)):
                     player = players[tapes[server]]
+                    first = outcomes[server][-1].next if outcomes[server] else 0
                     assert player.stdin and player.stdout
                     print(server.port, server.pid, load.connections, load.depth, load.rate,
-                          self.milliseconds * load.stretch, seed, file=player.stdin, flush=True)
+                          self.milliseconds * load.stretch, first, file=player.stdin, flush=True)
                     report = player.stdout.readline()
                     if not report:
                         raise SystemExit(f"the generator has stopped, at {load.label}")

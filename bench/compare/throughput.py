@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 
 from .chart import Chart
-from .load import (INCR, MILLION, SET, SET_WITH_TTL, ask, pour, print_head, print_row, setter,
-                   wait_for)
+from .load import (INCR, MILLION, SET, SET_WITH_TTL, ask, chunks, pour, print_head, print_row,
+                   send_all, setter, wait_for)
 from .servers import Field, Program, Server, running
 from .tapes import LARGE_VALUES, Generator, Load, Outcome
 
@@ -54,8 +54,9 @@ def stocked(programs: Sequence[Program], template: bytes = SET, keys: int = MILL
             flags: Callable[[Program], Sequence[str]] = lambda _: ()) -> Iterator[list[Server]]:
     with contextlib.ExitStack() as stack:
         servers = [stack.enter_context(running(program, flags(program))) for program in programs]
+        batches = list(chunks(template, keys))
         for program, server in zip(programs, servers):
-            pour(server, template, 0 if program.is_limit else keys)
+            send_all(server, [] if program.is_limit else batches)
         yield servers
 
 
@@ -119,9 +120,8 @@ def workloads(field: Field, generator: Generator) -> None:
     with stocked(logging, flags=lambda _: LOG) as servers:
         for depth in 32, 1:
             compare(logging, servers, Load(f"SET, `everysec`, depth {depth}", "SET", depth))
-    with stocked(programs, keys=0, flags=lambda p: p.cache_flags(CACHE_SIZE)) as servers:
+    with stocked(programs, flags=lambda p: p.cache_flags(CACHE_SIZE)) as servers:
         load = Load("a full cache of 32 MiB", "Zipf GET", refills="Zipf SET", stretch=2)
-        generator.play(servers, load)
         hits = [1 - median(turns, lambda turn: turn.nulls / turn.requests)
                 for turns in compare(programs, servers, load)]
         print_row("its hit rate, %", [*(f"{share * 100:.1f}" for share in hits),

@@ -217,15 +217,16 @@ bool drive(const struct drive_plan *plan, struct drive_result *result)
                             result,
                             allocate(plan->connections, sizeof(struct connection)),
                             allocate(plan->connections, sizeof(struct connection *)),
-                            .random_state = plan->seed,
+                            .cursor = plan->first,
+                            .random_state = plan->first,
                             .poll = epoll_create1(EPOLL_CLOEXEC)};
-    driver.cursor = random_below(&driver.random_state, plan->tape->count);
     size_t opened = 0;
     bool sound = true;
     while (sound && opened < plan->connections)
         sound = connect_to_server(&driver, &driver.connections[opened++]);
     sound = sound && measure(&driver, plan->duration_ns / WARM_UP_SHARE) &&
             measure(&driver, plan->duration_ns) && drain(&driver);
+    result->next = driver.cursor;
     while (opened > 0) {
         close(driver.connections[--opened].socket);
         resp_writer_clear(&driver.connections[opened].refills);

@@ -21,12 +21,13 @@ struct drive_plan {
     size_t depth; /* requests in a batch, at most TALLY_MAX_REPLIES */
     double rate;  /* batches a second, at random moments; 0 for whenever a connection is idle */
     int64_t duration_ns;
-    uint64_t seed;
+    size_t first; /* request; the tape is a loop. Also seeds the random moments. */
 };
 
 struct drive_result {
     uint64_t requests;
     uint64_t nulls;
+    size_t next; /* on the tape */
     int64_t elapsed_ns;
     int64_t idle_ns; /* with no reply to read: while there is some, the server sets the pace */
     int64_t server_cpu_ns;

@@ -18,7 +18,7 @@ enum field {
     DEPTH,
     RATE,
     MILLISECONDS,
-    SEED,
+    FIRST,
     FIELDS,
 };
 
@@ -29,7 +29,7 @@ static const struct range {
 } ranges[FIELDS] = {
     {"PORT", 1, UINT16_MAX},         {"SERVER-PID", 1, INT32_MAX}, {"CONNECTIONS", 1, 20000},
     {"DEPTH", 1, TALLY_MAX_REPLIES}, {"RATE", 0, 10000000},        {"MILLISECONDS", 1, 600000},
-    {"SEED", 0, INT64_MAX},
+    {"FIRST-REQUEST", 0, INT64_MAX},
 };
 
 static bool read_turn(const char *line, struct drive_plan *plan)
@@ -48,7 +48,7 @@ static bool read_turn(const char *line, struct drive_plan *plan)
     plan->depth = (size_t)numbers[DEPTH];
     plan->rate = (double)numbers[RATE];
     plan->duration_ns = numbers[MILLISECONDS] * NS_PER_MS;
-    plan->seed = (uint64_t)numbers[SEED];
+    plan->first = (size_t)numbers[FIRST];
     return clock_getcpuclockid((pid_t)numbers[PID], &plan->server_clock) == 0 ||
            complain("there is no process %" PRId64, numbers[PID]);
 }
@@ -58,9 +58,10 @@ static void print(const struct drive_result *result)
     const double us_per_ms = 1000;
     double elapsed = (double)result->elapsed_ns;
     struct latency latency = histogram_summary(&result->latencies);
-    printf("{\"requests\": %" PRIu64 ", \"nulls\": %" PRIu64 ", \"seconds\": %.6f, \"busy\": %.4f, "
-           "\"generator_idle\": %.4f, \"median_us\": %.2f, \"p99_us\": %.2f}\n",
-           result->requests, result->nulls, elapsed / NS_PER_SECOND,
+    printf("{\"requests\": %" PRIu64 ", \"nulls\": %" PRIu64 ", \"next\": %zu, "
+           "\"seconds\": %.6f, \"busy\": %.4f, \"generator_idle\": %.4f, "
+           "\"median_us\": %.2f, \"p99_us\": %.2f}\n",
+           result->requests, result->nulls, result->next, elapsed / NS_PER_SECOND,
            (double)result->server_cpu_ns / elapsed, (double)result->idle_ns / elapsed,
            latency.p50 * us_per_ms, latency.p99 * us_per_ms);
     fflush(stdout);

@@ -20,7 +20,7 @@ OTHERS = ["hash", "steps", "pauses", "limits", "loading", "saving", "eviction", 
 # From tools/peers.
 TODAYS_PEERS = ["redis-8.8/bin/redis-server", "valkey-9.1/bin/valkey-server"]
 ROUNDS, SHORT_ROUNDS, TURN_MILLISECONDS = 41, 5, 100
-MOST_BYTES, SHORT_MOST_BYTES = 1_000_000_000, 150_000_000
+MOST_BYTES, SHORT_MOST_BYTES = 1_000_000_000, 100_000_000
 
 
 def find(name: str) -> Program:

@@ -10,7 +10,7 @@ from .chart import Chart
 from .load import MILLION, encode, print_head, print_row, send_all
 from .servers import Field, Program, running
 
-SETTLING_SECONDS = 4
+SETTLING_SECONDS = 3
 BATCH_BYTES = 1 << 18
 
 

@@ -1,6 +1,7 @@
 """Peak throughput and latency, beside the peers and the limit."""
 
 import contextlib
+import dataclasses
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 
@@ -139,7 +140,8 @@ def scale(levee: Program, generator: Generator) -> None:
         wait_for(lambda: "mode=perfect" in ask(frozen, "INFO", "hashtable"))
         wait_for(lambda: "rehashing=0" in ask(large, "INFO", "hashtable"))
         for load in PEAKS[:2]:
-            results = generator.play([small, frozen, large], load,
+            # Longer turns, so that the small tables gain all that they can from the caches.
+            results = generator.play([small, frozen, large], dataclasses.replace(load, stretch=3),
                                      {large: f"{load.tape} of ten million"})
             print_row(load.label, [*rates(results), ratio(results[1], results[0]),
                                    ratio(results[2], results[0])])

@@ -24,7 +24,7 @@ const struct setting settings_table[] = {
     {"maxclients", AT(maxclients), SETTING_INTEGER, SETTING_LIVE, "10000",
      "Clients at once. Lowered at start to fit the limit on open files.", 1, UINT_MAX},
     {"io-uring", AT(io_uring), SETTING_SWITCH, SETTING_FIXED, "yes",
-     "Read and write many sockets with one call, where the system allows io_uring."},
+     "Use io_uring for sockets where the system allows it, which is a little quicker."},
     {"gather-pause", AT(gather_pause), SETTING_INTEGER, SETTING_LIVE, "0",
      "Has no effect: the server never waits for requests to gather.", 0, 1000},
 

@@ -111,7 +111,7 @@ static void run_round(struct network *network)
         transfers[i] =
             room_for(&intake->readable[i]->client, shares[i], share_of(intake, i), intake->tight);
     }
-    multi_io_run(&network->multi_io, MULTI_IO_READ, transfers, intake->count);
+    multi_io_run(&network->multi_io, TRANSFER_READ, transfers, intake->count);
     service_read_clock(network->service);
     for (size_t i = 0; i < intake->count; i++) {
         arrivals[count].client = &intake->readable[i]->client;

@@ -97,8 +97,8 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
             return problem_set(problem, "cannot watch for signals: %s", uv_strerror(status));
     }
     if (service->settings->io_uring)
-        multi_io_open(&network->multi_io);
-    service->uses_io_uring = &network->multi_io.has_ring;
+        ring_open(&network->multi_io.ring);
+    service->uses_io_uring = &network->multi_io.ring.is_open;
     uv_check_start(&network->turn_end, on_turn_end);
     uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
     return listeners_open(network, patience, problem);

@@ -1,40 +1,19 @@
-/* Reads or writes many sockets with one system call, through io_uring.
- *
- * No transfer waits, so each is done when that call returns: the kernel keeps no buffer and starts
- * no thread. Without a ring, and for a single socket, each transfer is a plain call. */
+/* Reads or writes many sockets in the fewest system calls that the system allows: through the ring
+ * if that is open, or else with io_submit, or else with a plain call for each. */
 #ifndef NETWORK_MULTI_IO_H
 #define NETWORK_MULTI_IO_H
 
-#include <liburing.h>
-#include <stdbool.h>
+#include "network/aio.h"
+#include "network/ring.h"
 
-enum {
-    MULTI_IO_MAX_TRANSFERS = 64
-};
-
-enum multi_io_direction {
-    MULTI_IO_READ,
-    MULTI_IO_WRITE,
-};
-
-struct transfer {
-    int descriptor;
-    char *data;
-    size_t size;
-    ssize_t result; /* as from recv or send, but an error is its negated number */
-};
-
-/* Starts zeroed, and then has no ring. */
+/* Starts zeroed. */
 struct multi_io {
-    struct io_uring ring;
-    bool has_ring;
+    struct ring ring;
+    struct aio aio;
 };
 
-/* Asks the system for a ring. Docker, for one, refuses by default. */
-void multi_io_open(struct multi_io *multi_io);
-
-/* Tries each transfer once, and sets its result. A ring that fails is given up. */
-void multi_io_run(struct multi_io *multi_io, enum multi_io_direction direction,
+/* Sets the result of each of up to TRANSFERS_AT_ONCE transfers. */
+void multi_io_run(struct multi_io *multi_io, enum transfer_direction direction,
                   struct transfer *transfers, size_t count);
 
 void multi_io_close(struct multi_io *multi_io);

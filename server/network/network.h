@@ -9,7 +9,7 @@
 
 enum {
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
-    INTAKE_ROUND = MULTI_IO_MAX_TRANSFERS, /* connections */
+    INTAKE_ROUND = TRANSFERS_AT_ONCE, /* connections */
     INTAKE_BUFFER_SIZE = 1024 * 1024,
 };
 

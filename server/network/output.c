@@ -115,8 +115,8 @@ static bool fits_one_write(const struct connection *connection)
 void output_send_together(struct network *network, struct connection *const *connections,
                           size_t count)
 {
-    struct connection *senders[MULTI_IO_MAX_TRANSFERS];
-    struct transfer transfers[MULTI_IO_MAX_TRANSFERS];
+    struct connection *senders[TRANSFERS_AT_ONCE];
+    struct transfer transfers[TRANSFERS_AT_ONCE];
     size_t taken = 0;
     for (size_t i = 0; i < count; i++) {
         const struct client *client = &connections[i]->client;
@@ -126,7 +126,7 @@ void output_send_together(struct network *network, struct connection *const *con
                 (struct transfer){client->descriptor, client->replies.data, client->replies.size};
         }
     }
-    multi_io_run(&network->multi_io, MULTI_IO_WRITE, transfers, taken);
+    multi_io_run(&network->multi_io, TRANSFER_WRITE, transfers, taken);
     for (size_t i = 0; i < taken; i++) {
         if (!follow_write(senders[i], transfers[i].result))
             client_kill(&senders[i]->client);
@@ -135,7 +135,7 @@ void output_send_together(struct network *network, struct connection *const *con
 
 void output_send_pending(struct network *network)
 {
-    struct connection *connections[MULTI_IO_MAX_TRANSFERS];
+    struct connection *connections[TRANSFERS_AT_ONCE];
     size_t count = 0;
     LIST_FOR_EACH(node, &network->service->clients.pending) {
         connections[count++] = CONTAINER_OF(node, struct connection, client.pending_node);

@@ -11,7 +11,7 @@ bool output_send(struct connection *connection);
 /* For a socket that has room again. Puts the client up for attention. */
 void output_continue(struct connection *connection);
 
-/* Sends the usual replies of up to MULTI_IO_MAX_TRANSFERS connections at once, or those of all the
+/* Sends the usual replies of up to TRANSFERS_AT_ONCE connections at once, or those of all the
  * clients that need attention. Whatever these leave is for output_send. */
 void output_send_together(struct network *network, struct connection *const *connections,
                           size_t count);

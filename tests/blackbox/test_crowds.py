@@ -105,19 +105,44 @@ def test_a_crowd_that_sends_much_and_little_by_turns_loses_no_byte(server):
         assert [client.read() for client in clients] == texts
 
 
-@pytest.mark.parametrize("sent", [200 * KIB, MIB - 1])
-def test_large_values_that_arrive_together_and_then_slowly_are_stored(server, sent):
-    clients = [server.connect() for _ in range(4)]
-    requests = [encode("SET", number, bytes([number]) * MIB) for number in range(len(clients))]
-    for start, end in (0, 40 * KIB), (40 * KIB, 80 * KIB), (80 * KIB, 120 * KIB):
-        with one_turn(server):
-            for client, request in zip(clients, requests):
-                client.send(request[start:end])
-    for start, end in (120 * KIB, sent), (sent, None):
-        for client, request in zip(clients, requests):
-            client.send(request[start:end])
-    for number, client in enumerate(clients):
-        assert client.read() == "OK" and client("GET", number) == bytes([number]) * MIB
+def send_in_pieces(server, senders, other, request):
+    """The server turns after each piece, and gets the first few from all senders at once. Returns
+    how many pieces there were."""
+    starts = range(0, len(request), 16 * KIB)
+    for start in starts:
+        with one_turn(server) if start < 32 * KIB else contextlib.nullcontext():
+            for sender in senders:
+                sender.send(request[start:start + 16 * KIB])
+        assert other("PING") == "PONG"
+    return len(starts)
+
+
+def test_large_values_that_arrive_together_take_few_reads_and_a_lone_one_is_not_held(server):
+    other, *senders = [server.connect() for _ in range(3)]
+
+    def reads(senders):
+        before = other.info("stats")["total_reads_processed"]
+        pings = send_in_pieces(server, senders, other, encode("SET", "k", bytes(MIB)))
+        assert all(sender.read() == "OK" for sender in senders)
+        return (other.info("stats")["total_reads_processed"] - before - pings - 1) / len(senders)
+
+    assert min(reads(senders) for _ in range(10)) <= 4
+    assert reads(senders[:1]) > 32
+
+
+def test_neither_a_large_value_nor_what_follows_waits_for_a_tick(server):
+    other, *senders = [server.connect() for _ in range(3)]
+
+    def runs_at_once(key, value):
+        send_in_pieces(server, senders, other, encode("APPEND", key, value))
+        other("PING")
+        stored = other("STRLEN", key) == 2 * len(value)
+        assert {sender.read() for sender in senders} == {len(value), 2 * len(value)}
+        return stored
+
+    rounds = [(runs_at_once(f"large:{i}", bytes(300 * KIB)), runs_at_once(f"small:{i}", "v"))
+              for i in range(10)]
+    assert (True, True) in rounds[1:]
 
 
 @pytest.mark.parametrize("setting", ["yes", "no"])

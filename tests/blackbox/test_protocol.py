@@ -40,42 +40,6 @@ def test_a_large_value_is_apart_from_the_requests_around_it(client, size):
     assert client("GET", "k") == value + bytes(50) + value
 
 
-def send_in_pieces(client, other, request):
-    """The server turns after each piece. Returns how many there were."""
-    starts = range(0, len(request), 16 * KIB)
-    for start in starts:
-        client.send(request[start:start + 16 * KIB])
-        assert other("PING") == "PONG"
-    return len(starts)
-
-
-def test_a_large_value_takes_few_reads_however_it_is_sent(server, client):
-    other = server.connect()
-
-    def reads():
-        before = other.info("stats")["total_reads_processed"]
-        pings = send_in_pieces(client, other, encode("SET", "k", bytes(MIB)))
-        assert client.read() == "OK"
-        return other.info("stats")["total_reads_processed"] - before - pings - 1
-
-    assert min(reads() for _ in range(10)) <= 4
-
-
-def test_neither_a_large_value_nor_what_follows_waits_for_a_tick(server, client):
-    other = server.connect()
-
-    def runs_at_once(key, value):
-        send_in_pieces(client, other, encode("SET", key, value))
-        other("PING")
-        stored = other("EXISTS", key)
-        assert client.read() == "OK"
-        return stored
-
-    rounds = [(runs_at_once(f"large:{i}", bytes(300 * KIB)), runs_at_once(f"small:{i}", "v"))
-              for i in range(10)]
-    assert (1, 1) in rounds[1:]
-
-
 def test_a_large_value_that_stalls_is_read_as_far_as_it_has_come(server, client):
     other = server.connect()
     client("CLIENT", "SETNAME", "slow")

@@ -1,5 +1,6 @@
-/* Each test runs twice: with the transfers together, and as on a system that refuses to. */
+/* Each way of running transfers behaves as the plain calls do. */
 #include <errno.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -19,12 +20,19 @@ struct street {
     char texts[SOCKETS][8];
 };
 
-static void open_street(struct street *street, const bool *wants_ring)
+enum way {
+    RING,
+    AIO,
+    PLAIN
+};
+
+static void open_street(struct street *street, const enum way *way)
 {
     memset(street, 0, sizeof *street);
-    if (*wants_ring)
-        multi_io_open(&street->multi_io);
-    if (*wants_ring && !street->multi_io.has_ring)
+    street->multi_io.aio.refused = *way == PLAIN;
+    if (*way == RING)
+        ring_open(&street->multi_io.ring);
+    if (*way == RING && !street->multi_io.ring.is_open)
         skip();
     for (size_t i = 0; i < SOCKETS; i++) {
         int pair[2];
@@ -60,7 +68,7 @@ static void each_read_has_its_own_outcome(void **state)
     close_now(&street.transfers[4].descriptor);
     assert_int_equal(write(street.peers[5], "last", 4), 4);
 
-    multi_io_run(&street.multi_io, MULTI_IO_READ, street.transfers, SOCKETS);
+    multi_io_run(&street.multi_io, TRANSFER_READ, street.transfers, SOCKETS);
     const ssize_t expected[SOCKETS] = {3, -EAGAIN, 0, 8, -EBADF, 4};
     for (size_t i = 0; i < SOCKETS; i++)
         assert_int_equal(street.transfers[i].result, expected[i]);
@@ -80,11 +88,11 @@ static void a_write_takes_what_fits_and_never_waits(void **state)
     street.transfers[1].size = sizeof large;
     close_now(&street.peers[2]);
 
-    multi_io_run(&street.multi_io, MULTI_IO_WRITE, street.transfers, SOCKETS);
+    multi_io_run(&street.multi_io, TRANSFER_WRITE, street.transfers, SOCKETS);
     assert_int_equal(street.transfers[0].result, 8);
     assert_in_range(street.transfers[1].result, 1, sizeof large - 1);
     assert_int_equal(street.transfers[2].result, -EPIPE);
-    multi_io_run(&street.multi_io, MULTI_IO_WRITE, street.transfers, SOCKETS);
+    multi_io_run(&street.multi_io, TRANSFER_WRITE, street.transfers, SOCKETS);
     assert_int_equal(street.transfers[1].result, -EAGAIN);
     char received[32] = "";
     assert_int_equal(read(street.peers[0], received, sizeof received), 16);
@@ -96,10 +104,10 @@ static void a_ring_that_fails_is_given_up_and_no_transfer_runs_twice(void **stat
 {
     struct street street;
     open_street(&street, *state);
-    assert_int_equal(dup2(street.peers[0], street.multi_io.ring.ring_fd),
-                     street.multi_io.ring.ring_fd);
-    multi_io_run(&street.multi_io, MULTI_IO_WRITE, street.transfers, SOCKETS);
-    assert_false(street.multi_io.has_ring);
+    assert_int_equal(dup2(street.peers[0], street.multi_io.ring.queues.ring_fd),
+                     street.multi_io.ring.queues.ring_fd);
+    multi_io_run(&street.multi_io, TRANSFER_WRITE, street.transfers, SOCKETS);
+    assert_false(street.multi_io.ring.is_open);
     for (size_t i = 0; i < SOCKETS; i++) {
         char received[32];
         assert_int_equal(street.transfers[i].result, 8);
@@ -110,15 +118,17 @@ static void a_ring_that_fails_is_given_up_and_no_transfer_runs_twice(void **stat
 
 int main(void)
 {
-    bool willing = true;
-    bool refused = false;
+    enum way ways[] = {RING, AIO, PLAIN};
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test_prestate(each_read_has_its_own_outcome, &willing),
-        cmocka_unit_test_prestate(each_read_has_its_own_outcome, &refused),
-        cmocka_unit_test_prestate(a_write_takes_what_fits_and_never_waits, &willing),
-        cmocka_unit_test_prestate(a_write_takes_what_fits_and_never_waits, &refused),
+        cmocka_unit_test_prestate(each_read_has_its_own_outcome, &ways[RING]),
+        cmocka_unit_test_prestate(each_read_has_its_own_outcome, &ways[AIO]),
+        cmocka_unit_test_prestate(each_read_has_its_own_outcome, &ways[PLAIN]),
+        cmocka_unit_test_prestate(a_write_takes_what_fits_and_never_waits, &ways[RING]),
+        cmocka_unit_test_prestate(a_write_takes_what_fits_and_never_waits, &ways[AIO]),
+        cmocka_unit_test_prestate(a_write_takes_what_fits_and_never_waits, &ways[PLAIN]),
         cmocka_unit_test_prestate(a_ring_that_fails_is_given_up_and_no_transfer_runs_twice,
-                                  &willing),
+                                  &ways[RING]),
     };
+    signal(SIGPIPE, SIG_IGN);
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

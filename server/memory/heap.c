@@ -16,6 +16,8 @@ enum {
     /* A pass moves this share of all cells, which may need that much more memory until it ends. */
     QUOTA_SHARE = 32,
     EXAMINED_PER_STEP = 256,
+    /* With fewer, one key that comes and goes could open a segment each time. */
+    MANY_SEGMENTS = 4,
 };
 
 /* Starts every cell and hole, and ends every hole that a cell follows. */
@@ -219,7 +221,8 @@ UNCHECKED void *heap_take(struct heap *heap, size_t size)
     if (!block)
         return NULL;
     unlist(heap, block);
-    populate(block, taken);
+    if (heap->count >= MANY_SEGMENTS)
+        populate(block, taken);
     size_t rest = block->tag.size - taken;
     if (rest >= MIN_HOLE) {
         set_size(block, taken);

@@ -145,6 +145,16 @@ def test_neither_a_large_value_nor_what_follows_waits_for_a_tick(server):
     assert (True, True) in rounds[1:]
 
 
+def test_a_client_may_be_killed_in_the_middle_of_a_large_value(server, client):
+    """The key that expires lets a tick pass, which must not find the freed connection's mark."""
+    leavers = [server.connect() for _ in range(2)]
+    send_in_pieces(server, leavers, client, encode("SET", "k", bytes(MIB))[:40 * KIB])
+    assert client("CLIENT", "KILL", "TYPE", "normal") == 2
+    assert client("SET", "moment", "v", "PX", 250) == "OK"
+    wait_until(lambda: not client("EXISTS", "moment"))
+    assert client("EXISTS", "k") == 0
+
+
 @pytest.mark.parametrize("setting", ["yes", "no"])
 def test_info_says_whether_there_is_a_ring(start, setting):
     server = start("--io-uring", setting)

@@ -51,16 +51,6 @@ def test_a_large_value_that_stalls_is_read_as_far_as_it_has_come(server, client)
     assert client.read() == "OK"
 
 
-def test_a_client_may_be_killed_in_the_middle_of_a_large_value(server, client):
-    """The key that expires lets a tick pass, which must not find the freed connection's mark."""
-    leaver = server.connect()
-    send_in_pieces(leaver, client, encode("SET", "k", bytes(MIB))[:40 * KIB])
-    assert client("CLIENT", "KILL", "TYPE", "normal") == 1
-    assert client("SET", "moment", "v", "PX", 250) == "OK"
-    wait_until(lambda: not client("EXISTS", "moment"))
-    assert client("EXISTS", "k") == 0
-
-
 def test_an_unsent_reply_keeps_the_value_that_was_read(server, client):
     client("SET", "k", b"a" * (20 * MIB))
     slow = server.connect()

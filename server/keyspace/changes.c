@@ -198,10 +198,11 @@ void keyspace_set(struct keyspace *keyspace, struct place *place, struct value v
         (keyspace_is_due(keyspace, place->entry) ||
          (expiry != NO_EXPIRY && expiry < keyspace->now_ms)))
         store_note_departure(place->database->store, place->slot);
-    /* The undo log can keep a large old value more cheaply than copy it. */
+    /* The undo log can keep a large old value more cheaply than copy it. So a blob only grows by
+     * the edits in that log, which undoing them relies on. */
     bool in_place = place->entry && !value.blob && entry_can_hold_expiry(place->entry, expiry) &&
-                    entry_can_hold_value(keyspace->memory, place->entry, size) &&
-                    !(keyspace->undo_log.open && size > ENTRY_MAX_INLINE_VALUE);
+                    !(keyspace->undo_log.open && entry_has(place->entry, ENTRY_BLOB)) &&
+                    entry_can_hold_value(keyspace->memory, place->entry, size);
     if (in_place ? edit(keyspace, place, 0, value.bytes, size, expiry)
                  : rebuild(keyspace, place, value, expiry))
         announce(keyspace, (struct change){CHANGE_SET, place});

@@ -139,9 +139,11 @@ bool reclaim_holes(struct keyspace *keyspace, bool urgent)
             return true;
         }
     }
-    if (heap_pardon(heap))
+    if (heap_hollow(heap)) {
+        keyspace->activity_at_sweep = 0;
         return true;
-    /* If the last pass moved nothing and nothing has changed since, neither would another. */
+    }
+    /* If the last pass gained nothing and nothing has changed since, neither would another. */
     uint64_t activity = keyspace->changes + keyspace->counters.moved;
     if (activity == keyspace->activity_at_sweep || !memory_is_fragmented(keyspace->memory, urgent))
         return false;

@@ -5,7 +5,7 @@
 /* Above this, rounding up to whole pages wastes at most a thirty-second. */
 #define MAX_CELL_PAGES 32
 /* A fresh segment's pages are made this many bytes ahead of small cells, which is quicker than a
- * fault for each. Large ones may never use its end. */
+ * fault for each. Not so its first, since one key that comes and goes may open it each time. */
 #define POPULATED_STRIDE (64 * KIB)
 
 enum {
@@ -16,8 +16,6 @@ enum {
     /* A pass moves this share of all cells, which may need that much more memory until it ends. */
     QUOTA_SHARE = 32,
     EXAMINED_PER_STEP = 256,
-    /* With fewer, one key that comes and goes could open a segment each time. */
-    MANY_SEGMENTS = 4,
 };
 
 /* Starts every cell and hole, and ends every hole that a cell follows. */
@@ -39,8 +37,8 @@ struct segment {
     size_t live;
     size_t fullest;   /* that `live` has been; no pass could gain what is beyond */
     size_t populated; /* bytes */
+    size_t returned;  /* bytes of pages that hollowing has given back */
     bool condemned;
-    bool pardoned;
 };
 
 #define MIN_HOLE (2 * sizeof(struct tag))
@@ -156,15 +154,6 @@ size_t heap_growth(const struct heap *heap, size_t size)
     return find_hole(heap, block_size(size)) ? 0 : HEAP_SEGMENT_SIZE;
 }
 
-static void enrol(struct heap *heap, struct segment *segment)
-{
-    segment->condemned = false;
-    list_append(&heap->segments, &segment->node);
-    heap->count++;
-    heap->live += segment->live;
-    heap->vacated += segment->fullest - segment->live;
-}
-
 static void strike_off(struct heap *heap, struct segment *segment)
 {
     segment->condemned = true;
@@ -191,10 +180,11 @@ static struct hole *open_segment(struct heap *heap)
     struct segment *segment = regions_take(heap->regions, HEAP_SEGMENT_SIZE, false);
     if (!segment)
         return NULL;
-    *segment = (struct segment){0};
+    *segment = (struct segment){.populated = POPULATED_STRIDE};
     POISON(segment + 1, HEAP_SEGMENT_SIZE - sizeof *segment);
     list_init(&segment->node);
-    enrol(heap, segment);
+    list_append(&heap->segments, &segment->node);
+    heap->count++;
     struct hole *hole = hole_at(segment + 1, 0);
     make_hole(heap, hole, HEAP_SEGMENT_SIZE - sizeof *segment);
     return hole;
@@ -203,13 +193,11 @@ static struct hole *open_segment(struct heap *heap)
 static void populate(struct hole *block, size_t size)
 {
     struct segment *segment = segment_of(block);
-    size_t end = (size_t)((char *)block - (char *)segment) + size;
-    if (end <= segment->populated)
+    size_t start = (size_t)((char *)block - (char *)segment);
+    if (start < segment->populated || size > POPULATED_STRIDE / 8)
         return;
-    if (size < POPULATED_STRIDE / 8)
-        end = (end + POPULATED_STRIDE - 1) / POPULATED_STRIDE * POPULATED_STRIDE;
-    region_populate((char *)segment + segment->populated, end - segment->populated);
-    segment->populated = end;
+    segment->populated = size_min(start + POPULATED_STRIDE, HEAP_SEGMENT_SIZE);
+    region_populate((char *)block, segment->populated - start);
 }
 
 UNCHECKED void *heap_take(struct heap *heap, size_t size)
@@ -221,8 +209,7 @@ UNCHECKED void *heap_take(struct heap *heap, size_t size)
     if (!block)
         return NULL;
     unlist(heap, block);
-    if (heap->count >= MANY_SEGMENTS)
-        populate(block, taken);
+    populate(block, taken);
     size_t rest = block->tag.size - taken;
     if (rest >= MIN_HOLE) {
         set_size(block, taken);
@@ -255,11 +242,14 @@ UNCHECKED void heap_give(struct heap *heap, void *cell)
     }
     if (segment->live > 0) {
         make_hole(heap, hole, size);
+        if (segment->condemned)
+            list_append(&heap->condemned, &segment->node);
         return;
     }
     if (!segment->condemned)
         strike_off(heap, segment);
     list_remove(&segment->node);
+    heap->regions->taken_bytes += segment->returned;
     regions_give(heap->regions, segment, HEAP_SEGMENT_SIZE);
 }
 
@@ -302,17 +292,19 @@ bool heap_should_move(const void *cell)
     return segment_of(cell)->condemned;
 }
 
-bool heap_pardon(struct heap *heap)
+UNCHECKED bool heap_hollow(struct heap *heap)
 {
     if (list_is_empty(&heap->condemned))
         return false;
     struct segment *segment = CONTAINER_OF(heap->condemned.next, struct segment, node);
-    /* What has stayed through two passes is there for long, and its holes must call for no more. */
-    if (segment->pardoned)
-        segment->fullest = segment->live;
-    segment->pardoned = true;
-    enrol(heap, segment);
-    for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block))
-        list(heap, block);
+    list_remove(&segment->node);
+    size_t returned = 0;
+    for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block)) {
+        if (block->tag.is_hole)
+            returned += regions_discard_within(heap->regions, (char *)(&block->tag + 1),
+                                               block->tag.size - MIN_HOLE);
+    }
+    heap->regions->taken_bytes -= returned - segment->returned;
+    segment->returned = returned;
     return true;
 }

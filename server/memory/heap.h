@@ -6,7 +6,8 @@
  * up serves any other.
  *
  * Holes that nothing fills are closed in passes. A pass condemns some sparse segments, whose holes
- * are then not used. The keyspace moves their cells, and what it could not move is pardoned. */
+ * are never used again, and the keyspace moves their cells. Where one cannot move, its segment is
+ * hollowed: the pages around it go back to the kernel, so that it holds little more than itself. */
 #ifndef MEMORY_HEAP_H
 #define MEMORY_HEAP_H
 
@@ -27,8 +28,8 @@ enum {
 struct heap {
     struct regions *regions;
     size_t max_cell;
-    struct list segments; /* not condemned */
-    struct list condemned;
+    struct list segments;            /* not condemned */
+    struct list condemned;           /* and not hollowed since they last lost a cell */
     size_t count;                    /* of `segments` */
     size_t live;                     /* bytes of the cells in them */
     size_t vacated;                  /* bytes in them that cells once had */
@@ -58,10 +59,10 @@ void heap_give(struct heap *heap, void *cell);
 size_t heap_reclaimable(const struct heap *heap);
 
 /* A pass: begin it, condemn until that returns false, move each cell that should be moved, and
- * pardon until that returns false. A step that returns true takes about 0.1 ms at most. */
+ * hollow until that returns false. A step that returns true deals with one segment at most. */
 void heap_begin_pass(struct heap *heap);
 bool heap_condemn(struct heap *heap);
 bool heap_should_move(const void *cell);
-bool heap_pardon(struct heap *heap);
+bool heap_hollow(struct heap *heap);
 
 #endif

@@ -146,7 +146,9 @@ void *memory_take_zeroed_cell(struct memory *memory, enum memory_kind kind, size
     if (memory_is_region(memory, size))
         return memory_allocate_zeroed(memory, kind, size);
     void *cell = memory_take_cell(memory, kind, size);
-    return cell ? memset(cell, 0, size) : NULL;
+    if (cell)
+        regions_zero(&memory->regions, cell, size);
+    return cell;
 }
 
 void memory_give_cell(struct memory *memory, enum memory_kind kind, void *cell, size_t size)

@@ -208,6 +208,28 @@ static void discard(char *pages, size_t size)
     }
 }
 
+static size_t distance_to_page(const struct regions *regions, const char *start)
+{
+    return -(uintptr_t)start % regions->page_size;
+}
+
+size_t regions_discard_within(const struct regions *regions, char *start, size_t size)
+{
+    size_t before = distance_to_page(regions, start);
+    size_t whole = size_excess(size, before) / regions->page_size * regions->page_size;
+    for (size_t done = 0; done < whole; done += GENTLE_DISCARD_SIZE)
+        discard(start + before + done, size_min(whole - done, GENTLE_DISCARD_SIZE));
+    return whole;
+}
+
+void regions_zero(const struct regions *regions, char *start, size_t size)
+{
+    size_t before = size_min(distance_to_page(regions, start), size);
+    size_t end = before + regions_discard_within(regions, start, size);
+    memset(start, 0, before);
+    memset(start + end, 0, size - end);
+}
+
 static void keep_clean(struct regions *regions, void *region, size_t index)
 {
     size_t size = size_class_bytes(index);

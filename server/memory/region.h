@@ -72,6 +72,13 @@ void region_populate(char *start, size_t size);
 /* As memcpy, into a region that may be fresh. */
 void region_fill(char *to, const char *from, size_t size);
 
+/* Gives the kernel the whole pages among these bytes of a region, and says how many bytes that was.
+ * They read as zeros afterwards, and the region is still counted as taken. */
+size_t regions_discard_within(const struct regions *regions, char *start, size_t size);
+
+/* As memset to zero, but whole pages take no memory until they are written to. */
+void regions_zero(const struct regions *regions, char *start, size_t size);
+
 /* Returns about `bytes` of dirty memory to the kernel, and says how much it was. */
 size_t regions_trim(struct regions *regions, size_t bytes);
 

@@ -104,16 +104,17 @@ static void run_round(struct network *network)
     struct transfer transfers[INTAKE_ROUND];
     char *shares[INTAKE_ROUND];
     struct arrival arrivals[INTAKE_ROUND];
+    const size_t reads = intake->count;
     size_t count = 0;
-    for (size_t i = 0, taken = 0; i < intake->count; i++) {
+    for (size_t i = 0, taken = 0; i < reads; i++) {
         shares[i] = intake->buffer + taken;
         taken += share_of(intake, i);
         transfers[i] =
             room_for(&intake->readable[i]->client, shares[i], share_of(intake, i), intake->tight);
     }
-    multi_io_run(&network->multi_io, TRANSFER_READ, transfers, intake->count);
+    multi_io_run(&network->multi_io, TRANSFER_READ, transfers, reads);
     service_read_clock(network->service);
-    for (size_t i = 0; i < intake->count; i++) {
+    for (size_t i = 0; i < reads; i++) {
         arrivals[count].client = &intake->readable[i]->client;
         count += receive(intake->readable[i], &transfers[i], shares[i], &arrivals[count].bytes);
     }

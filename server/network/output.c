@@ -139,7 +139,7 @@ void output_send_pending(struct network *network)
     size_t count = 0;
     LIST_FOR_EACH(node, &network->service->clients.pending) {
         connections[count++] = CONTAINER_OF(node, struct connection, client.pending_node);
-        if (count == COUNT_OF(connections)) {
+        if (count == TRANSFERS_AT_ONCE) {
             output_send_together(network, connections, count);
             count = 0;
         }

@@ -142,6 +142,18 @@ def test_a_transaction_that_passes_maxmemory_half_way_keeps_nothing(start, log):
     assert isinstance(reply, Error) and "OOM" in reply and client.contents() == before
 
 
+@pytest.mark.parametrize("size", [300, 15000, 17000, 140_000])
+@pytest.mark.parametrize("share", [0.88, 0.99])
+def test_a_value_that_shrank_and_grew_is_undone_whole_beside_its_neighbours(start, size, share):
+    client = start("--maxmemory", "16mb").connect()
+    client.pipeline([("SET", key, bytes([key + 1]) * size) for key in range(3)])
+    client.pipeline([("SET", "gap", bytes(15100)), ("SET", "next", b"n" * 15100), ("DEL", "gap")])
+    before = client.contents()
+    reply = client.transact([("SET", 1, bytes(int(size * share))), ("APPEND", 1, bytes(200)),
+                             ("APPEND", 1, "c"), ("SETRANGE", "large", 100 * MIB, "x")])
+    assert "OOM" in reply and client.contents() == before
+
+
 def test_an_ordinary_error_in_a_transaction_undoes_nothing(client):
     assert client.transact([("SET", "a", "x"), ("INCR", "a"), ("SET", "b", 1)])[2] == "OK"
     assert client("MGET", "a", "b") == [b"x", b"1"]

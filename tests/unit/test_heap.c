@@ -150,32 +150,38 @@ static void a_steady_mix_of_sizes_needs_no_compaction(void **state)
     sandbox_close(sandbox);
 }
 
-static void shared_values_stay_put_and_the_holes_around_them_are_used(void **state)
+static void values_that_cannot_move_hold_little_more_than_their_own_pages(void **state)
 {
     (void)state;
-    const size_t keys = 2000;
+    struct blob *lent[40];
+    const size_t spacing = 50;
     struct sandbox *sandbox = sandbox_open();
     struct keyspace *keyspace = &sandbox->service.keyspace;
+    size_t keys = COUNT_OF(lent) * spacing;
     for (size_t i = 0; i < keys; i++)
         set(keyspace, i, 20000);
     for (size_t i = 0; i < keys; i++) {
         struct place place = find(keyspace, &i);
         size_t other = keys + i;
         struct place copy = find(keyspace, &other);
-        if (i % 10 == 0)
+        if (i % spacing == 0)
+            lent[i / spacing] =
+                blob_hold(&sandbox->memory, entry_value(place.entry).blob, MEMORY_LENT);
+        if (i % spacing == spacing / 2)
             keyspace_copy(keyspace, &place, &copy);
-        else if (i % 10 > 1)
-            keyspace_delete(keyspace, &place);
+        keyspace_delete(keyspace, &place);
+        if (copy.entry)
+            keyspace_copy(keyspace, &copy, &place);
     }
-    for (size_t turn = 0; turn < 50; turn++) {
-        set(keyspace, 2 * keys, turn);
-        compact(sandbox);
+    size_t allowance = 3 * MIB + 4 * COUNT_OF(lent) * sandbox->memory.regions.page_size;
+    assert_in_range(compact(sandbox), 0, allowance);
+    for (size_t i = 0; i < COUNT_OF(lent); i++) {
+        assert_int_equal(blob_bytes(lent[i])[19999], (char)(i * spacing));
+        blob_release(&sandbox->memory, lent[i], MEMORY_LENT);
     }
-    assert_false(memory_is_fragmented(&sandbox->memory, false));
     size_t taken = sandbox->memory.regions.taken_bytes;
-    for (size_t i = 0; i < keys / 2; i++)
-        set(keyspace, 3 * keys + i, 20000);
-    assert_in_range(sandbox->memory.regions.taken_bytes, 0, taken + MIB);
+    compact(sandbox);
+    assert_in_range(taken - sandbox->memory.regions.taken_bytes, COUNT_OF(lent) * 10000, taken);
     sandbox_close(sandbox);
 }
 
@@ -242,7 +248,7 @@ int main(void)
         cmocka_unit_test(holes_of_one_size_serve_that_size_and_join_for_another),
         cmocka_unit_test(holes_that_nothing_fits_are_closed),
         cmocka_unit_test(a_steady_mix_of_sizes_needs_no_compaction),
-        cmocka_unit_test(shared_values_stay_put_and_the_holes_around_them_are_used),
+        cmocka_unit_test(values_that_cannot_move_hold_little_more_than_their_own_pages),
         cmocka_unit_test(a_value_that_grows_is_seldom_copied),
         cmocka_unit_test(each_form_of_entry_holds_what_is_at_its_edges),
     };

@@ -57,6 +57,22 @@ static void a_prepared_array_is_the_next_one_taken(void **state)
     assert_int_equal(memory_destroy(&memory), 0);
 }
 
+static void a_zeroed_cell_takes_pages_only_at_its_ends(void **state)
+{
+    (void)state;
+    const size_t size = 120000;
+    size_t page_size = (size_t)sysconf(_SC_PAGESIZE);
+    struct memory memory;
+    memory_init(&memory);
+    char *cell = memory_take_cell(&memory, MEMORY_PERSISTENT, size);
+    memory_give_cell(&memory, MEMORY_PERSISTENT, memset(cell, 1, size), size);
+    assert_ptr_equal(memory_take_zeroed_cell(&memory, MEMORY_PERSISTENT, size), cell);
+    assert_in_range(resident_bytes(cell - (uintptr_t)cell % page_size, size), 0, 2 * page_size);
+    assert_true(cell[0] == 0 && memcmp(cell, cell + 1, size - 1) == 0);
+    memory_give_cell(&memory, MEMORY_PERSISTENT, cell, size);
+    assert_int_equal(memory_destroy(&memory), 0);
+}
+
 struct array {
     void *start;
     size_t size;
@@ -145,6 +161,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_freed_array_goes_back_in_steps_and_returns_zeroed),
         cmocka_unit_test(a_prepared_array_is_the_next_one_taken),
+        cmocka_unit_test(a_zeroed_cell_takes_pages_only_at_its_ends),
         cmocka_unit_test(a_rehash_touches_its_new_array_a_few_pages_at_a_time),
         cmocka_unit_test(deadlines_take_and_free_one_page_at_a_time),
     };

@@ -42,6 +42,7 @@ struct driver {
     size_t cursor; /* on the tape */
     int64_t now_ns;
     int64_t due_ns; /* of the next batch */
+    int64_t end_ns; /* no batch falls due from then on */
     uint64_t random_state;
     int poll;
     char buffer[READ_SIZE];
@@ -117,11 +118,14 @@ static int64_t random_gap_ns(struct driver *driver)
 static bool send_what_is_due(struct driver *driver)
 {
     bool paced = driver->plan->rate > 0;
-    while (driver->idle_count > 0 && driver->due_ns <= driver->now_ns) {
+    if (!paced)
+        driver->due_ns = driver->now_ns;
+    while (driver->idle_count > 0 && driver->due_ns <= driver->now_ns &&
+           driver->due_ns < driver->end_ns) {
         struct connection *connection = driver->idle[driver->first_idle];
         driver->first_idle = (driver->first_idle + 1) % driver->plan->connections;
         driver->idle_count--;
-        connection->due_ns = paced ? driver->due_ns : driver->now_ns;
+        connection->due_ns = driver->due_ns;
         if (!send_batch(driver, connection))
             return false;
         driver->due_ns += paced ? random_gap_ns(driver) : 0;
@@ -189,7 +193,8 @@ static bool measure(struct driver *driver, int64_t duration_ns)
     *driver->result = (struct drive_result){0};
     int64_t cpu_before = server_cpu_ns(driver);
     int64_t start = driver->now_ns = driver->due_ns = now_ns();
-    while (driver->now_ns < start + duration_ns) {
+    driver->end_ns = start + duration_ns;
+    while (driver->now_ns < driver->end_ns) {
         if (!poll_once(driver))
             return false;
     }
@@ -198,16 +203,20 @@ static bool measure(struct driver *driver, int64_t duration_ns)
     return true;
 }
 
-/* Some servers take a connection that closes with replies unread for a fault. */
+/* What fell due and is not yet answered counts for the latency, though not for the rate. */
 static bool drain(struct driver *driver)
 {
-    driver->result = &(struct drive_result){0};
-    driver->due_ns = INT64_MAX;
+    struct drive_result *result = driver->result;
+    uint64_t requests = result->requests;
+    uint64_t nulls = result->nulls;
+    int64_t idle_ns = result->idle_ns;
     int64_t deadline = driver->now_ns + PATIENCE_SECONDS * NS_PER_SECOND;
     bool sound = true;
     while (sound && driver->idle_count < driver->plan->connections)
         sound = poll_once(driver) && (driver->now_ns < deadline || complain("the server hangs"));
-    driver->result = NULL;
+    result->requests = requests;
+    result->nulls = nulls;
+    result->idle_ns = idle_ns;
     return sound;
 }
 

@@ -150,6 +150,14 @@ bool clients_crowd_memory(const struct clients *clients)
            budget_clients(budget) > budget_overdraft(budget) / KEPT_SHARE;
 }
 
+/* Replies may pass the mark by one command's, and their buffer doubles. */
+size_t clients_per_group(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    const size_t each = 4 * (size_t)CLIENT_REPLY_MARK;
+    return budget->limits.memory > 0 ? budget_overdraft(budget) / KEPT_SHARE / each : SIZE_MAX;
+}
+
 bool clients_can_grow(const struct clients *clients)
 {
     const struct budget *budget = &clients->memory->budget;

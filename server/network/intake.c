@@ -14,10 +14,10 @@
 enum {
     /* A client's part of the shared buffer: enough for a usual pipeline, or for a client in bulk.
      */
-    USUAL_READ_SIZE = INTAKE_BUFFER_SIZE / INTAKE_ROUND / 2,
+    USUAL_READ_SIZE = 16 * 1024,
     BULK_READ_SIZE = 64 * 1024,
     /* So many connections of a round get the larger part in any case. */
-    UNCROWDED_ROUND = 8,
+    UNCROWDED_ROUND = 4,
     /* What a client may always keep, with a part of a request before it. */
     TIGHT_READ_SIZE = CLIENT_SMALL_BYTES / 2,
     /* Enough for most requests, and little for eviction to catch up with. */
@@ -84,18 +84,27 @@ static bool receive(struct connection *connection, const struct transfer *transf
     return false;
 }
 
-/* Replies that wait for a commit are left for the end of the turn, so that one serves them all,
- * unless their memory is needed. */
+static void run_arrivals(struct network *network, const struct arrival *arrivals, size_t count)
+{
+    struct service *service = network->service;
+    size_t group = clients_per_group(&service->clients);
+    for (size_t done = 0; done < count; done += group) {
+        pipeline_serve(arrivals + done, size_min(count - done, group));
+        if (clients_crowd_memory(&service->clients) && !service->stopping) {
+            persistence_settle(service->persistence);
+            output_send_pending(network);
+        }
+    }
+}
+
+/* Replies that wait for a commit are left for the end of the turn, so that one serves them all. */
 static void answer_round(struct network *network)
 {
     struct service *service = network->service;
-    if (clients_crowd_memory(&service->clients)) {
-        persistence_settle(service->persistence);
-        output_send_pending(network);
-    } else if (!commit_is_pending(service)) {
-        persistence_settle(service->persistence);
-        output_send_together(network, network->intake.readable, network->intake.count);
-    }
+    if (commit_is_pending(service) || service->stopping)
+        return;
+    persistence_settle(service->persistence);
+    output_send_together(network, network->intake.readable, network->intake.count);
 }
 
 static void run_round(struct network *network)
@@ -118,9 +127,8 @@ static void run_round(struct network *network)
         arrivals[count].client = &intake->readable[i]->client;
         count += receive(intake->readable[i], &transfers[i], shares[i], &arrivals[count].bytes);
     }
-    pipeline_serve(arrivals, count);
-    if (!network->service->stopping)
-        answer_round(network);
+    run_arrivals(network, arrivals, count);
+    answer_round(network);
     intake->count = intake->promised = 0;
     clients_enforce_limits(&network->service->clients);
 }

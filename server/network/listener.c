@@ -105,7 +105,9 @@ static int listen_at(struct network *network, const struct sockaddr *address, so
                            : uv_translate_sys_error(errno);
     if (status == 0)
         network->listener_count++;
-    else if (fd >= 0)
+    if (status < 0 && bound && listener->is_unix)
+        unlink(settings->unixsocket);
+    if (status < 0 && fd >= 0)
         close(fd);
     return status;
 }

@@ -10,7 +10,7 @@
 enum {
     NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
     INTAKE_ROUND = TRANSFERS_AT_ONCE, /* connections */
-    INTAKE_BUFFER_SIZE = 1024 * 1024,
+    INTAKE_BUFFER_SIZE = 1280 * 1024, /* for that many usual reads, and a few large ones */
 };
 
 struct listener {

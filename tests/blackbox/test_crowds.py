@@ -105,6 +105,30 @@ def test_a_crowd_that_sends_much_and_little_by_turns_loses_no_byte(server):
         assert [client.read() for client in clients] == texts
 
 
+def test_a_crowd_that_reads_at_once_from_a_full_cache_is_all_answered(start):
+    server = start("--maxmemory", "64mb", cap_mib=512)
+    clients = [server.connect() for _ in range(100)]
+    value = bytes(4000)
+    assert "OOM" in clients[0].pipeline([("SET", key, value) for key in range(17000)])[-1]
+    assert all(client("PING") == "PONG" for client in clients)
+    with one_turn(server):
+        for client in clients:
+            client.send(encode("MGET", *range(60)))
+    assert all(client.read() == [value] * 60 for client in clients)
+
+
+def test_a_crowd_that_writes_and_hangs_up_is_heard(start, folder):
+    server = start("--unixsocket", folder / "socket")
+    clients = [server.connect(folder / "socket") for _ in range(40)]
+    assert all(client("PING") == "PONG" for client in clients)
+    with one_turn(server):
+        for client in clients:
+            client.send(encode("PING") + encode("APPEND", "k", bytes(15000)))
+            client.close()
+    operator = server.connect()
+    wait_until(lambda: operator("STRLEN", "k") == 40 * 15000)
+
+
 def send_in_pieces(server, senders, other, request):
     """The server turns after each piece, and gets the first few from all senders at once. Returns
     how many pieces there were."""

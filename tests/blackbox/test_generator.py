@@ -1,7 +1,9 @@
 """The load of `make bench` counts what the server counts, and stops at an error."""
 
 import json
+import signal
 import subprocess
+import threading
 
 import pytest
 
@@ -35,6 +37,15 @@ def test_a_miss_is_refilled_with_its_own_key(server, client, folder):
 
 def test_a_rate_is_not_passed(server, folder):
     assert json.loads(play(server, folder, [[("PING",)] * 64], 1, 500).stdout)["requests"] < 100
+
+
+def test_requests_that_a_stall_holds_past_the_end_count_from_when_they_were_due(server, folder):
+    server.process.send_signal(signal.SIGSTOP)
+    waking = threading.Timer(1, server.process.send_signal, [signal.SIGCONT])
+    waking.start()
+    report = json.loads(play(server, folder, [[("PING",)] * 64], 1, 500).stdout)
+    waking.join()
+    assert report["median_us"] > 0 and report["next"] > 5
 
 
 def test_an_error_reply_ends_the_run(server, folder):

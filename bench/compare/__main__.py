@@ -15,11 +15,12 @@ from .chart import Chart
 from .servers import LOAD_CORE, SERVER_CORE, Field, Program
 from .tapes import Generator
 
-HEADLINE = ["peak", "latency", "memory", "workloads", "scale"]
-OTHERS = ["hash", "steps", "pauses", "limits", "loading", "saving", "eviction", "tester", "image"]
+HEADLINE = ["peak", "latency", "memory"]
+OTHERS = ["workloads", "scale", "hash", "steps", "pauses", "limits", "loading", "saving",
+          "eviction", "tester", "image"]
 # From tools/peers.
 TODAYS_PEERS = ["redis-8.8/bin/redis-server", "valkey-9.1/bin/valkey-server"]
-ROUNDS, SHORT_ROUNDS, TURN_MILLISECONDS = 41, 5, 100
+ROUNDS, SHORT_ROUNDS, TURN_MILLISECONDS = 41, 11, 100
 MOST_BYTES, SHORT_MOST_BYTES = 1_000_000_000, 100_000_000
 
 

@@ -251,9 +251,38 @@ static void grows_once_for_keys_that_it_expects_and_shrinks_if_they_never_come(v
     rig_close(&rig);
 }
 
+static struct levee_bytes text_key(const void *entry)
+{
+    return (struct levee_bytes){entry, strlen(entry)};
+}
+
+static void a_guess_is_refused_if_any_one_byte_differs(void **state)
+{
+    (void)state;
+    struct kit_entropy source = {.seed = 1};
+    struct levee_table_options options = {levee_system_allocator(), kit_entropy(&source), text_key};
+    struct levee_table *table;
+    char stored[48] = "";
+    assert_int_equal(levee_table_create(&options, &table), LEVEE_OK);
+    for (size_t size = 1; size < sizeof stored; size++) {
+        char asked[sizeof stored];
+        stored[size - 1] = 'k';
+        assert_int_equal(levee_table_insert(table, stored), LEVEE_OK);
+        for (size_t changed = 0; changed <= size; changed++) {
+            memcpy(asked, stored, sizeof asked);
+            asked[changed] = 'x';
+            assert_int_equal(levee_table_find_guessed(table, (struct levee_bytes){asked, size}, 0),
+                             changed < size ? LEVEE_NO_SLOT : 0);
+        }
+        levee_table_remove(table, 0);
+    }
+    levee_table_destroy(table);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_guess_is_refused_if_any_one_byte_differs),
         cmocka_unit_test(follows_a_model_through_resizes_and_redraws),
         cmocka_unit_test(stores_empty_and_binary_keys),
         cmocka_unit_test(doubles_when_keys_exceed_buckets_under_a_wholly_new_function),

@@ -12,8 +12,7 @@
 #include "persistence/persistence.h"
 
 enum {
-    /* A client's part of the shared buffer: enough for a usual pipeline, or for a client in bulk.
-     */
+    /* A client's part of the shared buffer: for a usual pipeline, or for one that sends much. */
     USUAL_READ_SIZE = 16 * 1024,
     BULK_READ_SIZE = 64 * 1024,
     /* So many connections of a round get the larger part in any case. */

@@ -13,7 +13,8 @@
 #define US_PER_MS INT64_C(1000)
 #define US_PER_SECOND INT64_C(1000000)
 
-/* For what runs for every request: has all that it calls inlined, but for what is SELDOM called. */
+/* For what runs for every request. A FLATTENED function has all that it calls inlined, but for what
+ * is SELDOM called. An INLINED one is what GCC would leave out of that. */
 #define FLATTENED __attribute__((flatten))
 #define INLINED static inline __attribute__((always_inline))
 #define SELDOM __attribute__((noinline))

@@ -22,7 +22,8 @@ def play(server, folder, tapes, depth, rate=0):
 @pytest.mark.parametrize("size", [0, 30, 100 * KIB])
 def test_replies_of_every_kind_are_counted_once(server, client, folder, size):
     client("SET", "held", b"\r\n-$*"[:size].ljust(size, b"\n"))
-    batch = [("GET", "held"), ("GET", "absent"), ("MGET", "absent", "held"), ("INCR", "batches")]
+    batch = [("GET", "held"), ("GET", "absent"), ("MGET", "absent", "held", "absent"),
+             ("INCR", "batches")]
     report = json.loads(play(server, folder, [batch * 16], 4).stdout)
     assert 0 < report["requests"] == 4 * report["nulls"] < 4 * int(client("GET", "batches"))
     assert report["next"] % 64 == 4 * int(client("GET", "batches")) % 64

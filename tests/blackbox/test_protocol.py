@@ -52,7 +52,8 @@ def test_a_large_value_that_stalls_is_read_as_far_as_it_has_come(server, client)
 
 
 def test_neighbours_whose_names_differ_in_one_letter_are_told_apart(client):
-    names = ["TTL", "TTX", "TTL", "XTL", "TTL", "TXL", "PTTL", "PTTX", "PTTL", "PXTL", "PTTL", "PTXL"]
+    names = ["TTL", "TTX", "TTL", "XTL", "TTL", "TXL",
+             "PTTL", "PTTX", "PTTL", "PXTL", "PTTL", "PTXL"]
     replies = client.pipeline([(name, "absent key") for name in names])
     assert [reply == -2 for reply in replies] == ["X" not in name for name in names]
 

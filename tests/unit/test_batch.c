@@ -147,6 +147,8 @@ static void keys_are_prefetched_across_clients_and_within_commands(void **state)
     expect_prefetching("GET", 1, 1, 200);
     expect_prefetching("MGET", 10, 10, 50);
     expect_prefetching("MSET", 20, 10, 50);
+    expect_prefetching("MGET", 200, 200, 2);
+    expect_prefetching("MSET", 400, 200, 2);
 }
 
 int main(void)

@@ -84,6 +84,7 @@ static void holes_of_one_size_serve_that_size_and_join_for_another(void **state)
     size_t taken = memory.regions.taken_bytes;
     for (size_t i = 0; i < COUNT_OF(cells); i += 2)
         renew(&memory, &cells[i], 1001);
+    assert_int_equal(memory.regions.taken_bytes, taken);
     for (size_t i = 0; i < COUNT_OF(cells); i += 4) {
         give_back(&memory, &cells[i + 2]);
         give_back(&memory, &cells[i]);

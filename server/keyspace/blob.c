@@ -87,6 +87,8 @@ void blob_release(struct memory *memory, struct blob *blob, enum memory_kind hol
         charge(&memory->budget, blob, -footprint);
         blob->holders[holder]--;
         charge(&memory->budget, blob, footprint);
+        if (blob_holders(blob) == 1 && heap_is_for(&memory->heap, footprint))
+            heap_unpin(&memory->heap, blob);
         return;
     }
     bool sparse = blob->sparse;

@@ -124,14 +124,25 @@ static void sweep(struct keyspace *keyspace, struct store *store)
     }
 }
 
+static void restart_sweeps(struct keyspace *keyspace)
+{
+    LIST_FOR_EACH(node, &keyspace->stores) {
+        struct store *store = CONTAINER_OF(node, struct store, node);
+        store->sweep_cursor = (uint32_t)store_count(store);
+    }
+}
+
 bool reclaim_holes(struct keyspace *keyspace, bool urgent)
 {
     /* Cells of flushed stores cannot move, and will soon be free anyway. */
     if (!list_is_empty(&keyspace->flushed))
         return false;
     struct heap *heap = &keyspace->memory->heap;
-    if (heap_condemn(heap))
+    /* Keys that came meanwhile may have been put into what is now condemned. */
+    if (heap_condemn(heap)) {
+        restart_sweeps(keyspace);
         return true;
+    }
     LIST_FOR_EACH(node, &keyspace->stores) {
         struct store *store = CONTAINER_OF(node, struct store, node);
         if (store->sweep_cursor > 0) {
@@ -149,9 +160,6 @@ bool reclaim_holes(struct keyspace *keyspace, bool urgent)
         return false;
     keyspace->activity_at_sweep = activity;
     heap_begin_pass(heap);
-    LIST_FOR_EACH(node, &keyspace->stores) {
-        struct store *store = CONTAINER_OF(node, struct store, node);
-        store->sweep_cursor = (uint32_t)store_count(store);
-    }
+    restart_sweeps(keyspace);
     return true;
 }

@@ -13,7 +13,7 @@ enum {
     MIN_CELLS_PER_SEGMENT = 4,
     /* Values of mixed sizes that come and go leave about this share in holes, and would again. */
     USUAL_HOLES_SHARE = 32,
-    /* A pass moves this share of all cells, which may need that much more memory until it ends. */
+    /* A pass moves this share of all memory, which may need that much more memory until it ends. */
     QUOTA_SHARE = 32,
     EXAMINED_PER_STEP = 256,
 };
@@ -38,7 +38,10 @@ struct segment {
     size_t fullest;   /* that `live` has been; no pass could gain what is beyond */
     size_t populated; /* bytes */
     size_t returned;  /* bytes of pages that hollowing has given back */
+    size_t stranded;  /* its part of the heap's */
     bool condemned;
+    bool moving; /* in this pass */
+    bool unpinned;
 };
 
 #define MIN_HOLE (2 * sizeof(struct tag))
@@ -52,6 +55,7 @@ void heap_init(struct heap *heap, struct regions *regions)
                                             HEAP_SEGMENT_SIZE / MIN_CELLS_PER_SEGMENT - KIB)};
     list_init(&heap->segments);
     list_init(&heap->condemned);
+    list_init(&heap->unpinned);
 }
 
 static struct segment *segment_of(const void *inside)
@@ -154,10 +158,16 @@ size_t heap_growth(const struct heap *heap, size_t size)
     return find_hole(heap, block_size(size)) ? 0 : HEAP_SEGMENT_SIZE;
 }
 
+static void await_hollowing(struct heap *heap, struct segment *segment)
+{
+    heap->stranded -= segment->stranded;
+    segment->stranded = 0;
+    list_append(&heap->condemned, &segment->node);
+}
+
 static void strike_off(struct heap *heap, struct segment *segment)
 {
     segment->condemned = true;
-    list_append(&heap->condemned, &segment->node);
     heap->count--;
     heap->live -= segment->live;
     heap->vacated -= segment->fullest - segment->live;
@@ -240,10 +250,10 @@ UNCHECKED void heap_give(struct heap *heap, void *cell)
         unlist(heap, hole);
         size += hole->tag.size;
     }
+    if (segment->condemned)
+        await_hollowing(heap, segment);
     if (segment->live > 0) {
         make_hole(heap, hole, size);
-        if (segment->condemned)
-            list_append(&heap->condemned, &segment->node);
         return;
     }
     if (!segment->condemned)
@@ -253,35 +263,58 @@ UNCHECKED void heap_give(struct heap *heap, void *cell)
     regions_give(heap->regions, segment, HEAP_SEGMENT_SIZE);
 }
 
-size_t heap_reclaimable(const struct heap *heap)
+static size_t unusual_holes(const struct heap *heap)
 {
     return size_excess(heap->vacated, heap->live / USUAL_HOLES_SHARE + HEAP_SEGMENT_SIZE);
+}
+
+size_t heap_reclaimable(const struct heap *heap)
+{
+    return unusual_holes(heap) + heap->stranded;
+}
+
+static struct segment *first_of(const struct list *segments)
+{
+    return list_is_empty(segments) ? NULL : CONTAINER_OF(segments->next, struct segment, node);
 }
 
 void heap_begin_pass(struct heap *heap)
 {
     heap->unexamined = heap->count;
-    heap->quota = heap->live / QUOTA_SHARE + HEAP_SEGMENT_SIZE;
+    heap->quota = heap->regions->taken_bytes / QUOTA_SHARE + HEAP_SEGMENT_SIZE;
+}
+
+static void add_to_pass(struct heap *heap, struct segment *segment)
+{
+    heap->quota -= segment->live;
+    segment->moving = true;
+    segment->unpinned = false;
+    await_hollowing(heap, segment);
 }
 
 bool heap_condemn(struct heap *heap)
 {
+    struct segment *segment = first_of(&heap->unpinned);
+    if (segment && segment->live <= heap->quota) {
+        add_to_pass(heap, segment);
+        return true;
+    }
     for (size_t i = 0; i < EXAMINED_PER_STEP; i++) {
-        if (heap->unexamined == 0 || heap_reclaimable(heap) == 0) {
-            heap->unexamined = 0;
+        if (heap->unexamined == 0 || unusual_holes(heap) == 0) {
+            heap->unexamined = heap->quota = 0;
             return false;
         }
         heap->unexamined--;
-        struct segment *segment = CONTAINER_OF(heap->segments.next, struct segment, node);
+        segment = first_of(&heap->segments);
         list_append(&heap->segments, &segment->node);
         /* Only segments at least as sparse as the average are worth emptying. */
         if ((segment->fullest - segment->live) * heap->count < heap->vacated ||
             segment->live > heap->quota)
             continue;
-        heap->quota -= segment->live;
         for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block))
             unlist(heap, block);
         strike_off(heap, segment);
+        add_to_pass(heap, segment);
         break;
     }
     return true;
@@ -289,15 +322,16 @@ bool heap_condemn(struct heap *heap)
 
 bool heap_should_move(const void *cell)
 {
-    return segment_of(cell)->condemned;
+    return segment_of(cell)->moving;
 }
 
 UNCHECKED bool heap_hollow(struct heap *heap)
 {
-    if (list_is_empty(&heap->condemned))
+    struct segment *segment = first_of(&heap->condemned);
+    if (!segment)
         return false;
-    struct segment *segment = CONTAINER_OF(heap->condemned.next, struct segment, node);
     list_remove(&segment->node);
+    segment->moving = false;
     size_t returned = 0;
     for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block)) {
         if (block->tag.is_hole)
@@ -306,5 +340,19 @@ UNCHECKED bool heap_hollow(struct heap *heap)
     }
     heap->regions->taken_bytes -= returned - segment->returned;
     segment->returned = returned;
+    if (segment->unpinned) {
+        segment->stranded = HEAP_SEGMENT_SIZE - returned - segment->live;
+        heap->stranded += segment->stranded;
+        list_append(&heap->unpinned, &segment->node);
+    }
     return true;
+}
+
+void heap_unpin(struct heap *heap, const void *cell)
+{
+    struct segment *segment = segment_of(cell);
+    if (segment->condemned && !segment->unpinned) {
+        segment->unpinned = true;
+        await_hollowing(heap, segment);
+    }
 }

@@ -7,7 +7,8 @@
  *
  * Holes that nothing fills are closed in passes. A pass condemns some sparse segments, whose holes
  * are never used again, and the keyspace moves their cells. Where one cannot move, its segment is
- * hollowed: the pages around it go back to the kernel, so that it holds little more than itself. */
+ * hollowed: the pages around it go back to the kernel, so that it holds little more than itself.
+ * It joins a pass again when one of its cells has become free to move. */
 #ifndef MEMORY_HEAP_H
 #define MEMORY_HEAP_H
 
@@ -29,7 +30,9 @@ struct heap {
     struct regions *regions;
     size_t max_cell;
     struct list segments;            /* not condemned */
-    struct list condemned;           /* and not hollowed since they last lost a cell */
+    struct list condemned;           /* and yet to be hollowed as they are now */
+    struct list unpinned;            /* hollowed, and with a cell that can move */
+    size_t stranded;                 /* bytes that those hold beside their cells */
     size_t count;                    /* of `segments` */
     size_t live;                     /* bytes of the cells in them */
     size_t vacated;                  /* bytes in them that cells once had */
@@ -64,5 +67,8 @@ void heap_begin_pass(struct heap *heap);
 bool heap_condemn(struct heap *heap);
 bool heap_should_move(const void *cell);
 bool heap_hollow(struct heap *heap);
+
+/* Call when a cell that could not be moved can be. */
+void heap_unpin(struct heap *heap, const void *cell);
 
 #endif

@@ -186,6 +186,32 @@ static void values_that_cannot_move_hold_little_more_than_their_own_pages(void *
     sandbox_close(sandbox);
 }
 
+static void values_that_can_move_again_are_packed_a_few_at_a_time(void **state)
+{
+    (void)state;
+    static struct blob *lent[2000];
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    struct memory *memory = &sandbox->memory;
+    for (size_t i = 0; i < 2 * COUNT_OF(lent); i++)
+        set(keyspace, i, 16400);
+    for (size_t i = 0; i < COUNT_OF(lent); i++) {
+        size_t kept = 2 * i;
+        size_t dropped = 2 * (i * 997 % COUNT_OF(lent)) + 1;
+        lent[i] = blob_hold(memory, entry_value(find(keyspace, &kept).entry).blob, MEMORY_LENT);
+        struct place place = find(keyspace, &dropped);
+        keyspace_delete(keyspace, &place);
+    }
+    compact(sandbox);
+    size_t pinned = memory->regions.taken_bytes;
+    for (size_t i = 0; i < COUNT_OF(lent); i++)
+        blob_release(memory, lent[i], MEMORY_LENT);
+    while (reclaim_holes(keyspace, false))
+        assert_in_range(memory->regions.taken_bytes, 0, pinned + pinned / 32 + 2 * MIB);
+    assert_in_range(compact(sandbox), 0, memory->used / 16 + 3 * MIB);
+    sandbox_close(sandbox);
+}
+
 static void a_value_that_grows_is_seldom_copied(void **state)
 {
     (void)state;
@@ -250,6 +276,7 @@ int main(void)
         cmocka_unit_test(holes_that_nothing_fits_are_closed),
         cmocka_unit_test(a_steady_mix_of_sizes_needs_no_compaction),
         cmocka_unit_test(values_that_cannot_move_hold_little_more_than_their_own_pages),
+        cmocka_unit_test(values_that_can_move_again_are_packed_a_few_at_a_time),
         cmocka_unit_test(a_value_that_grows_is_seldom_copied),
         cmocka_unit_test(each_form_of_entry_holds_what_is_at_its_edges),
     };

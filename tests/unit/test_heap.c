@@ -154,11 +154,14 @@ static void a_steady_mix_of_sizes_needs_no_compaction(void **state)
 static void values_that_cannot_move_hold_little_more_than_their_own_pages(void **state)
 {
     (void)state;
-    struct blob *lent[40];
+    enum {
+        LENT = 40
+    };
+    struct blob *lent[LENT];
     const size_t spacing = 50;
     struct sandbox *sandbox = sandbox_open();
     struct keyspace *keyspace = &sandbox->service.keyspace;
-    size_t keys = COUNT_OF(lent) * spacing;
+    size_t keys = LENT * spacing;
     for (size_t i = 0; i < keys; i++)
         set(keyspace, i, 20000);
     for (size_t i = 0; i < keys; i++) {
@@ -174,37 +177,40 @@ static void values_that_cannot_move_hold_little_more_than_their_own_pages(void *
         if (copy.entry)
             keyspace_copy(keyspace, &copy, &place);
     }
-    size_t allowance = 3 * MIB + 4 * COUNT_OF(lent) * sandbox->memory.regions.page_size;
+    size_t allowance = 3 * MIB + (size_t)4 * LENT * sandbox->memory.regions.page_size;
     assert_in_range(compact(sandbox), 0, allowance);
-    for (size_t i = 0; i < COUNT_OF(lent); i++) {
+    for (size_t i = 0; i < LENT; i++) {
         assert_int_equal(blob_bytes(lent[i])[19999], (char)(i * spacing));
         blob_release(&sandbox->memory, lent[i], MEMORY_LENT);
     }
     size_t taken = sandbox->memory.regions.taken_bytes;
     compact(sandbox);
-    assert_in_range(taken - sandbox->memory.regions.taken_bytes, COUNT_OF(lent) * 10000, taken);
+    assert_in_range(taken - sandbox->memory.regions.taken_bytes, (size_t)LENT * 10000, taken);
     sandbox_close(sandbox);
 }
 
 static void values_that_can_move_again_are_packed_a_few_at_a_time(void **state)
 {
     (void)state;
-    static struct blob *lent[2000];
+    enum {
+        LENT = 2000
+    };
+    static struct blob *lent[LENT];
     struct sandbox *sandbox = sandbox_open();
     struct keyspace *keyspace = &sandbox->service.keyspace;
     struct memory *memory = &sandbox->memory;
-    for (size_t i = 0; i < 2 * COUNT_OF(lent); i++)
+    for (size_t i = 0; i < (size_t)2 * LENT; i++)
         set(keyspace, i, 16400);
-    for (size_t i = 0; i < COUNT_OF(lent); i++) {
+    for (size_t i = 0; i < LENT; i++) {
         size_t kept = 2 * i;
-        size_t dropped = 2 * (i * 997 % COUNT_OF(lent)) + 1;
+        size_t dropped = 2 * (i * 997 % LENT) + 1;
         lent[i] = blob_hold(memory, entry_value(find(keyspace, &kept).entry).blob, MEMORY_LENT);
         struct place place = find(keyspace, &dropped);
         keyspace_delete(keyspace, &place);
     }
     compact(sandbox);
     size_t pinned = memory->regions.taken_bytes;
-    for (size_t i = 0; i < COUNT_OF(lent); i++)
+    for (size_t i = 0; i < LENT; i++)
         blob_release(memory, lent[i], MEMORY_LENT);
     while (reclaim_holes(keyspace, false))
         assert_in_range(memory->regions.taken_bytes, 0, pinned + pinned / 32 + 2 * MIB);

@@ -55,6 +55,13 @@ static size_t resident_part(const struct budget *budget)
     return size_max(budget->limits.memory, MIN_RESIDENT_SCALE) / 64;
 }
 
+static size_t resident_ceiling(const struct budget *budget, size_t margin)
+{
+    size_t part = resident_part(budget);
+    return size_max(budget->level, budget->resident_level) +
+           size_min(margin + HOLES_64THS * part, RESIDENT_64THS * part);
+}
+
 /* A level follows what is in use, but not so far that the highest mark above it would rise. Each
  * change of the limit would otherwise grant another overdraft. */
 void budget_set_limits(struct budget *budget, struct budget_limits limits)
@@ -124,11 +131,28 @@ size_t budget_snapshot_limit(const struct budget *budget)
     return size_max(limit, MIN_SNAPSHOT_LIMIT);
 }
 
+/* Holes cannot be closed while a snapshot holds flushed keys. So neither its buffer nor writers may
+ * take the last pages, which readers need. */
+static size_t spare_pages(const struct budget *budget)
+{
+    return size_excess(resident_ceiling(budget, budget_overdraft(budget)),
+                       resident(budget) + resident_part(budget));
+}
+
+/* What the buffer may grow by in any case, since the snapshot has to end. */
+static size_t snapshot_due(const struct budget *budget)
+{
+    return size_excess(MIN_SNAPSHOT_LIMIT, budget->bytes[MEMORY_SNAPSHOT]);
+}
+
 static size_t snapshot_room(const struct budget *budget)
 {
     size_t limit = budget_snapshot_limit(budget);
-    return size_excess(budget->resuming ? limit : limit - limit / 4,
-                       budget->bytes[MEMORY_SNAPSHOT]);
+    size_t room =
+        size_excess(budget->resuming ? limit : limit - limit / 4, budget->bytes[MEMORY_SNAPSHOT]);
+    if (budget->limits.memory == 0)
+        return room;
+    return size_min(room, size_max(spare_pages(budget), snapshot_due(budget)));
 }
 
 bool budget_snapshot_has_room(const struct budget *budget)
@@ -150,13 +174,6 @@ static size_t margin_of(const struct budget *budget, enum budget_mark mark)
         return size_min(overdraft / 2, evictable(budget));
     return mark == MARK_LASTING ? size_min(overdraft / 2 + budget_clients(budget), overdraft)
                                 : overdraft;
-}
-
-static size_t resident_ceiling(const struct budget *budget, size_t margin)
-{
-    size_t part = resident_part(budget);
-    return size_max(budget->level, budget->resident_level) +
-           size_min(margin + HOLES_64THS * part, RESIDENT_64THS * part);
 }
 
 /* Memory beside the usage, that goes when a snapshot has written more. */
@@ -302,14 +319,14 @@ static enum room lower_usage(struct budget *budget, size_t goal, size_t work, bo
     return ROOM_MADE;
 }
 
-/* A snapshot's buffer may have been filled while the memory was free, and holes cannot be closed
- * while it holds flushed keys. Readers need some of the overdraft, and some pages. */
+/* A snapshot's buffer may have been filled while the memory was free. Readers need some of the
+ * overdraft, and some pages. */
 static bool crowds_out_readers(const struct budget *budget, size_t usage)
 {
     size_t limit = budget->limits.memory;
     size_t overdraft = budget_overdraft(budget);
     return size_min(usage, limit) + awaiting_disk(budget) > limit + overdraft / 2 ||
-           resident(budget) + resident_part(budget) > resident_ceiling(budget, overdraft);
+           spare_pages(budget) <= snapshot_due(budget);
 }
 
 enum room budget_admit(struct budget *budget, size_t size)

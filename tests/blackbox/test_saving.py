@@ -220,19 +220,22 @@ def test_keys_that_grow_beside_flushed_ones_wait_like_new_ones(filled, disk, ver
     assert {writer.read() for _ in range(KEYS)} == {"OK" if verb == "SET" else len(NEW) + 1}
 
 
-def test_writers_leave_pages_for_readers_while_holes_cannot_be_closed(start, disk):
+@pytest.mark.parametrize("writes_before", [0, 1000])
+def test_writers_leave_pages_for_readers_while_holes_cannot_be_closed(start, disk, writes_before):
     server = start("--maxmemory", "64mb", "--maxmemory-policy", "allkeys-random",
                    "--snapshot-buffer-limit", "16mb", "--rdbcompression", "no", env=disk.env,
                    cap_mib=1024)
     reader, writer = server.connect(), server.connect()
     reader.fill(130_000, "key:", OLD)
     disk.fail("h")
-    reader.pipeline([("BGSAVE",), ("FLUSHALL",)])
-    send_later(writer, b"".join(encode("SET", i, bytes(5000)) for i in range(5000)))
+    writes = [encode("SET", i, bytes(5000)) for i in range(5000)]
+    flush = [encode("BGSAVE"), encode("FLUSHALL")]
+    send_later(writer, b"".join(writes[:writes_before] + flush + writes))
     await_waiters(reader, 1)
     assert server.connect()("MGET", 0, 1, 2) == [bytes(5000)] * 3
     assert server.connect().info()["snapshot_waiting_clients"] == 1
     disk.mend()
+    assert [writer.read() for _ in range(writes_before + len(flush))][-1] == "OK"
     assert {writer.read() for _ in range(5000)} == {"OK"}
 
 

@@ -15,6 +15,7 @@
 #define LIMIT (12 * MIB)
 #define MAX_VALUE_SIZE (3 * MIB)
 #define READ_SIZE (64 * KIB)
+#define CHUNK_SIZE (64 * KIB)
 
 enum {
     PEERS = 5,
@@ -244,9 +245,43 @@ static void the_budget_knows_every_byte_and_holds_after_every_turn(void **state)
     }
 }
 
+static size_t nothing(void *context)
+{
+    (void)context;
+    return 0;
+}
+
+/* Takes pages that no charge shows, as holes do. */
+static void make_holes_until_writes_wait(struct budget *budget)
+{
+    while (budget_admit(budget, 1) == ROOM_MADE)
+        budget->regions->taken_bytes += CHUNK_SIZE;
+}
+
+static void a_snapshot_that_grows_after_the_writers_leaves_pages_for_readers(void **state)
+{
+    (void)state;
+    for (size_t held = CHUNK_SIZE; held < LIMIT / 4; held *= 2) {
+        struct regions regions = {0};
+        struct budget budget = {.regions = &regions,
+                                .reclaimer.rehash_reserve = nothing,
+                                .reclaimer.evictable = nothing};
+        budget_set_limits(&budget, (struct budget_limits){LIMIT, .snapshot = LIMIT / 4});
+        budget_charge(&budget, MEMORY_SNAPSHOT, held);
+        make_holes_until_writes_wait(&budget);
+        while (budget_snapshot_has_room(&budget)) {
+            budget_charge(&budget, MEMORY_SNAPSHOT, CHUNK_SIZE);
+            regions.taken_bytes += CHUNK_SIZE;
+        }
+        assert_true(budget.bytes[MEMORY_SNAPSHOT] >= MIB);
+        assert_true(budget_grant(&budget, MEMORY_BUFFERS, MIB / 2, MIB / 2));
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        cmocka_unit_test(a_snapshot_that_grows_after_the_writers_leaves_pages_for_readers),
         cmocka_unit_test(the_budget_knows_every_byte_and_holds_after_every_turn),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -4,6 +4,7 @@
 
 #include "field.h"
 #include "hash_vector.h"
+#include "word.h"
 
 enum {
     BLOCK_BYTES = LEVEE_BLOCK_PIECES * LEVEE_PIECE_BYTES
@@ -33,16 +34,6 @@ enum levee_status levee_hash_draw(struct levee_hash *hash, const struct levee_en
     return LEVEE_OK;
 }
 
-static inline uint64_t load_word(const char *bytes)
-{
-    uint64_t word;
-    memcpy(&word, bytes, sizeof word);
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-    word = __builtin_bswap64(word);
-#endif
-    return word;
-}
-
 static inline uint64_t load_bytes(const char *bytes, size_t size)
 {
     uint64_t word = 0;
@@ -60,7 +51,7 @@ static uint64_t absorb_blocks(const uint64_t *powers, uint64_t state, const char
         field_wide sum = 0;
 #pragma GCC unroll 16
         for (size_t i = 0; i < LEVEE_BLOCK_PIECES; i++) {
-            uint64_t piece = load_word(bytes + i * LEVEE_PIECE_BYTES) & PIECE_MASK;
+            uint64_t piece = word_at(bytes + i * LEVEE_PIECE_BYTES) & PIECE_MASK;
             sum += (field_wide)piece * powers[LEVEE_BLOCK_PIECES - 1 - i];
         }
         state = field_narrow(field_fold(sum + (field_wide)state * powers[LEVEE_BLOCK_PIECES]));
@@ -76,10 +67,10 @@ static inline uint64_t absorb_end(const uint64_t *powers, uint64_t state, const 
 {
     size_t pieces = ((unsigned)left + LEVEE_PIECE_BYTES - 1) / LEVEE_PIECE_BYTES;
     /* The last piece comes from the word that ends where the key does. */
-    uint64_t last = load_word(bytes + left - 8) >> (8 * (pieces * LEVEE_PIECE_BYTES + 1 - left));
+    uint64_t last = word_at(bytes + left - 8) >> (8 * (pieces * LEVEE_PIECE_BYTES + 1 - left));
     field_wide sum = (field_wide)state * powers[pieces] + last;
     for (; pieces > 1; pieces--, bytes += LEVEE_PIECE_BYTES)
-        sum += (field_wide)(load_word(bytes) & PIECE_MASK) * powers[pieces - 1];
+        sum += (field_wide)(word_at(bytes) & PIECE_MASK) * powers[pieces - 1];
     return field_narrow(field_fold(sum));
 }
 

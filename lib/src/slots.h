@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "pages.h"
+#include "word.h"
 
 /* A link's top two bits say what its other thirty are:
  *
@@ -59,13 +60,6 @@ static inline struct slot *slots_at(const struct slots *slots, uint32_t number)
 static inline struct levee_bytes slots_key(const struct slots *slots, uint32_t number)
 {
     return slots->key_of(slots_at(slots, number)->entry);
-}
-
-static inline uint64_t word_at(const char *bytes)
-{
-    uint64_t word;
-    memcpy(&word, bytes, sizeof word);
-    return word;
 }
 
 /* A usual key is compared in less time than a call to memcmp takes. */

@@ -25,8 +25,8 @@ SELDOM struct blob *input_share(struct client *client, struct levee_bytes bytes)
 {
     struct input *input = &client->input;
     size_t start = (uintptr_t)bytes.data - (uintptr_t)input->data;
-    if (!memory_is_region(client->clients->memory, bytes.size) || start >= input->capacity ||
-        input->shared || input->capacity - bytes.size > input->capacity / WASTED_SHARE)
+    if (start >= input->capacity || input->shared ||
+        input->capacity - bytes.size > input->capacity / WASTED_SHARE)
         return NULL;
     input->shared = true;
     client->buffer_bytes -= input_block_size(input);

@@ -7,8 +7,6 @@
 
 enum {
     INPUT_BEFORE_LOGIN = 256 * 1024,
-    /* No shorter value keeps the buffer that it came in. */
-    INPUT_MIN_SHARED_SIZE = 64 * 1024,
 };
 
 static inline struct resp_string input_bytes(const struct input *input)
@@ -33,8 +31,14 @@ bool input_check_limits(struct client *client);
  * it comes, and the request gets `error`, which must last. Otherwise the client is closed. */
 void input_refuse(struct client *client, const char *error);
 
-/* If `bytes` would get pages of their own and take up most of the input's buffer, makes that a blob
- * of them, which saves a copy. Otherwise NULL. The input holds it until it is next consumed. */
+/* Whether a value can keep the buffer that it came in: it would get pages of its own anyway. */
+static inline bool input_can_share(const struct memory *memory, size_t size)
+{
+    return memory_is_region(memory, size);
+}
+
+/* If such `bytes` take up most of the input's buffer, makes that a blob of them, which saves a
+ * copy. Otherwise NULL. The input holds it until it is next consumed. */
 struct blob *input_share(struct client *client, struct levee_bytes bytes);
 
 void input_consume(struct client *client, size_t size);

@@ -77,7 +77,7 @@ static bool holds(const struct call *call, const struct options *options, const 
 static inline void store(struct call *call, struct place *place, size_t index, int64_t expiry)
 {
     struct value value = {call_bytes(call, index)};
-    if (value.bytes.size >= INPUT_MIN_SHARED_SIZE)
+    if (input_can_share(call->keyspace->memory, value.bytes.size))
         value.blob = input_share(call->client, value.bytes);
     keyspace_set(call->keyspace, place, value, expiry);
 }

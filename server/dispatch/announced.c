@@ -33,7 +33,8 @@ void announced_judge(struct client *client)
     struct budget *budget = &service->memory->budget;
     const struct verb *verb = announced_verb(client);
     uint32_t flags = verb ? verb->command->flags : 0;
-    bool kept = flags & KEEPS_VALUE && !client->transaction.open;
+    bool kept = flags & KEEPS_VALUE && !client->transaction.open &&
+                input_can_share(service->memory, client->parser.awaited - client->parser.checked);
     size_t size = blob_cost(service->memory, client->input.start + client->parser.awaited);
     /* A patch is copied into the value, and from there into the feed. */
     size_t copies = kept ? 0 : 1;

@@ -12,6 +12,8 @@
 #include "dispatch/unit.h"
 
 enum {
+    /* A shorter argument costs little to read, even if it is then refused. */
+    JUDGED_SIZE = 64 * 1024,
     /* After this long, a client yields to the others. */
     TURN_US = 500,
     /* Once clients have had this long in one turn of the loop, each runs a single batch, and
@@ -188,7 +190,7 @@ static bool awaits_much(const struct client *client)
 {
     const struct settings *settings = client->clients->settings;
     size_t awaited = client->parser.awaited;
-    return awaited >= client->parser.checked + INPUT_MIN_SHARED_SIZE && settings->maxmemory > 0 &&
+    return awaited >= client->parser.checked + JUDGED_SIZE && settings->maxmemory > 0 &&
            awaited <= (size_t)settings->client_query_buffer_limit &&
            client->input.start + awaited > client->input.capacity;
 }

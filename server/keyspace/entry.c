@@ -165,9 +165,7 @@ void entry_hand_over(struct memory *memory, const struct entry *entry, enum memo
 /* Returns the bytes that were moved. */
 static size_t move_cell(struct memory *memory, enum memory_kind kind, void **cell, size_t size)
 {
-    void *moved = memory_should_move_cell(memory, *cell, size)
-                      ? memory_resize_cell(memory, kind, *cell, size, size)
-                      : NULL;
+    void *moved = memory_resize_cell(memory, kind, *cell, size, size);
     if (moved)
         *cell = moved;
     return moved ? size : 0;
@@ -175,13 +173,16 @@ static size_t move_cell(struct memory *memory, enum memory_kind kind, void **cel
 
 size_t entry_make_way(struct memory *memory, struct entry **entry)
 {
-    enum memory_kind kind = entry_kind(*entry);
     void *cell = *entry;
-    size_t moved = move_cell(memory, kind, &cell, cell_size(*entry));
+    size_t size = cell_size(*entry);
+    size_t moved = 0;
+    if (memory_should_move_cell(memory, cell, size))
+        moved = move_cell(memory, entry_kind(*entry), &cell, size);
     *entry = cell;
-    void *blob = entry_value(*entry).blob;
-    if (blob && blob_holders(blob) == 1) {
-        moved += move_cell(memory, kind, &blob, blob_footprint(blob));
+    void *blob = entry_has(*entry, ENTRY_BLOB) ? entry_value(*entry).blob : NULL;
+    if (blob && blob_holders(blob) == 1 &&
+        memory_should_move_cell(memory, blob, blob_footprint(blob))) {
+        moved += move_cell(memory, entry_kind(*entry), &blob, blob_footprint(blob));
         set_blob(*entry, blob);
     }
     return moved;

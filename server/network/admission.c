@@ -5,6 +5,7 @@
 
 #include "clients/limits.h"
 #include "network/attention.h"
+#include "network/socket.h"
 
 enum {
     LOOPBACK_NETWORK = 127,
@@ -42,19 +43,14 @@ static bool describe(int socket, bool own, char out[CLIENT_ADDRESS_SIZE])
     return ntohl(address.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == LOOPBACK_NETWORK;
 }
 
-static void set_option(int socket, int level, int name, int value)
-{
-    setsockopt(socket, level, name, &value, sizeof value);
-}
-
 /* As in Redis, a silent peer is given up after about twice the time. */
 static void keep_alive(int socket, int seconds)
 {
-    set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
-    set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, seconds);
-    set_option(socket, IPPROTO_TCP, TCP_KEEPINTVL,
-               (seconds + KEEPALIVE_PROBES - 1) / KEEPALIVE_PROBES);
-    set_option(socket, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
+    socket_set_option(socket, SOL_SOCKET, SO_KEEPALIVE, 1);
+    socket_set_option(socket, IPPROTO_TCP, TCP_KEEPIDLE, seconds);
+    socket_set_option(socket, IPPROTO_TCP, TCP_KEEPINTVL,
+                      (seconds + KEEPALIVE_PROBES - 1) / KEEPALIVE_PROBES);
+    socket_set_option(socket, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
 }
 
 static void identify(struct client *client, bool is_unix)
@@ -69,7 +65,7 @@ static void identify(struct client *client, bool is_unix)
     }
     client->local = describe(client->descriptor, false, client->address);
     describe(client->descriptor, true, client->own_address);
-    set_option(client->descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
+    socket_set_option(client->descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
     if (settings->tcp_keepalive > 0)
         keep_alive(client->descriptor,
                    (int)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));

@@ -9,6 +9,7 @@
 
 #include "network/admission.h"
 #include "network/attention.h"
+#include "network/socket.h"
 
 enum {
     /* For the loop, logs and data files; listeners and lingering connections come on top. */
@@ -81,11 +82,6 @@ void listeners_resume(struct network *network)
     }
 }
 
-static bool turn_on(int socket, int level, int option)
-{
-    return setsockopt(socket, level, option, &(int){1}, sizeof(int)) == 0;
-}
-
 /* Returns 0 or libuv's error. */
 static int listen_at(struct network *network, const struct sockaddr *address, socklen_t size)
 {
@@ -94,8 +90,9 @@ static int listen_at(struct network *network, const struct sockaddr *address, so
     int family = address->sa_family;
     int fd = socket(family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     *listener = (struct listener){.network = network, .socket = fd, .is_unix = family == AF_UNIX};
-    bool bound = fd >= 0 && (listener->is_unix || turn_on(fd, SOL_SOCKET, SO_REUSEADDR)) &&
-                 (family != AF_INET6 || turn_on(fd, IPPROTO_IPV6, IPV6_V6ONLY)) &&
+    bool bound = fd >= 0 &&
+                 (listener->is_unix || socket_set_option(fd, SOL_SOCKET, SO_REUSEADDR, 1)) &&
+                 (family != AF_INET6 || socket_set_option(fd, IPPROTO_IPV6, IPV6_V6ONLY, 1)) &&
                  bind(fd, address, size) == 0;
     bool listening = bound &&
                      (!listener->is_unix || settings->unixsocketperm == 0 ||

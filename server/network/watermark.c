@@ -1,6 +1,7 @@
 #include "network/watermark.h"
 
 #include "clients/input.h"
+#include "network/socket.h"
 
 enum {
     /* Less comes in so few pieces that setting a mark costs more than it saves. */
@@ -19,9 +20,9 @@ static int fitting_mark(const struct client *client)
 static void set_mark(struct connection *connection, int bytes)
 {
     struct watermark *watermark = &connection->watermark;
-    int least = bytes > 0 ? bytes : 1;
     /* A socket that refuses this only wakes the loop more often. */
-    setsockopt(connection->client.descriptor, SOL_SOCKET, SO_RCVLOWAT, &least, sizeof least);
+    socket_set_option(connection->client.descriptor, SOL_SOCKET, SO_RCVLOWAT,
+                      bytes > 0 ? bytes : 1);
     watermark->bytes = bytes;
     if (bytes > 0)
         list_append(&connection->network->marked, &watermark->node);

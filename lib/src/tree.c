@@ -9,16 +9,22 @@ static struct gap join(struct gap first, struct gap second, bool side)
     return first.at <= second.at ? first : second;
 }
 
-static uint32_t height(const struct tree *tree, uint32_t number)
+/* Where a subtree hangs, and its new height. */
+struct change {
+    uint32_t parent; /* or 0 for the root */
+    bool side;
+    uint16_t height;
+};
+
+static uint16_t height(const struct tree_node *node)
 {
-    return number ? tree_node(tree, number)->height : 0;
+    return 1 + (node->heights[0] > node->heights[1] ? node->heights[0] : node->heights[1]);
 }
 
-static void measure(const struct tree *tree, struct tree_node *node)
+static bool side_of(const struct tree *tree, uint32_t number)
 {
-    uint32_t lower = height(tree, node->children[0]);
-    uint32_t upper = height(tree, node->children[1]);
-    node->height = 1 + (lower > upper ? lower : upper);
+    uint32_t parent = tree_node(tree, number)->parent;
+    return parent && tree_node(tree, parent)->children[1] == number;
 }
 
 /* `child` may be 0, and so may `parent`, for the root. */
@@ -32,8 +38,7 @@ static void attach(struct tree *tree, uint32_t parent, bool side, uint32_t child
 /* Hangs `heir`, which may be 0, where the node `number` hangs. */
 static void replace(struct tree *tree, uint32_t number, uint32_t heir)
 {
-    uint32_t parent = tree_node(tree, number)->parent;
-    attach(tree, parent, parent && tree_node(tree, parent)->children[1] == number, heir);
+    attach(tree, tree_node(tree, number)->parent, side_of(tree, number), heir);
 }
 
 /* Lifts the child on `side` into the node's place, and returns it. No other node's bounds change.
@@ -48,26 +53,29 @@ static uint32_t rotate(struct tree *tree, uint32_t number, bool side)
     attach(tree, lifted, !side, number);
     node->gaps[side] = child->gaps[!side];
     child->gaps[!side] = join(child->gaps[!side], node->gaps[!side], !side);
-    measure(tree, node);
-    measure(tree, child);
+    node->heights[side] = child->heights[!side];
+    child->heights[!side] = height(node);
     return lifted;
 }
 
-static void rebalance(struct tree *tree, uint32_t number)
+static void rebalance(struct tree *tree, struct change change)
 {
-    while (number != 0) {
+    while (change.parent != 0) {
+        uint32_t number = change.parent;
         struct tree_node *node = tree_node(tree, number);
-        uint32_t before = node->height;
-        uint32_t heights[] = {height(tree, node->children[0]), height(tree, node->children[1])};
-        bool side = heights[1] > heights[0];
-        node->height = heights[side] + 1;
-        if (heights[side] > heights[!side] + 1) {
+        uint16_t before = height(node);
+        node->heights[change.side] = change.height;
+        bool side = node->heights[1] > node->heights[0];
+        if (node->heights[side] > node->heights[!side] + 1) {
             const struct tree_node *taller = tree_node(tree, node->children[side]);
-            if (height(tree, taller->children[!side]) > height(tree, taller->children[side]))
+            if (taller->heights[!side] > taller->heights[side])
                 rotate(tree, node->children[side], !side);
-            node = tree_node(tree, rotate(tree, number, side));
+            number = rotate(tree, number, side);
+            node = tree_node(tree, number);
         }
-        number = node->height == before ? 0 : node->parent;
+        if (height(node) == before)
+            return;
+        change = (struct change){node->parent, side_of(tree, number), height(node)};
     }
 }
 
@@ -92,11 +100,10 @@ uint32_t tree_insert(struct tree *tree, const struct slots *slots, uint32_t slot
     /* An insert mostly follows a lookup of its key. */
     struct descent descent = tree_descend(tree, slots, &search, tree->finger);
     uint32_t parent = descent.bounds[!descent.side];
-    *tree_node(tree, number) =
-        (struct tree_node){slot, crowd, .height = 1, .gaps = {descent.gaps[0], descent.gaps[1]},
-                           slots_at(slots, slot)->entry};
+    *tree_node(tree, number) = (struct tree_node){
+        slot, crowd, .gaps = {descent.gaps[0], descent.gaps[1]}, slots_at(slots, slot)->entry};
     attach(tree, parent, descent.side, number);
-    rebalance(tree, parent);
+    rebalance(tree, (struct change){parent, descent.side, 1});
     tree->finger = 0;
     return number;
 }
@@ -120,31 +127,31 @@ static void bequeath_gaps(struct tree *tree, uint32_t number, struct tree_node *
     heir->gaps[0] = join(heir->gaps[0], node->gaps[0], false);
 }
 
-/* Puts the next higher node in the place of one that has two children. Returns the lowest node
- * whose height may have changed. */
-static uint32_t succeed(struct tree *tree, uint32_t number)
+/* Puts the next higher node in the place of one that has two children. */
+static struct change succeed(struct tree *tree, uint32_t number)
 {
     const struct tree_node *node = tree_node(tree, number);
     uint32_t next = node->children[1];
     while (tree_node(tree, next)->children[0] != 0)
         next = tree_node(tree, next)->children[0];
     struct tree_node *heir = tree_node(tree, next);
-    uint32_t lowest = heir->parent == number ? next : heir->parent;
+    bool is_child = heir->parent == number;
+    struct change change = {is_child ? next : heir->parent, is_child, heir->heights[1]};
     bequeath_gaps(tree, number, heir);
     replace(tree, next, heir->children[1]);
     replace(tree, number, next);
     attach(tree, next, false, node->children[0]);
     attach(tree, next, true, node->children[1]);
-    heir->height = node->height;
-    return lowest;
+    memcpy(heir->heights, node->heights, sizeof heir->heights);
+    return change;
 }
 
 void tree_remove(struct tree *tree, uint32_t number)
 {
     const struct tree_node *node = tree_node(tree, number);
-    uint32_t lowest = node->parent;
+    struct change change;
     if (node->children[0] && node->children[1]) {
-        lowest = succeed(tree, number);
+        change = succeed(tree, number);
     } else {
         /* Balance makes an only child a leaf. */
         bool side = node->children[1] != 0;
@@ -152,9 +159,10 @@ void tree_remove(struct tree *tree, uint32_t number)
             struct gap *gap = &tree_node(tree, node->children[side])->gaps[!side];
             *gap = join(*gap, node->gaps[!side], !side);
         }
-        replace(tree, number, node->children[side]);
+        change = (struct change){node->parent, side_of(tree, number), node->heights[side]};
+        attach(tree, change.parent, change.side, node->children[side]);
     }
     pool_give(&tree->nodes, number, sizeof(struct tree_node));
-    rebalance(tree, lowest);
+    rebalance(tree, change);
     tree->finger = 0;
 }

@@ -27,7 +27,7 @@ struct tree_node {
     uint32_t slot;
     uint32_t crowd;
     uint32_t parent;
-    uint32_t height;
+    uint16_t heights[2]; /* of its subtrees, so that rebalancing reads no node beside the path */
     uint32_t children[2];
     struct gap gaps[2]; /* to its bounds */
     const void *entry;  /* the slot's, which saves a cache miss in each comparison */

@@ -54,8 +54,9 @@ static uint32_t audit_subtree(const struct rig *rig, const struct tree *tree, ui
     uint32_t left = audit_subtree(rig, tree, node->children[0], number, lower, item);
     uint32_t right = audit_subtree(rig, tree, node->children[1], number, item, upper);
     assert_true(left <= right + 1 && right <= left + 1);
-    assert_int_equal(node->height, 1 + (left > right ? left : right));
-    return node->height;
+    assert_int_equal(node->heights[0], left);
+    assert_int_equal(node->heights[1], right);
+    return 1 + (left > right ? left : right);
 }
 
 static uint32_t audit_tree(const struct rig *rig, const struct overflow *overflow)

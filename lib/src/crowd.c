@@ -67,7 +67,7 @@ static void unlist(struct chains *chains, const struct slots *slots, uint32_t nu
             continue;
         crowd->first = list_remove(slots, crowd->first, slot);
         uint32_t hash = overflow_hash(chains->overflow, key);
-        __builtin_prefetch(overflow_head(chains->overflow, hash));
+        cache_fetch(overflow_head(chains->overflow, hash));
         spillage->keys[spillage->count++] = (struct spilling){number, slot, hash};
     }
     crowd->mixed = link_is_slot(link);
@@ -103,7 +103,7 @@ static void spill_list(struct chains *chains, const struct slots *slots, struct 
     }
     chains->unspilled[chains->unspilled_count++] = bucket;
     for (uint32_t link = crowd->first; link_is_slot(link); link = slots_at(slots, link - 1)->link)
-        __builtin_prefetch(slots_at(slots, link - 1)->entry);
+        cache_fetch(slots_at(slots, link - 1)->entry);
 }
 
 static uint32_t reach_for(size_t key_size)

@@ -120,7 +120,7 @@ static void grow(struct overflow *overflow, const struct slots *slots)
     for (uint32_t i = 0; i < SPLIT_BATCH; i++) {
         uint32_t first = overflow_head(overflow, overflow->head_count + i)->first;
         if (first != 0)
-            __builtin_prefetch(overflow_member(overflow, first));
+            cache_fetch(overflow_member(overflow, first));
     }
 }
 

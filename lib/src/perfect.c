@@ -95,11 +95,11 @@ static bool hash_batch(struct perfect *perfect, const struct slots *slots, size_
     size_t bytes = 0;
     while (perfect->cursor < perfect->keys && bytes < (size_t)BATCH_KEYS * KEY_WORK) {
         if (perfect->keys - perfect->cursor > BATCH_KEYS)
-            __builtin_prefetch(slots_at(slots, perfect->cursor + BATCH_KEYS)->entry);
+            cache_fetch(slots_at(slots, perfect->cursor + BATCH_KEYS)->entry);
         struct levee_bytes key = slots_key(slots, perfect->cursor);
         uint64_t digest = levee_hash_key(&perfect->function, key);
         perfect->members[perfect->cursor++].digest = digest;
-        __builtin_prefetch(perfect_bucket_for(perfect, digest));
+        cache_fetch(perfect_bucket_for(perfect, digest));
         bytes += KEY_WORK + key.size;
     }
     *work += bytes;
@@ -152,8 +152,8 @@ static void prefetch_members(const struct perfect *perfect)
     uint32_t far = next[PREFETCH_DISTANCE].first;
     uint32_t near = next[PREFETCH_DISTANCE / 2].first;
     uint32_t second = near != 0 ? perfect->members[near - 1].next : 0;
-    __builtin_prefetch(&perfect->members[far - (far != 0)]);
-    __builtin_prefetch(&perfect->members[second - (second != 0)]);
+    cache_fetch(&perfect->members[far - (far != 0)]);
+    cache_fetch(&perfect->members[second - (second != 0)]);
 }
 
 /* False if no function of the pool suits the next bucket. */

@@ -27,7 +27,7 @@ uint32_t pool_take(struct pool *pool, const struct levee_allocator *allocator, s
         pool->first_free = vacancy.next;
         pool->upcoming[pool->live % POOL_LOOKAHEAD] = vacancy.ahead;
         if (vacancy.ahead != 0)
-            __builtin_prefetch(pool_at(pool, vacancy.ahead, size));
+            cache_fetch(pool_at(pool, vacancy.ahead, size));
     } else if (pool->highest < pool->pages.capacity || pages_grow(&pool->pages, allocator, size)) {
         number = ++pool->highest;
     }

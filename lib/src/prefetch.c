@@ -28,7 +28,7 @@ void prefetch_rest(const char *entry, size_t key_size)
 {
     size_t size = key_size + ENTRY_MARGIN_BYTES;
     for (size_t at = CACHE_LINE_BYTES; at < size && at < MAX_FETCHED_BYTES; at += CACHE_LINE_BYTES)
-        __builtin_prefetch(entry + at + CACHE_LINE_BYTES - 1);
+        cache_fetch(entry + at + CACHE_LINE_BYTES - 1);
 }
 
 /* Fetches the entries whose tags match, and takes the other walks a link further. Returns how many
@@ -44,7 +44,7 @@ static size_t walk_on(const struct group *group, struct walk *walks, size_t coun
                 continue;
         }
         if (link_is_slot(slot->link)) {
-            __builtin_prefetch(slots_at(group->slots, slot->link - 1));
+            cache_fetch(slots_at(group->slots, slot->link - 1));
             walks[kept] = walks[i];
             walks[kept++].link = slot->link;
         }
@@ -65,7 +65,7 @@ static void fetch_group(const struct group *group, const struct chains *chains, 
     }
     /* Each waits for its address to be translated. With no hashing in between, those overlap. */
     for (size_t i = 0; i < open; i++)
-        __builtin_prefetch(&chains->buckets[walks[i].link]);
+        cache_fetch(&chains->buckets[walks[i].link]);
 
     struct walk crowded[GROUP_KEYS];
     size_t crowds = 0;
@@ -74,10 +74,10 @@ static void fetch_group(const struct group *group, const struct chains *chains, 
         struct walk walk = walks[i];
         walk.link = chains->buckets[walk.link];
         if (link_is_slot(walk.link)) {
-            __builtin_prefetch(slots_at(group->slots, walk.link - 1));
+            cache_fetch(slots_at(group->slots, walk.link - 1));
             walks[listed++] = walk;
         } else if (walk.link != 0) {
-            __builtin_prefetch(crowd_at(chains, walk.link));
+            cache_fetch(crowd_at(chains, walk.link));
             crowded[crowds++] = walk;
         }
     }
@@ -95,16 +95,16 @@ static void fetch_frozen_group(const struct group *group, const struct perfect *
     const uint32_t *cells[GROUP_KEYS];
     for (size_t i = 0; i < count; i++) {
         digests[i] = levee_hash_key(&perfect->function, group->keys[i]);
-        __builtin_prefetch(perfect_bucket_for(perfect, digests[i]));
+        cache_fetch(perfect_bucket_for(perfect, digests[i]));
     }
     for (size_t i = 0; i < count; i++) {
         cells[i] = perfect_cell_for(perfect, *perfect_bucket_for(perfect, digests[i]), digests[i]);
-        __builtin_prefetch(cells[i]);
+        cache_fetch(cells[i]);
     }
     for (size_t i = 0; i < count; i++) {
         guesses[i] = *cells[i] - 1;
         if (guesses[i] != LEVEE_NO_SLOT)
-            __builtin_prefetch(slots_at(group->slots, guesses[i]));
+            cache_fetch(slots_at(group->slots, guesses[i]));
     }
     for (size_t i = 0; i < count; i++) {
         if (guesses[i] != LEVEE_NO_SLOT)
@@ -129,9 +129,6 @@ void levee_table_prefetch(const struct levee_table *table, const struct levee_by
         if (table_is_rehashing(table))
             fetch_group(&group, &table->draining, size);
     }
-    /* A compiler sees no effect in a prefetch, and would drop all this if the guesses went unused.
-     */
-    __asm__ volatile("" : : "r"(guesses) : "memory");
 }
 
 /* The word that follows `link` on the way round a list: by its end to its bucket, and on from
@@ -159,7 +156,7 @@ void prefetch_tail(struct levee_table *table)
     for (uint32_t number = table->fetched_tail; number < end; number++) {
         const struct slot *slot = slots_at(&table->slots, number);
         if (slot_is_spilled(slot))
-            __builtin_prefetch(overflow_record(
+            cache_fetch(overflow_record(
                 table_owner(table, chains_end(&table->slots, number))->overflow, slot));
         else
             rounds[open++] = (struct round){&slot->link, number + 1};
@@ -171,7 +168,7 @@ void prefetch_tail(struct levee_table *table)
             const uint32_t *next = follow(table, link, rounds[i].in_bucket);
             if (!next || link == rounds[i].start)
                 continue;
-            __builtin_prefetch(next);
+            cache_fetch(next);
             rounds[kept++] = (struct round){next, rounds[i].start, link & LINK_END};
         }
         open = kept;

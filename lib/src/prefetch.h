@@ -7,7 +7,6 @@
 enum {
     /* Keys in flight: more than a core has outstanding misses, few enough to stay in cache. */
     GROUP_KEYS = 128,
-    CACHE_LINE_BYTES = 64,
     /* What may stand before a key in its entry, or be wanted after it. */
     ENTRY_MARGIN_BYTES = 16,
     /* The processor fetches ahead by itself in a longer key. */
@@ -37,8 +36,8 @@ static inline void group_guess(const struct group *group, size_t key, uint32_t s
     const char *entry = slots_at(group->slots, slot)->entry;
     size_t size = group->keys[key].size;
     group->guesses[key] = slot;
-    __builtin_prefetch(entry);
-    __builtin_prefetch(entry + CACHE_LINE_BYTES - 1);
+    cache_fetch(entry);
+    cache_fetch(entry + CACHE_LINE_BYTES - 1);
     if (__builtin_expect(size > CACHE_LINE_BYTES - ENTRY_MARGIN_BYTES, false))
         prefetch_rest(entry, size);
 }

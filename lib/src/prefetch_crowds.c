@@ -27,9 +27,9 @@ static void fetch_chains(const struct group *group, const struct overflow *overf
             const struct member *member = overflow_member(overflow, probes[i].member);
             if (member->hash == probes[i].hash) {
                 group->guesses[probes[i].key] = member->slot;
-                __builtin_prefetch(slots_at(group->slots, member->slot));
+                cache_fetch(slots_at(group->slots, member->slot));
             } else if (member->next != 0) {
-                __builtin_prefetch(overflow_member(overflow, member->next));
+                cache_fetch(overflow_member(overflow, member->next));
                 probes[kept++] = (struct probe){probes[i].hash, member->next, probes[i].key};
             }
         }
@@ -42,9 +42,9 @@ static void fetch_for_comparing(const struct tree *tree, const struct dive *dive
 {
     const char *entry = tree_node(tree, dive->descent.next)->entry;
     size_t agreed = descent_agreed_bytes(&dive->descent);
-    __builtin_prefetch(entry);
-    __builtin_prefetch(entry + agreed);
-    __builtin_prefetch(entry + agreed + CACHE_LINE_BYTES - 1);
+    cache_fetch(entry);
+    cache_fetch(entry + agreed);
+    cache_fetch(entry + agreed + CACHE_LINE_BYTES - 1);
 }
 
 /* Fetches the dive's next node and queues it, or else ends it. An absent key's guess is where to
@@ -56,10 +56,10 @@ static inline void go_on(const struct group *group, const struct tree *tree, str
     if (descent->found || descent->next == 0) {
         uint32_t closest = descent->found ? descent->next : descent_closest(descent);
         group->guesses[dive->key] = tree_node(tree, closest)->slot;
-        __builtin_prefetch(slots_at(group->slots, group->guesses[dive->key]));
+        cache_fetch(slots_at(group->slots, group->guesses[dive->key]));
         return;
     }
-    __builtin_prefetch(tree_node(tree, descent->next));
+    cache_fetch(tree_node(tree, descent->next));
     queue->dives[queue->count++] = dive;
 }
 
@@ -114,7 +114,7 @@ static void fetch_spilled(const struct group *group, const struct overflow *over
         if (head->see_tree)
             in_tree[tree_count++] = probes[i].key;
         if (first != 0) {
-            __builtin_prefetch(overflow_member(overflow, first));
+            cache_fetch(overflow_member(overflow, first));
             chained[chained_count++] = (struct probe){probes[i].hash, first, probes[i].key};
         }
     }
@@ -137,10 +137,10 @@ size_t prefetch_crowds(const struct group *group, const struct chains *chains,
         const struct crowd *crowd = crowd_at(chains, walk->link);
         if (crowd_reaches(crowd, group->keys[walk->key].size)) {
             uint32_t hash = overflow_hash(chains->overflow, group->keys[walk->key]);
-            __builtin_prefetch(overflow_head(chains->overflow, hash));
+            cache_fetch(overflow_head(chains->overflow, hash));
             probes[spilled++] = (struct probe){hash, 0, walk->key};
         } else if (crowd->first != 0) {
-            __builtin_prefetch(slots_at(group->slots, crowd->first - 1));
+            cache_fetch(slots_at(group->slots, crowd->first - 1));
             listed[kept++] = (struct walk){crowd->first, walk->key, walk->tag};
         }
     }

@@ -76,13 +76,13 @@ static void gather(struct levee_table *table, struct batch *batch)
         table->credit -= LEVEE_ENTRY_WORK;
     }
     for (size_t i = 0; i < batch->count; i++)
-        __builtin_prefetch(slots_at(&table->slots, batch->slots[i]));
+        cache_fetch(slots_at(&table->slots, batch->slots[i]));
 }
 
 static void prefetch_link(const struct slots *slots, uint32_t link)
 {
     if (link_is_slot(link))
-        __builtin_prefetch(slots_at(slots, link - 1));
+        cache_fetch(slots_at(slots, link - 1));
 }
 
 /* Cuts the batch short where long keys have used up a batch's worth of work. */
@@ -92,7 +92,7 @@ static void hash_batch(struct levee_table *table, struct batch *batch)
     const struct chains *to = &table->newest;
     for (size_t i = 0; i < batch->count; i++) {
         const struct slot *slot = slots_at(slots, batch->slots[i]);
-        __builtin_prefetch(slot->entry);
+        cache_fetch(slot->entry);
         prefetch_link(slots, slot->link);
     }
     size_t bytes = 0;
@@ -101,7 +101,7 @@ static void hash_batch(struct levee_table *table, struct batch *batch)
         struct levee_bytes key = slots_key(slots, batch->slots[hashed]);
         batch->hashes[hashed] = levee_hash_key(&to->function, key);
         batch->sizes[hashed] = key.size;
-        __builtin_prefetch(&to->buckets[chains_bucket(to, batch->hashes[hashed])]);
+        cache_fetch(&to->buckets[chains_bucket(to, batch->hashes[hashed])]);
         bytes += key.size;
     }
     batch->count = hashed;

@@ -5,6 +5,7 @@
 #include <levee/table.h>
 #include <string.h>
 
+#include "cache.h"
 #include "pages.h"
 #include "word.h"
 

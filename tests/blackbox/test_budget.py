@@ -293,6 +293,23 @@ def test_info_accounts_for_every_byte(client):
     assert info["used_memory_dataset"] > 2 * info["mem_shared_values"] > 2 * MIB
 
 
+def test_a_value_with_no_room_for_its_copy_is_refused_without_being_kept(start):
+    server = start()
+    client, observer = server.connect(), server.connect()
+    client.fill(10_000, "key:", bytes(1000))
+    info = observer.info()
+    observer("CONFIG", "SET", "maxmemory",
+             info["used_memory"] + info["mem_rehash_reserve"] - info["mem_clients_normal"]
+             + 200 * KIB)
+    request = encode("SET", "k", bytes(120 * KIB))
+    before = observer.info()["total_net_input_bytes"]
+    client.send(request[:-KIB])
+    wait_until(lambda: observer.info()["total_net_input_bytes"] > before + len(request) - KIB)
+    assert observer.info()["mem_clients_normal"] < 100 * KIB
+    client.send(request[-KIB:])
+    assert is_oom(client.read()) and client("SET", "k", bytes(60 * KIB)) == "OK"
+
+
 def test_a_patched_value_counts_once_in_the_peak(bounded):
     client = bounded(64, "noeviction").connect()
     client(*BIG)

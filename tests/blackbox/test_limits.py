@@ -1,7 +1,11 @@
 """Each limit, just below and just above, on a server with a cap on its memory and CPU time."""
 
 import contextlib
+import ctypes
+import os
+import re
 import resource
+import select
 import socket
 import threading
 import time
@@ -9,6 +13,8 @@ import time
 import pytest
 
 from kit import KIB, MIB, Error, allow_many_files, encode, wait_until
+
+SYS_PIDFD_GETFD = 438
 
 
 @pytest.fixture
@@ -167,6 +173,45 @@ def test_running_out_of_descriptors_sheds_connections_and_recovers(watched):
     assert crowd[-1].is_closed()
     resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, limits)
     assert server.connect()("PING") == "PONG"
+
+
+def test_a_connection_that_the_system_has_no_memory_for_is_closed_and_the_next_is_served(start):
+    allow_many_files()
+    server = start(cap_mib=256)
+    limits = resource.prlimit(server.process.pid, resource.RLIMIT_AS)
+    # Enough for the stack and for libuv to grow, and too little for another chunk of slabs.
+    tight = server.memory("VmSize") + MIB
+    resource.prlimit(server.process.pid, resource.RLIMIT_AS, (tight, limits[1]))
+    hangups = select.poll()
+    for _ in range(5000):
+        hangups.register(server.connect().socket, select.POLLRDHUP)
+        if "Cannot accept a connection: Cannot allocate memory" in server.log():
+            break
+    wait_until(lambda: hangups.poll(0) and "Cannot allocate memory" in server.log())
+    resource.prlimit(server.process.pid, resource.RLIMIT_AS, limits)
+    assert server.connect()("PING") == "PONG"
+
+
+def far_end(server, client):
+    """The server's own socket for this client."""
+    number = int(re.search(rb" fd=(\d+)", client("CLIENT", "INFO"))[1])
+    with open(os.pidfd_open(server.process.pid)) as process:
+        copy = ctypes.CDLL(None).syscall(SYS_PIDFD_GETFD, process.fileno(), number, 0)
+    if copy < 0:
+        pytest.skip("this system does not lend another process's sockets")
+    return socket.socket(fileno=copy)
+
+
+def test_a_silent_peer_is_probed_as_redis_does(start, start_redis):
+    def options(server):
+        with far_end(server, server.connect()) as end:
+            return [end.getsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE),
+                    *(end.getsockopt(socket.IPPROTO_TCP, name)
+                      for name in (socket.TCP_KEEPIDLE, socket.TCP_KEEPINTVL, socket.TCP_KEEPCNT))]
+
+    flags = "--tcp-keepalive", 60
+    assert options(start(*flags)) == options(start_redis(*flags)) == [1, 60, 20, 3]
+    assert options(start("--tcp-keepalive", 0))[0] == 0
 
 
 def test_idle_timeout(watched):

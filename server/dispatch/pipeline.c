@@ -185,14 +185,14 @@ static bool has_input(const struct client *client)
     return input_bytes(&client->input).size > 0;
 }
 
-/* Whether a request that has begun to arrive will need a larger buffer, under a memory limit. */
-static bool awaits_much(const struct client *client)
+/* Whether a large request, under a memory limit, has just begun or will need a larger buffer. */
+static bool awaits_much(const struct client *client, bool is_new)
 {
     const struct settings *settings = client->clients->settings;
     size_t awaited = client->parser.awaited;
     return awaited >= client->parser.checked + JUDGED_SIZE && settings->maxmemory > 0 &&
            awaited <= (size_t)settings->client_query_buffer_limit &&
-           client->input.start + awaited > client->input.capacity;
+           (is_new || client->input.start + awaited > client->input.capacity);
 }
 
 static void serve(struct client *client, struct resp_string bytes, struct span ahead)
@@ -213,7 +213,7 @@ static void serve(struct client *client, struct resp_string bytes, struct span a
         input_consume(client, input.size - rest.size);
     else
         input_append(client, rest);
-    if (client->state == CLIENT_NEEDS_INPUT && awaits_much(client))
+    if (client->state == CLIENT_NEEDS_INPUT && awaits_much(client, !buffered))
         announced_judge(client);
     if (rest.size > 0 && client->state < CLIENT_CLOSING)
         input_check_limits(client);

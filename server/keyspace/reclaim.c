@@ -159,7 +159,7 @@ bool reclaim_holes(struct keyspace *keyspace, bool urgent)
     if (activity == keyspace->activity_at_sweep || !memory_is_fragmented(keyspace->memory, urgent))
         return false;
     keyspace->activity_at_sweep = activity;
-    heap_begin_pass(heap);
+    heap_begin_pass(heap, budget_compaction_room(&keyspace->memory->budget));
     restart_sweeps(keyspace);
     return true;
 }

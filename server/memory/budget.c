@@ -23,6 +23,7 @@ enum {
     MAX_SNAPSHOT_SHARE = 4,
     /* In 64ths of the limit. With the program's own 4 MiB, the last two stay within a fifth. */
     HOLES_64THS = 4,
+    WRITES_64THS = 5, /* less a snapshot's least buffer; compaction and readers get one more each */
     RESIDENT_64THS = 7,
     STRANGERS_64THS = 1,
 
@@ -55,11 +56,32 @@ static size_t resident_part(const struct budget *budget)
     return size_max(budget->limits.memory, MIN_RESIDENT_SCALE) / 64;
 }
 
-static size_t resident_ceiling(const struct budget *budget, size_t margin)
+static size_t resident_ceiling(const struct budget *budget, enum budget_mark mark, size_t margin)
 {
     size_t part = resident_part(budget);
+    size_t most =
+        mark == MARK_WRITE ? WRITES_64THS * part - MIN_SNAPSHOT_LIMIT : RESIDENT_64THS * part;
     return size_max(budget->level, budget->resident_level) +
-           size_min(margin + HOLES_64THS * part, RESIDENT_64THS * part);
+           size_min(margin + HOLES_64THS * part, most);
+}
+
+static size_t highest_resident(const struct budget *budget)
+{
+    return resident_ceiling(budget, MARK_PASSING, budget_overdraft(budget));
+}
+
+/* Holes cannot be closed while a snapshot holds flushed keys, and evictions wait for it. So the
+ * last pages are kept for readers. */
+static size_t spare_pages(const struct budget *budget)
+{
+    return size_excess(highest_resident(budget), resident(budget) + resident_part(budget));
+}
+
+size_t budget_compaction_room(const struct budget *budget)
+{
+    if (budget->limits.memory == 0)
+        return SIZE_MAX;
+    return size_max(size_excess(spare_pages(budget), MIN_SNAPSHOT_LIMIT), resident_part(budget));
 }
 
 /* A level follows what is in use, but not so far that the highest mark above it would rise. Each
@@ -128,31 +150,16 @@ size_t budget_snapshot_limit(const struct budget *budget)
         limit = budget->limits.snapshot;
     else if (budget->limits.memory > 0)
         limit = size_min(limit, size_excess(budget->limits.memory, others));
+    if (budget->limits.memory > 0)
+        limit = size_min(limit, budget->bytes[MEMORY_SNAPSHOT] + spare_pages(budget));
     return size_max(limit, MIN_SNAPSHOT_LIMIT);
-}
-
-/* Holes cannot be closed while a snapshot holds flushed keys. So neither its buffer nor writers may
- * take the last pages, which readers need. */
-static size_t spare_pages(const struct budget *budget)
-{
-    return size_excess(resident_ceiling(budget, budget_overdraft(budget)),
-                       resident(budget) + resident_part(budget));
-}
-
-/* What the buffer may grow by in any case, since the snapshot has to end. */
-static size_t snapshot_due(const struct budget *budget)
-{
-    return size_excess(MIN_SNAPSHOT_LIMIT, budget->bytes[MEMORY_SNAPSHOT]);
 }
 
 static size_t snapshot_room(const struct budget *budget)
 {
     size_t limit = budget_snapshot_limit(budget);
-    size_t room =
-        size_excess(budget->resuming ? limit : limit - limit / 4, budget->bytes[MEMORY_SNAPSHOT]);
-    if (budget->limits.memory == 0)
-        return room;
-    return size_min(room, size_max(spare_pages(budget), snapshot_due(budget)));
+    return size_excess(budget->resuming ? limit : limit - limit / 4,
+                       budget->bytes[MEMORY_SNAPSHOT]);
 }
 
 bool budget_snapshot_has_room(const struct budget *budget)
@@ -194,7 +201,7 @@ static bool fits(const struct budget *budget, size_t bytes, size_t pages, enum b
         return true;
     size_t margin = margin_of(budget, mark);
     return usage <= budget->level + margin &&
-           (pages == 0 || mapped <= resident_ceiling(budget, margin));
+           (pages == 0 || mapped <= resident_ceiling(budget, mark, margin));
 }
 
 bool budget_fits(const struct budget *budget, const struct need *need)
@@ -326,7 +333,7 @@ static bool crowds_out_readers(const struct budget *budget, size_t usage)
     size_t limit = budget->limits.memory;
     size_t overdraft = budget_overdraft(budget);
     return size_min(usage, limit) + awaiting_disk(budget) > limit + overdraft / 2 ||
-           spare_pages(budget) <= snapshot_due(budget);
+           spare_pages(budget) <= size_excess(MIN_SNAPSHOT_LIMIT, budget->bytes[MEMORY_SNAPSHOT]);
 }
 
 enum room budget_admit(struct budget *budget, size_t size)
@@ -361,7 +368,7 @@ bool budget_repay(struct budget *budget)
 
 void budget_bound_resident(struct budget *budget, size_t pages)
 {
-    size_t excess = size_excess(resident(budget) + budget->regions->dirty_bytes,
-                                resident_ceiling(budget, budget_overdraft(budget)));
+    size_t excess =
+        size_excess(resident(budget) + budget->regions->dirty_bytes, highest_resident(budget));
     regions_trim(budget->regions, size_min(excess, pages));
 }

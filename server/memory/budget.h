@@ -14,8 +14,9 @@
  * is not yet saved would only move it there. When the buffer is full, whatever needs it waits. So
  * do writes once a snapshot and the input that waits for it take half of the overdraft.
  *
- * Holes in slabs are bounded along with these, so that resident memory follows the limit. When the
- * limit is lowered, the marks come down only as fast as memory is freed, and writes go on. */
+ * Holes are bounded along with these, so that resident memory follows the limit. Writes leave the
+ * last pages to compaction, a snapshot and readers, in that order. When the limit is lowered, the
+ * marks come down only as fast as memory is freed, and writes go on. */
 #ifndef MEMORY_BUDGET_H
 #define MEMORY_BUDGET_H
 
@@ -175,6 +176,9 @@ void budget_set_limits(struct budget *budget, struct budget_limits limits);
 size_t budget_clients_limit(const struct budget *budget);
 size_t budget_strangers_limit(const struct budget *budget);
 size_t budget_snapshot_limit(const struct budget *budget);
+
+/* The bytes that compaction may move before it frees their old places. */
+size_t budget_compaction_room(const struct budget *budget);
 
 /* Whether a snapshot's buffer can take another entry. Its last quarter is for those who have
  * waited, so that a request with many keys is not crowded out by those with one. */

@@ -7,6 +7,8 @@
 /* A fresh segment's pages are made this many bytes ahead of small cells, which is quicker than a
  * fault for each. Not so its first, since one key that comes and goes may open it each time. */
 #define POPULATED_STRIDE (64 * KIB)
+/* A shorter end of a segment is not worth a system call. */
+#define MIN_CUT_PAGES 4
 
 enum {
     STEPS = 1 << HEAP_STEP_BITS,
@@ -34,10 +36,11 @@ struct __attribute__((packed)) hole {
 
 struct segment {
     struct list node;
+    size_t size; /* less than at first, once its end is cut off */
     size_t live;
-    size_t fullest;   /* that `live` has been; no pass could gain what is beyond */
+    size_t reached; /* bytes up to the end of its furthest cell yet; no pass could gain the rest */
     size_t populated; /* bytes */
-    size_t returned;  /* bytes of pages that hollowing has given back */
+    size_t returned;  /* bytes of pages that cutting and hollowing have given back */
     size_t stranded;  /* its part of the heap's */
     bool condemned;
     bool moving; /* in this pass */
@@ -72,7 +75,7 @@ static struct hole *hole_at(void *start, ptrdiff_t offset)
 UNCHECKED static struct hole *after(struct hole *block)
 {
     struct hole *next = hole_at(block, block->tag.size);
-    return segment_of(next) == segment_of(block) ? next : NULL;
+    return next < hole_at(segment_of(block), (ptrdiff_t)segment_of(block)->size) ? next : NULL;
 }
 
 static size_t bin_of(size_t size)
@@ -168,21 +171,41 @@ static void await_hollowing(struct heap *heap, struct segment *segment)
 static void strike_off(struct heap *heap, struct segment *segment)
 {
     segment->condemned = true;
+    if (heap->newest == segment)
+        heap->newest = NULL;
     heap->count--;
     heap->live -= segment->live;
-    heap->vacated -= segment->fullest - segment->live;
+    heap->vacated -= segment->reached - segment->live;
 }
 
-/* `bytes` may be negated. */
-static void count_live(struct heap *heap, struct segment *segment, size_t bytes)
+/* `bytes` may be negated. The cell ends at `end`. */
+static void count_live(struct heap *heap, struct segment *segment, size_t bytes, const char *end)
 {
-    size_t vacated = segment->fullest - segment->live;
+    size_t vacated = segment->reached - segment->live;
     segment->live += bytes;
-    segment->fullest = size_max(segment->fullest, segment->live);
+    segment->reached = size_max(segment->reached, (size_t)(end - (char *)(segment + 1)));
     if (!segment->condemned) {
         heap->live += bytes;
-        heap->vacated += segment->fullest - segment->live - vacated;
+        heap->vacated += segment->reached - segment->live - vacated;
     }
+}
+
+/* Makes the segment end with the page in which its furthest cell has ended. */
+UNCHECKED static void cut_off_end(struct heap *heap, struct segment *segment)
+{
+    size_t page = heap->regions->page_size;
+    size_t size = (sizeof *segment + segment->reached + MIN_HOLE + page - 1) & ~(page - 1);
+    if (size + MIN_CUT_PAGES * page > HEAP_SEGMENT_SIZE)
+        return;
+    struct hole *last = hole_at(segment + 1, 0);
+    while (after(last))
+        last = after(last);
+    unlist(heap, last);
+    segment->size = size;
+    make_hole(heap, last, (size_t)((char *)segment + size - (char *)last));
+    segment->returned =
+        regions_discard_within(heap->regions, (char *)segment + size, HEAP_SEGMENT_SIZE - size);
+    heap->regions->taken_bytes -= segment->returned;
 }
 
 static struct hole *open_segment(struct heap *heap)
@@ -190,7 +213,10 @@ static struct hole *open_segment(struct heap *heap)
     struct segment *segment = regions_take(heap->regions, HEAP_SEGMENT_SIZE, false);
     if (!segment)
         return NULL;
-    *segment = (struct segment){.populated = POPULATED_STRIDE};
+    if (heap->newest)
+        cut_off_end(heap, heap->newest);
+    heap->newest = segment;
+    *segment = (struct segment){.size = HEAP_SEGMENT_SIZE, .populated = POPULATED_STRIDE};
     POISON(segment + 1, HEAP_SEGMENT_SIZE - sizeof *segment);
     list_init(&segment->node);
     list_append(&heap->segments, &segment->node);
@@ -206,7 +232,7 @@ static void populate(struct hole *block, size_t size)
     size_t start = (size_t)((char *)block - (char *)segment);
     if (start < segment->populated || size > POPULATED_STRIDE / 8)
         return;
-    segment->populated = size_min(start + POPULATED_STRIDE, HEAP_SEGMENT_SIZE);
+    segment->populated = size_min(start + POPULATED_STRIDE, segment->size);
     region_populate((char *)block, segment->populated - start);
 }
 
@@ -228,7 +254,7 @@ UNCHECKED void *heap_take(struct heap *heap, size_t size)
         after(block)->tag.follows_hole = false;
     }
     block->tag.is_hole = false;
-    count_live(heap, segment_of(block), block->tag.size);
+    count_live(heap, segment_of(block), block->tag.size, (char *)block + block->tag.size);
     UNPOISON(&block->tag + 1, size);
     return &block->tag + 1;
 }
@@ -240,7 +266,7 @@ UNCHECKED void heap_give(struct heap *heap, void *cell)
     struct segment *segment = segment_of(cell);
     size_t size = hole->tag.size;
     POISON(hole, size);
-    count_live(heap, segment, -size);
+    count_live(heap, segment, -size, (char *)hole + size);
     if (next && next->tag.is_hole) {
         unlist(heap, next);
         size += next->tag.size;
@@ -278,10 +304,11 @@ static struct segment *first_of(const struct list *segments)
     return list_is_empty(segments) ? NULL : CONTAINER_OF(segments->next, struct segment, node);
 }
 
-void heap_begin_pass(struct heap *heap)
+void heap_begin_pass(struct heap *heap, size_t most)
 {
     heap->unexamined = heap->count;
-    heap->quota = heap->regions->taken_bytes / QUOTA_SHARE + HEAP_SEGMENT_SIZE;
+    heap->quota = size_min(heap->regions->taken_bytes / QUOTA_SHARE + HEAP_SEGMENT_SIZE,
+                           size_max(most, HEAP_SEGMENT_SIZE));
 }
 
 static void add_to_pass(struct heap *heap, struct segment *segment)
@@ -308,7 +335,7 @@ bool heap_condemn(struct heap *heap)
         segment = first_of(&heap->segments);
         list_append(&heap->segments, &segment->node);
         /* Only segments at least as sparse as the average are worth emptying. */
-        if ((segment->fullest - segment->live) * heap->count < heap->vacated ||
+        if ((segment->reached - segment->live) * heap->count < heap->vacated ||
             segment->live > heap->quota)
             continue;
         for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block))
@@ -332,7 +359,7 @@ UNCHECKED bool heap_hollow(struct heap *heap)
         return false;
     list_remove(&segment->node);
     segment->moving = false;
-    size_t returned = 0;
+    size_t returned = HEAP_SEGMENT_SIZE - segment->size;
     for (struct hole *block = hole_at(segment + 1, 0); block; block = after(block)) {
         if (block->tag.is_hole)
             returned += regions_discard_within(heap->regions, (char *)(&block->tag + 1),

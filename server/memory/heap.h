@@ -3,7 +3,7 @@
  * A freed cell joins the holes on either side. Holes are listed by size, in 64 bins for each
  * doubling, and a request takes one from the first bin that must fit it, in constant time. This is
  * the two-level segregated fit (TLSF) of Masmano and others. So memory that one size of value gave
- * up serves any other.
+ * up serves any other. A segment whose end is too short for the next cell gives those pages back.
  *
  * Holes that nothing fills are closed in passes. A pass condemns some sparse segments, whose holes
  * are never used again, and the keyspace moves their cells. Where one cannot move, its segment is
@@ -30,6 +30,7 @@ struct heap {
     struct regions *regions;
     size_t max_cell;
     struct list segments;            /* not condemned */
+    struct segment *newest;          /* of those, or NULL */
     struct list condemned;           /* and yet to be hollowed as they are now */
     struct list unpinned;            /* hollowed, and with a cell that can move */
     size_t stranded;                 /* bytes that those hold beside their cells */
@@ -62,8 +63,9 @@ void heap_give(struct heap *heap, void *cell);
 size_t heap_reclaimable(const struct heap *heap);
 
 /* A pass: begin it, condemn until that returns false, move each cell that should be moved, and
- * hollow until that returns false. A step that returns true deals with one segment at most. */
-void heap_begin_pass(struct heap *heap);
+ * hollow until that returns false. A step that returns true deals with one segment at most. The
+ * pass moves no more than `most` bytes, or one segment. */
+void heap_begin_pass(struct heap *heap, size_t most);
 bool heap_condemn(struct heap *heap);
 bool heap_should_move(const void *cell);
 bool heap_hollow(struct heap *heap);

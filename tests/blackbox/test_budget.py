@@ -310,6 +310,19 @@ def test_a_value_with_no_room_for_its_copy_is_refused_without_being_kept(start):
     assert is_oom(client.read()) and client("SET", "k", bytes(60 * KIB)) == "OK"
 
 
+@pytest.mark.parametrize("size, evictable", [(100_000, 150), (130_000, 190), (200_000, 100)])
+def test_nothing_is_evicted_for_a_medium_value_that_is_refused(start, size, evictable):
+    server = start()
+    client = server.connect()
+    client.fill(10_000, "key:", bytes(1000))
+    client.fill(evictable, "volatile:", bytes(1000), "EX", 10_000)
+    info = client.info()
+    client("CONFIG", "SET", "maxmemory-policy", "volatile-lru", "maxmemory",
+           info["used_memory"] + info["mem_rehash_reserve"] - info["mem_clients_normal"] + 10 * KIB)
+    writer = server.connect()
+    assert is_oom(writer("SET", "k", bytes(size))) and client.info()["evicted_keys"] == 0
+
+
 def test_a_patched_value_counts_once_in_the_peak(bounded):
     client = bounded(64, "noeviction").connect()
     client(*BIG)

@@ -73,6 +73,22 @@ static void cells_take_their_own_bytes_whatever_the_size_of_a_page(void **state)
     }
 }
 
+static void the_end_of_a_segment_that_no_cell_fits_is_given_back(void **state)
+{
+    (void)state;
+    static struct held cells[150];
+    for (size_t size = 70000; size < 131072; size += 6100) {
+        struct memory memory;
+        memory_init(&memory);
+        for (size_t i = 0; i < COUNT_OF(cells); i++)
+            renew(&memory, &cells[i], size);
+        size_t each = 5 * memory.regions.page_size;
+        assert_in_range(memory.regions.taken_bytes - memory.used, 0,
+                        memory.heap.count * each + HEAP_SEGMENT_SIZE - size);
+        give_all_back(&memory, cells, COUNT_OF(cells));
+    }
+}
+
 static void holes_of_one_size_serve_that_size_and_join_for_another(void **state)
 {
     (void)state;
@@ -137,6 +153,22 @@ static void holes_that_nothing_fits_are_closed(void **state)
     }
 }
 
+static void holes_that_form_while_a_segment_fills_are_closed(void **state)
+{
+    (void)state;
+    const size_t keys = 3000;
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    for (size_t i = 0; i < keys; i++) {
+        set(keyspace, i % 7 == 0 ? i : keys, 8000 + i);
+        set(keyspace, i % 7 == 0 ? keys : i, 8000 + i);
+        struct place scratch = find(keyspace, &keys);
+        keyspace_delete(keyspace, &scratch);
+    }
+    assert_in_range(compact(sandbox), 0, sandbox->memory.used / 16 + 4 * MIB);
+    sandbox_close(sandbox);
+}
+
 static void a_steady_mix_of_sizes_needs_no_compaction(void **state)
 {
     (void)state;
@@ -148,6 +180,29 @@ static void a_steady_mix_of_sizes_needs_no_compaction(void **state)
         set(keyspace, i < keys ? i : random_below(&seed, keys), 1000 + random_below(&seed, 2000));
     assert_in_range(compact(sandbox), 0, sandbox->memory.used / 25 + 2 * MIB);
     assert_int_equal(keyspace->counters.moved, 0);
+    sandbox_close(sandbox);
+}
+
+static void compaction_at_the_limit_leaves_pages_for_a_snapshot_and_readers(void **state)
+{
+    (void)state;
+    const size_t limit = 64 * MIB;
+    struct sandbox *sandbox = sandbox_open();
+    struct keyspace *keyspace = &sandbox->service.keyspace;
+    struct memory *memory = &sandbox->memory;
+    size_t keys = 0;
+    budget_set_limits(&memory->budget, (struct budget_limits){limit});
+    while (memory->used < limit - MIB)
+        set(keyspace, keys++, 2000);
+    for (size_t i = 0; i < keys; i += 10) {
+        struct place place = find(keyspace, &i);
+        keyspace_delete(keyspace, &place);
+    }
+    while (budget_fits(&memory->budget, &(struct need){HEAP_SEGMENT_SIZE, .mark = MARK_WRITE}))
+        set(keyspace, keys++, 14000);
+    while (reclaim_holes(keyspace, true))
+        assert_in_range(memory->regions.taken_bytes, 0, limit + 5 * MIB);
+    assert_true(keyspace->counters.moved > 0);
     sandbox_close(sandbox);
 }
 
@@ -278,9 +333,12 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(cells_of_any_size_never_overlap_and_all_go_back),
         cmocka_unit_test(cells_take_their_own_bytes_whatever_the_size_of_a_page),
+        cmocka_unit_test(the_end_of_a_segment_that_no_cell_fits_is_given_back),
         cmocka_unit_test(holes_of_one_size_serve_that_size_and_join_for_another),
         cmocka_unit_test(holes_that_nothing_fits_are_closed),
+        cmocka_unit_test(holes_that_form_while_a_segment_fills_are_closed),
         cmocka_unit_test(a_steady_mix_of_sizes_needs_no_compaction),
+        cmocka_unit_test(compaction_at_the_limit_leaves_pages_for_a_snapshot_and_readers),
         cmocka_unit_test(values_that_cannot_move_hold_little_more_than_their_own_pages),
         cmocka_unit_test(values_that_can_move_again_are_packed_a_few_at_a_time),
         cmocka_unit_test(a_value_that_grows_is_seldom_copied),

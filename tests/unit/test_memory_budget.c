@@ -16,6 +16,8 @@
 #define MAX_VALUE_SIZE (3 * MIB)
 #define READ_SIZE (64 * KIB)
 #define CHUNK_SIZE (64 * KIB)
+/* The least limit for which resident memory is promised. */
+#define FULL_SCALE (64 * MIB)
 
 enum {
     PEERS = 5,
@@ -251,30 +253,44 @@ static size_t nothing(void *context)
     return 0;
 }
 
-/* Takes pages that no charge shows, as holes do. */
-static void make_holes_until_writes_wait(struct budget *budget)
+static size_t plenty(void *context)
 {
-    while (budget_admit(budget, 1) == ROOM_MADE)
+    (void)context;
+    return LIMIT;
+}
+
+/* Takes pages that no charge shows, as holes do, for as long as writers would. */
+static void make_holes(struct budget *budget, bool in_a_write)
+{
+    budget->storing = in_a_write;
+    while (budget_admit(budget, 1) == ROOM_MADE &&
+           budget_grant(budget, MEMORY_PERSISTENT, 1, CHUNK_SIZE))
         budget->regions->taken_bytes += CHUNK_SIZE;
+}
+
+static void expect_pages_for_readers(size_t held, bool in_a_write)
+{
+    struct regions regions = {0};
+    struct budget budget = {
+        .regions = &regions, .reclaimer.rehash_reserve = nothing, .reclaimer.evictable = plenty};
+    budget_set_limits(&budget, (struct budget_limits){FULL_SCALE, .snapshot = FULL_SCALE / 4});
+    budget_charge(&budget, MEMORY_SNAPSHOT, held);
+    make_holes(&budget, in_a_write);
+    while (budget_snapshot_has_room(&budget)) {
+        budget_charge(&budget, MEMORY_SNAPSHOT, CHUNK_SIZE);
+        regions.taken_bytes += CHUNK_SIZE;
+    }
+    assert_true(budget.bytes[MEMORY_SNAPSHOT] >= MIB / 4 * 3);
+    assert_true(budget_grant(&budget, MEMORY_BUFFERS, MIB / 2, MIB / 2));
 }
 
 static void a_snapshot_that_grows_after_the_writers_leaves_pages_for_readers(void **state)
 {
     (void)state;
-    for (size_t held = CHUNK_SIZE; held < LIMIT / 4; held *= 2) {
-        struct regions regions = {0};
-        struct budget budget = {.regions = &regions,
-                                .reclaimer.rehash_reserve = nothing,
-                                .reclaimer.evictable = nothing};
-        budget_set_limits(&budget, (struct budget_limits){LIMIT, .snapshot = LIMIT / 4});
-        budget_charge(&budget, MEMORY_SNAPSHOT, held);
-        make_holes_until_writes_wait(&budget);
-        while (budget_snapshot_has_room(&budget)) {
-            budget_charge(&budget, MEMORY_SNAPSHOT, CHUNK_SIZE);
-            regions.taken_bytes += CHUNK_SIZE;
-        }
-        assert_true(budget.bytes[MEMORY_SNAPSHOT] >= MIB);
-        assert_true(budget_grant(&budget, MEMORY_BUFFERS, MIB / 2, MIB / 2));
+    expect_pages_for_readers(0, true);
+    for (size_t held = CHUNK_SIZE; held < FULL_SCALE / 4; held *= 2) {
+        expect_pages_for_readers(held, true);
+        expect_pages_for_readers(held, false);
     }
 }
 

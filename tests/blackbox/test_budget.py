@@ -293,14 +293,21 @@ def test_info_accounts_for_every_byte(client):
     assert info["used_memory_dataset"] > 2 * info["mem_shared_values"] > 2 * MIB
 
 
+def leave_free(server, free, volatile_keys=1):
+    """Stores keys of a KB, and sets the limit just above them. Returns a client."""
+    filler, client = server.connect(), server.connect()
+    filler.fill(10_000, "key:", bytes(1000))
+    filler.fill(volatile_keys, "volatile:", bytes(1000), "EX", 10_000)
+    filler.close()
+    wait_until(lambda: client.info()["connected_clients"] == 1 and not client.table()["rehashing"])
+    info = client.info()
+    client("CONFIG", "SET", "maxmemory", info["used_memory"] + info["mem_rehash_reserve"] + free)
+    return client
+
+
 def test_a_value_with_no_room_for_its_copy_is_refused_without_being_kept(start):
     server = start()
-    client, observer = server.connect(), server.connect()
-    client.fill(10_000, "key:", bytes(1000))
-    info = observer.info()
-    observer("CONFIG", "SET", "maxmemory",
-             info["used_memory"] + info["mem_rehash_reserve"] - info["mem_clients_normal"]
-             + 200 * KIB)
+    observer, client = leave_free(server, 200 * KIB), server.connect()
     request = encode("SET", "k", bytes(120 * KIB))
     before = observer.info()["total_net_input_bytes"]
     client.send(request[:-KIB])
@@ -313,14 +320,10 @@ def test_a_value_with_no_room_for_its_copy_is_refused_without_being_kept(start):
 @pytest.mark.parametrize("size, evictable", [(100_000, 150), (130_000, 190), (200_000, 100)])
 def test_nothing_is_evicted_for_a_medium_value_that_is_refused(start, size, evictable):
     server = start()
-    client = server.connect()
-    client.fill(10_000, "key:", bytes(1000))
-    client.fill(evictable, "volatile:", bytes(1000), "EX", 10_000)
-    info = client.info()
-    client("CONFIG", "SET", "maxmemory-policy", "volatile-lru", "maxmemory",
-           info["used_memory"] + info["mem_rehash_reserve"] - info["mem_clients_normal"] + 10 * KIB)
-    writer = server.connect()
-    assert is_oom(writer("SET", "k", bytes(size))) and client.info()["evicted_keys"] == 0
+    client = leave_free(server, 30 * KIB, evictable)
+    client("CONFIG", "SET", "maxmemory-policy", "volatile-lru")
+    assert is_oom(server.connect()("SET", "k", bytes(size)))
+    assert client.info()["evicted_keys"] == 0
 
 
 def test_a_patched_value_counts_once_in_the_peak(bounded):

@@ -192,9 +192,9 @@ static void compaction_at_the_limit_leaves_pages_for_a_snapshot_and_readers(void
     struct memory *memory = &sandbox->memory;
     size_t keys = 0;
     budget_set_limits(&memory->budget, (struct budget_limits){limit});
-    while (memory->used < limit - MIB)
-        set(keyspace, keys++, 2000);
-    for (size_t i = 0; i < keys; i += 10) {
+    for (; memory->used < limit - MIB; keys++)
+        set(keyspace, keys, keys % 2 == 0 ? 2000 : 14000);
+    for (size_t i = 0; i < keys; i += 2) {
         struct place place = find(keyspace, &i);
         keyspace_delete(keyspace, &place);
     }

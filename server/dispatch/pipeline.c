@@ -185,14 +185,16 @@ static bool has_input(const struct client *client)
     return input_bytes(&client->input).size > 0;
 }
 
-/* Whether a large request, under a memory limit, has just begun or will need a larger buffer. */
+/* Whether a large request, under a memory limit, will need a larger buffer, or has just begun and
+ * will run as soon as it is whole. */
 static bool awaits_much(const struct client *client, bool is_new)
 {
     const struct settings *settings = client->clients->settings;
     size_t awaited = client->parser.awaited;
     return awaited >= client->parser.checked + JUDGED_SIZE && settings->maxmemory > 0 &&
            awaited <= (size_t)settings->client_query_buffer_limit &&
-           (is_new || client->input.start + awaited > client->input.capacity);
+           ((is_new && !client->transaction.open) ||
+            client->input.start + awaited > client->input.capacity);
 }
 
 static void serve(struct client *client, struct resp_string bytes, struct span ahead)

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include "clients/input.h"
+
 static void release(struct network *network, struct connection *connection)
 {
     memory_release(network->service->memory, MEMORY_CONNECTIONS, connection, sizeof *connection);
@@ -34,6 +36,16 @@ void connection_end_sending(struct connection *connection)
     client_resize(&connection->client, connection->sending, sizeof *connection->sending, 0);
     connection->sending = NULL;
     connection->client.sending_bytes = 0;
+}
+
+void connection_break(struct connection *connection)
+{
+    struct client *client = &connection->client;
+    shutdown(client->descriptor, SHUT_WR);
+    connection->input_ended = true;
+    if (input_bytes(&client->input).size > CONNECTION_MAX_ORPHANED_INPUT)
+        client_kill(client);
+    client_needs_attention(client);
 }
 
 static void on_closed(uv_handle_t *handle)

@@ -5,6 +5,11 @@
 #include "clients/client.h"
 #include "network/network.h"
 
+enum {
+    /* What one read can bring. Nobody waits for a longer backlog to be worked off. */
+    CONNECTION_MAX_ORPHANED_INPUT = 64 * 1024
+};
+
 /* See watermark.h. */
 struct watermark {
     struct list node; /* on the network's `marked` list while `bytes` is not 0 */
@@ -41,6 +46,10 @@ struct connection *connection_create(struct network *network, int socket);
 
 /* Drops what is left of `sending`. */
 void connection_end_sending(struct connection *connection);
+
+/* After a read or a write has failed. No more is read and every write fails, but a short backlog of
+ * requests still runs, so that their fate does not depend on where the client's turn ended. */
+void connection_break(struct connection *connection);
 
 /* Its memory is freed later in the turn. */
 void connection_close(struct connection *connection);

@@ -47,8 +47,10 @@ static struct transfer room_for(const struct client *client, char *shared, size_
 
 static void end_input(struct connection *connection, bool broken)
 {
-    if (broken || connection->lingering) {
+    if (connection->lingering) {
         connection_close(connection);
+    } else if (broken) {
+        connection_break(connection);
     } else {
         connection->input_ended = true;
         client_needs_attention(&connection->client);
@@ -190,10 +192,15 @@ void intake_end_turn(struct network *network)
 {
     if (network->intake.count > 0)
         run_round(network);
-    LIST_FOR_EACH(node, &network->ready) {
-        list_remove(node);
-        pipeline_serve(
-            &(struct arrival){&CONTAINER_OF(node, struct connection, node)->client, text_of("")},
-            1);
+    while (!list_is_empty(&network->ready)) {
+        struct arrival arrivals[INTAKE_ROUND];
+        size_t count = 0;
+        for (; count < INTAKE_ROUND && !list_is_empty(&network->ready); count++) {
+            struct connection *connection =
+                CONTAINER_OF(network->ready.next, struct connection, node);
+            list_remove(&connection->node);
+            arrivals[count] = (struct arrival){&connection->client, text_of("")};
+        }
+        run_arrivals(network, arrivals, count);
     }
 }

@@ -26,15 +26,19 @@ static ssize_t write_part(int socket, const struct resp_writer *replies, struct 
     return result < 0 ? -errno : result;
 }
 
-/* Turns the result of a write into the bytes that have gone. False if the connection is lost. */
-static bool count_write(struct client *client, ssize_t result, size_t *sent)
+/* Returns how many of the `unsent` bytes are done with: all, if the write has failed. */
+static size_t count_write(struct connection *connection, ssize_t result, size_t unsent)
 {
+    struct client *client = &connection->client;
     struct service *service = service_of(client);
-    *sent = result > 0 ? (size_t)result : 0;
+    size_t sent = result > 0 ? (size_t)result : 0;
     service->statistics.writes++;
-    service->statistics.traffic.output_bytes += *sent;
+    service->statistics.traffic.output_bytes += sent;
     client->active_us = service->steady_us;
-    return result >= 0 || result == -EAGAIN || result == -EINTR;
+    if (result >= 0 || result == -EAGAIN || result == -EINTR)
+        return sent;
+    connection_break(connection);
+    return unsent;
 }
 
 static void advance(struct connection *connection, size_t size)
@@ -52,14 +56,10 @@ void output_continue(struct connection *connection)
 {
     struct client *client = &connection->client;
     const struct sending *sending = connection->sending;
-    size_t sent;
     if (!sending || client->state == CLIENT_DEAD)
         return;
-    if (count_write(client, write_part(client->descriptor, &sending->replies, sending->cursor),
-                    &sent))
-        advance(connection, sent);
-    else
-        client_kill(client);
+    ssize_t result = write_part(client->descriptor, &sending->replies, sending->cursor);
+    advance(connection, count_write(connection, result, client->sending_bytes));
     if (client->sending_bytes == 0)
         connection_end_sending(connection);
     client_needs_attention(client);
@@ -80,14 +80,13 @@ static bool begin_sending(struct connection *connection, size_t already_sent)
     return true;
 }
 
-/* After the first write of the replies. False if the connection is lost. */
+/* After the first write of the replies. False if there is no memory to go on. */
 static bool follow_write(struct connection *connection, ssize_t result)
 {
     struct client *client = &connection->client;
-    size_t sent;
-    if (!count_write(client, result, &sent))
-        return false;
-    if (sent < resp_writer_length(&client->replies))
+    size_t length = resp_writer_length(&client->replies);
+    size_t sent = count_write(connection, result, length);
+    if (sent < length)
         return begin_sending(connection, sent);
     resp_writer_clear(&client->replies);
     return true;

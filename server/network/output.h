@@ -5,7 +5,7 @@
 
 #include "network/connection.h"
 
-/* False if the connection is lost. While bytes remain, `sending` is set. */
+/* False if memory runs out. While bytes remain, `sending` is set. */
 bool output_send(struct connection *connection);
 
 /* For a socket that has room again. Puts the client up for attention. */

@@ -105,7 +105,9 @@ def test_a_crowd_that_sends_much_and_little_by_turns_loses_no_byte(server):
         assert [client.read() for client in clients] == texts
 
 
-def test_a_crowd_that_reads_at_once_from_a_full_cache_is_all_answered(start):
+@pytest.mark.parametrize("counts", [[60], [17, 60]])
+def test_a_crowd_that_reads_at_once_from_a_full_cache_is_all_answered(start, counts):
+    """The first of two replies ends a client's turn, so the second is made in a later one."""
     server = start("--maxmemory", "64mb", cap_mib=512)
     clients = [server.connect() for _ in range(100)]
     value = bytes(4000)
@@ -113,8 +115,8 @@ def test_a_crowd_that_reads_at_once_from_a_full_cache_is_all_answered(start):
     assert all(client("PING") == "PONG" for client in clients)
     with one_turn(server):
         for client in clients:
-            client.send(encode("MGET", *range(60)))
-    assert all(client.read() == [value] * 60 for client in clients)
+            client.send(b"".join(encode("MGET", *range(count)) for count in counts))
+    assert all(client.read() == [value] * count for client in clients for count in counts)
 
 
 def test_a_crowd_that_writes_and_hangs_up_is_heard(start, folder):
@@ -127,6 +129,21 @@ def test_a_crowd_that_writes_and_hangs_up_is_heard(start, folder):
             client.close()
     operator = server.connect()
     wait_until(lambda: operator("STRLEN", "k") == 40 * 15000)
+
+
+@pytest.mark.parametrize("later_writes, count", [(100, b"100"), (5000, None)])
+def test_a_client_that_is_gone_leaves_only_a_short_backlog_to_run(server, client, later_writes,
+                                                                  count):
+    """The unread reply ends the client's turn, so its writes wait in the server."""
+    client("SETRANGE", "large", 64 * MIB, "x")
+    hasty = server.connect()
+    hasty("CLIENT", "SETNAME", "hasty")
+    writes = encode("INCR", "count") * later_writes
+    hasty.send(encode("GET", "large") + writes)
+    wait_until(lambda: f" qbuf={len(writes)} ".encode() in client("CLIENT", "LIST"))
+    reset(hasty)
+    wait_until(lambda: client.info("clients")["connected_clients"] == 1)
+    assert client("GET", "count") == count
 
 
 def send_in_pieces(server, senders, other, request):

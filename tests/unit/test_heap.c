@@ -190,14 +190,15 @@ static void compaction_at_the_limit_leaves_pages_for_a_snapshot_and_readers(void
     struct sandbox *sandbox = sandbox_open();
     struct keyspace *keyspace = &sandbox->service.keyspace;
     struct memory *memory = &sandbox->memory;
-    size_t keys = 0;
+    size_t keys = 8000;
     budget_set_limits(&memory->budget, (struct budget_limits){limit});
-    for (; memory->used < limit - MIB; keys++)
-        set(keyspace, keys, keys % 2 == 0 ? 2000 : 14000);
-    for (size_t i = 0; i < keys; i += 2) {
-        struct place place = find(keyspace, &i);
-        keyspace_delete(keyspace, &place);
-    }
+    for (size_t i = 0; i < keys; i++)
+        set(keyspace, i, 0);
+    /* Out of their slots' order, so that no segment is empty until a pass ends. */
+    for (size_t i = 0; i < keys; i++)
+        set(keyspace, i * 997 % keys, i % 2 == 0 ? 2000 : 14000);
+    for (size_t i = 0; i < keys; i += 2)
+        set(keyspace, i, 0);
     while (budget_fits(&memory->budget, &(struct need){HEAP_SEGMENT_SIZE, .mark = MARK_WRITE}))
         set(keyspace, keys++, 14000);
     while (reclaim_holes(keyspace, true))

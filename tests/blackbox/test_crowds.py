@@ -105,7 +105,7 @@ def test_a_crowd_that_sends_much_and_little_by_turns_loses_no_byte(server):
         assert [client.read() for client in clients] == texts
 
 
-@pytest.mark.parametrize("counts", [[60], [17, 60]])
+@pytest.mark.parametrize("counts", [[60], [40, 60]])
 def test_a_crowd_that_reads_at_once_from_a_full_cache_is_all_answered(start, counts):
     """The first of two replies ends a client's turn, so the second is made in a later one."""
     server = start("--maxmemory", "64mb", cap_mib=512)

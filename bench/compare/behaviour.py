@@ -136,8 +136,9 @@ def tester(levee: Program, bench: Path) -> None:
     requests = 5 * MILLION
 
     def ours(server: Server) -> None:
+        # It sends as many misses as hits.
         report = subprocess.check_output([bench, "run", "-p", str(server.port), "-P", "32", "-d",
-                                          "32", "-n", str(requests), "--json"])
+                                          "32", "-n", str(requests // 2), "--json"])
         if json.loads(report)["cut_short"]:
             raise SystemExit("levee-bench ran out of time")
 

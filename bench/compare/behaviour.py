@@ -1,6 +1,7 @@
 """Beside Redis: a bystander's latency, loading, the LRU hit rate, and the tester's own cost."""
 
 import json
+import os
 import random
 import resource
 import subprocess
@@ -36,6 +37,7 @@ def while_piping(server: Server, template: bytes, count: int) -> str:
     with tempfile.TemporaryFile() as requests:
         requests.writelines(batch for batch, _ in chunks(template, count))
         requests.seek(0)
+        os.fsync(requests.fileno())  # so that the kernel does not write it meanwhile
         with subprocess.Popen(["nice", "-n", "19", "redis-cli", "-p", str(server.port), "--pipe"],
                               stdin=requests, stdout=subprocess.DEVNULL) as pipe:
             return bystander(server, lambda: pipe.poll() is not None)

@@ -109,6 +109,7 @@ struct waiting {
     int64_t since_us;
     size_t input_bytes; /* its part of the budget's `waiting_input` */
     size_t large_bytes; /* and of the clients' `large_waiting_input` */
+    bool for_input;     /* its request is not whole, and the rest stays in the socket */
 };
 
 struct client {

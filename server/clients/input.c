@@ -166,6 +166,10 @@ static bool reads_in_place(const struct client *client, bool tight)
 bool input_prepare(struct client *client, bool tight)
 {
     struct input *input = &client->input;
+    if (tight && client->state < CLIENT_CLOSING && waiting_leaves_no_room(client->clients)) {
+        waiting_join_for_input(client);
+        return false;
+    }
     if (!reads_in_place(client, tight))
         return true;
     size_t rest = size_excess(client->parser.awaited, input_bytes(input).size);

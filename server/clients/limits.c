@@ -5,8 +5,10 @@
 enum {
     /* Buffers that take less than this share of the overdraft are not what is wrong. */
     BLAMELESS_SHARE = 4,
-    /* Connections leave this share of it to buffers. */
+    /* Connections leave this share of it to buffers. The second must be free already, while
+     * eviction may have to wait for a snapshot. */
     KEPT_SHARE = 2,
+    READY_SHARE = 8,
     /* So that an operator can always connect. */
     ALWAYS_ADMITTED = 128,
     /* Finding the greediest takes a look at every client. So one search may close this share of
@@ -158,10 +160,17 @@ size_t clients_per_group(const struct clients *clients)
     return budget->limits.memory > 0 ? budget_overdraft(budget) / KEPT_SHARE / each : SIZE_MAX;
 }
 
-bool clients_can_grow(const struct clients *clients)
+bool clients_make_room_for_another(struct clients *clients)
 {
-    const struct budget *budget = &clients->memory->budget;
+    struct budget *budget = &clients->memory->budget;
     size_t kept = budget_overdraft(budget) / KEPT_SHARE;
-    return clients->count < ALWAYS_ADMITTED ||
-           budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))});
+    if (clients->count < ALWAYS_ADMITTED)
+        return true;
+    if (!budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))}))
+        return false;
+    if (!clients->keyspace->capture)
+        return true;
+    struct need ready = {budget_overdraft(budget) / READY_SHARE};
+    enum room room = budget_make_room(budget, &ready);
+    return room == ROOM_MADE || room == ROOM_COMING;
 }

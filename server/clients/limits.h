@@ -25,7 +25,7 @@ bool clients_crowd_memory(const struct clients *clients);
 /* How many clients may run before that is asked again. */
 size_t clients_per_group(const struct clients *clients);
 
-/* Whether one more member leaves the others room for their buffers. */
-bool clients_can_grow(const struct clients *clients);
+/* False if one more member would leave the others no room for their buffers. */
+bool clients_make_room_for_another(struct clients *clients);
 
 #endif

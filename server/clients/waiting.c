@@ -7,6 +7,7 @@ enum {
     RESIGNED_AFTER = 4,
     /* Of the overdraft. */
     MUCH_INPUT_SHARE = 16,
+    CRAMPING_SHARE = 8,
 };
 
 void waiting_join(struct client *client, bool undone)
@@ -21,6 +22,7 @@ void waiting_join(struct client *client, bool undone)
         client->stalls < PATIENT_AFTER ? 0 : clients->keyspace->entries_taken;
     if (client->stalls >= RESIGNED_AFTER)
         waiting->awaited_entries = UINT64_MAX;
+    waiting->for_input = false;
     waiting->since_us = *clients->now_us;
     list_append(&clients->waiting, &waiting->node);
     clients->waiting_count++;
@@ -31,6 +33,7 @@ void waiting_join_for_input(struct client *client)
 {
     client->state = CLIENT_HAS_WORK;
     waiting_join(client, false);
+    client->waiting.for_input = true;
     waiting_count_input(client, false);
     client_needs_attention(client);
 }
@@ -47,6 +50,34 @@ bool waiting_holds_much(const struct clients *clients)
     const struct budget *budget = &clients->memory->budget;
     return clients->waiting_count > 0 && clients->keyspace->capture && budget->limits.memory > 0 &&
            clients->large_waiting_input > budget_overdraft(budget) / MUCH_INPUT_SHARE;
+}
+
+static struct need elbow_room(const struct budget *budget)
+{
+    return (struct need){budget_overdraft(budget) / 2};
+}
+
+bool waiting_is_cramped(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    if (!clients->keyspace->capture)
+        return false;
+    size_t unasked = size_min(budget_clients(budget), clients->count * CLIENT_SMALL_BYTES);
+    struct need need = elbow_room(budget);
+    return unasked > budget_overdraft(budget) / CRAMPING_SHARE && !budget_fits(budget, &need);
+}
+
+enum room waiting_uncramp(struct clients *clients)
+{
+    struct budget *budget = &clients->memory->budget;
+    struct need need = elbow_room(budget);
+    return waiting_is_cramped(clients) ? budget_make_room(budget, &need) : ROOM_MADE;
+}
+
+bool waiting_leaves_no_room(struct clients *clients)
+{
+    return waiting_is_cramped(clients) &&
+           budget_make_room(&clients->memory->budget, &(struct need){0}) == ROOM_STALLED;
 }
 
 bool waiting_is_over(const struct client *client)

@@ -13,7 +13,7 @@
  * end for the whole snapshot, so that a large one is not run again and again. */
 void waiting_join(struct client *client, bool undone);
 
-/* Sends it to the line in the middle of a request, whose rest stays in the socket. */
+/* Sends it to the line before its request is whole. */
 void waiting_join_for_input(struct client *client);
 
 /* Call when its input has changed. `is_writing` if a write of its own is on its way. */
@@ -21,6 +21,16 @@ void waiting_count_input(struct client *client, bool is_writing);
 
 /* Whether the line, and the writes that are on their way to it, hold much input. */
 bool waiting_holds_much(const struct clients *clients);
+
+/* Whether a crowd's buffers are filling the overdraft, while eviction may have to wait for a
+ * snapshot. Then even a small write is better left in its socket. */
+bool waiting_is_cramped(const struct clients *clients);
+
+/* Makes room until that is no longer so. No command may be running, here or in the next. */
+enum room waiting_uncramp(struct clients *clients);
+
+/* Whether they have filled it, so that nobody can be read from. */
+bool waiting_leaves_no_room(struct clients *clients);
 
 /* Whether it may go on, given room. */
 bool waiting_is_over(const struct client *client);

@@ -8,7 +8,7 @@
  * allowed beyond the clients' limit. */
 void announced_judge(struct client *client);
 
-/* While a snapshot is taken, after each run of a client. A large write that is on its way may have
+/* While a snapshot is taken, after each run of a client. A write that is on its way may have
  * to wait before it takes more memory; see clients/waiting.h. */
 void announced_hold_back(struct client *client);
 

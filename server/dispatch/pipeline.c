@@ -219,7 +219,7 @@ static void serve(struct client *client, struct resp_string bytes, struct span a
         announced_judge(client);
     if (rest.size > 0 && client->state < CLIENT_CLOSING)
         input_check_limits(client);
-    if (client->clients->waiting_count > 0 || client->waiting.large_bytes > 0)
+    if (client->clients->keyspace->capture || client->waiting.large_bytes > 0)
         announced_hold_back(client);
     client_review_standing(client);
     clients_enforce_limits(client->clients);
@@ -254,15 +254,19 @@ void pipeline_serve(const struct arrival *arrivals, size_t count)
         fed += serve_some(arrivals + fed, size_min(count - fed, PIPELINE_MAX_ARRIVALS));
 }
 
-void pipeline_resume(struct service *service)
+bool pipeline_resume(struct service *service)
 {
     struct budget *budget = &service->memory->budget;
+    const size_t buffers = budget_clients(budget);
     struct list *line = &service->clients.waiting;
+    enum room for_input = waiting_uncramp(&service->clients);
     for (size_t left = service->clients.waiting_count; left > 0 && !list_is_empty(line); left--) {
         struct client *client = CONTAINER_OF(line->next, struct client, waiting.node);
         if (service->keyspace.capture && !budget_snapshot_has_room(budget))
-            return;
-        if (!waiting_is_over(client)) {
+            break;
+        if (budget_clients(budget) > buffers && clients_crowd_memory(&service->clients))
+            return false;
+        if (!waiting_is_over(client) || (client->waiting.for_input && for_input != ROOM_MADE)) {
             list_append(line, &client->waiting.node);
             continue;
         }
@@ -271,4 +275,5 @@ void pipeline_resume(struct service *service)
         pipeline_serve(&(struct arrival){client, text_of("")}, 1);
         budget->resuming = false;
     }
+    return for_input != ROOM_COMING;
 }

@@ -20,7 +20,8 @@ struct arrival {
 void pipeline_serve(const struct arrival *arrivals, size_t count);
 
 /* Gives a turn to those who waited for a snapshot (clients/waiting.h), as far as there is room.
- * Call when it has written some more, between two commits. */
-void pipeline_resume(struct service *service);
+ * Call when it has written some more, between two commits. False if it is to be called again in
+ * the next turn. */
+bool pipeline_resume(struct service *service);
 
 #endif

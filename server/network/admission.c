@@ -103,7 +103,7 @@ static const char *objection(const struct client *client)
         return "ERR max number of clients reached";
     if (settings->protected_mode && settings->requirepass[0] == '\0' && !client->local)
         return denial;
-    if (!clients_can_grow(client->clients))
+    if (!clients_make_room_for_another(client->clients))
         return "ERR max number of clients reached: 'maxmemory' has no room for more";
     return NULL;
 }

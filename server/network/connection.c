@@ -1,5 +1,6 @@
 #include "network/connection.h"
 
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "clients/input.h"
@@ -41,9 +42,10 @@ void connection_end_sending(struct connection *connection)
 void connection_break(struct connection *connection)
 {
     struct client *client = &connection->client;
-    shutdown(client->descriptor, SHUT_WR);
-    connection->input_ended = true;
-    if (input_bytes(&client->input).size > CONNECTION_MAX_ORPHANED_INPUT)
+    int unread = 0;
+    shutdown(client->descriptor, SHUT_RDWR);
+    if (ioctl(client->descriptor, FIONREAD, &unread) < 0 ||
+        input_bytes(&client->input).size + (size_t)unread > CONNECTION_MAX_ORPHANED_INPUT)
         client_kill(client);
     client_needs_attention(client);
 }

@@ -47,8 +47,8 @@ struct connection *connection_create(struct network *network, int socket);
 /* Drops what is left of `sending`. */
 void connection_end_sending(struct connection *connection);
 
-/* After a read or a write has failed. No more is read and every write fails, but a short backlog of
- * requests still runs, so that their fate does not depend on where the client's turn ended. */
+/* After a read or a write has failed. No more arrives and every write fails, but a short backlog of
+ * requests still runs, so that their fate does not depend on how far they had been read. */
 void connection_break(struct connection *connection);
 
 /* Its memory is freed later in the turn. */

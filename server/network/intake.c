@@ -32,6 +32,11 @@ static size_t share_of(const struct intake *intake, size_t position)
                                                                                 : USUAL_READ_SIZE;
 }
 
+static bool must_spare(const struct clients *clients)
+{
+    return budget_is_behind(&clients->memory->budget) || waiting_is_cramped(clients);
+}
+
 static struct transfer room_for(const struct client *client, char *shared, size_t share, bool tight)
 {
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
@@ -40,8 +45,7 @@ static struct transfer room_for(const struct client *client, char *shared, size_
     if ((!tight && !client_is_waiting(client)) || client->input.dropping > 0)
         room = share;
     else
-        room = budget_is_behind(&client->clients->memory->budget) ? SPARING_READ_SIZE
-                                                                  : TIGHT_READ_SIZE;
+        room = must_spare(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE;
     return (struct transfer){client->descriptor, shared, room};
 }
 
@@ -49,12 +53,12 @@ static void end_input(struct connection *connection, bool broken)
 {
     if (connection->lingering) {
         connection_close(connection);
-    } else if (broken) {
-        connection_break(connection);
-    } else {
-        connection->input_ended = true;
-        client_needs_attention(&connection->client);
+        return;
     }
+    connection->input_ended = true;
+    client_needs_attention(&connection->client);
+    if (broken)
+        connection_break(connection);
 }
 
 /* Returns whether the client is to run now, on `*bytes`. */
@@ -138,11 +142,11 @@ static void join_round(struct connection *connection)
 {
     struct network *network = connection->network;
     struct intake *intake = &network->intake;
-    const struct budget *budget = &network->service->memory->budget;
+    const struct clients *clients = &network->service->clients;
     if (intake->count == 0)
-        intake->tight = budget_is_behind(budget) ||
-                        waiting_holds_much(&network->service->clients) ||
-                        !budget_fits(budget, &(struct need){sizeof intake->buffer});
+        intake->tight =
+            must_spare(clients) || waiting_holds_much(clients) ||
+            !budget_fits(&clients->memory->budget, &(struct need){sizeof intake->buffer});
     connection->last_turn = network->turn;
     if (!input_prepare(&connection->client, intake->tight))
         return;
@@ -169,16 +173,22 @@ static void on_ready(uv_poll_t *poll, int status, int events)
 }
 
 /* A client that does not read its replies is still read from, up to its limit: it may be writing
- * all of a long pipeline first. */
-void intake_regulate(struct connection *connection)
+ * all of a long pipeline first. After a short request that waits, reading on shows whether its
+ * client has given up. */
+static bool has_backlog(const struct connection *connection)
 {
     const struct client *client = &connection->client;
     size_t pending = input_bytes(&client->input).size;
-    /* After a short request that waits, reading on shows whether its client has given up. */
-    bool backlog = client_is_waiting(client) ? pending >= TIGHT_READ_SIZE / 2
-                                             : client->state == CLIENT_HAS_WORK &&
-                                                   !connection->sending && pending >= BACKLOG_SIZE;
-    int events = (connection->input_ended || backlog ? 0 : UV_READABLE) |
+    if (!client_is_waiting(client))
+        return client->state == CLIENT_HAS_WORK && !connection->sending && pending >= BACKLOG_SIZE;
+    return client->waiting.for_input ||
+           pending >=
+               (waiting_is_cramped(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE / 2);
+}
+
+void intake_regulate(struct connection *connection)
+{
+    int events = (connection->input_ended || has_backlog(connection) ? 0 : UV_READABLE) |
                  (connection->sending ? UV_WRITABLE : 0);
     if (events != 0 && events != connection->events)
         uv_poll_start(&connection->poll, events, on_ready);

@@ -86,10 +86,12 @@ void persistence_end_turn(struct persistence *persistence)
     persistence_settle(persistence);
     worker_collect(&persistence->aof.syncer);
     worker_collect(&persistence->jobs.worker);
-    bool has_written = persistence->entries_seen != service->keyspace.entries_written;
+    bool may_have_room = persistence->line_is_due || !service->keyspace.capture ||
+                         persistence->entries_seen != service->keyspace.entries_written;
     persistence->entries_seen = service->keyspace.entries_written;
-    if (service->clients.waiting_count > 0 && (has_written || !service->keyspace.capture)) {
-        pipeline_resume(service);
+    persistence->line_is_due = false;
+    if (service->clients.waiting_count > 0 && may_have_room) {
+        persistence->line_is_due = !pipeline_resume(service);
         if (!service->stopping)
             persistence_settle(persistence);
     }
@@ -101,7 +103,7 @@ bool persistence_advance(struct persistence *persistence)
     struct job *job = persistence->jobs.running;
     if (job && persistence->aof.next.error)
         snapshot_cancel(&job->snapshot, persistence->aof.next.error);
-    return (job && snapshot_advance(&job->snapshot)) ||
+    return (job && snapshot_advance(&job->snapshot)) || persistence->line_is_due ||
            (service->clients.waiting_count > 0 && !service->keyspace.capture);
 }
 
@@ -112,7 +114,7 @@ void persistence_tick(struct persistence *persistence)
         return;
     persistence_settle(persistence);
     /* The buffer also gains room when its limit rises. */
-    persistence->entries_seen = UINT64_MAX;
+    persistence->line_is_due = true;
     aof_tick(&persistence->aof);
     begin_if(jobs, &persistence->rewrite.job, aof_rewrite_is_due(&persistence->rewrite));
     begin_if(jobs, &persistence->dump.job, dump_is_due(&persistence->dump));

@@ -17,6 +17,7 @@ struct persistence {
     struct aof aof;
     struct aof_rewrite rewrite;
     uint64_t entries_seen; /* as written, when those who wait for that were last served */
+    bool line_is_due;      /* they are to be served though no more is written */
 };
 
 enum last_save {

@@ -1,11 +1,9 @@
 """Saves and rewrites in the background, on a disk that takes nothing until the test says so."""
 
-import contextlib
 import os
 import random
 import select
 import socket
-import threading
 from pathlib import Path
 
 import pytest
@@ -13,6 +11,7 @@ import pytest
 from kit import KIB, MIB, encode, output, wait_until
 from log_kit import LOG, await_rewrite
 from rdb_kit import write_with_every_command
+from save_kit import await_waiters, send_later
 
 KEYS = 20_000
 OLD = "o" * 500
@@ -21,18 +20,6 @@ NEW = "n" * 500
 
 def has_reply(client):
     return bool(select.select([client.socket], [], [], 0)[0])
-
-
-def send_later(client, requests):
-    def send():
-        with contextlib.suppress(OSError):
-            client.send(requests)
-
-    threading.Thread(target=send, daemon=True).start()
-
-
-def await_waiters(reader, count):
-    wait_until(lambda: reader.info("persistence")["snapshot_waiting_clients"] == count)
 
 
 def stall(server, disk):
@@ -275,6 +262,22 @@ def test_a_waiting_client_that_has_hung_up_makes_way_for_a_new_one(filled, disk,
     assert server.connect()("PING") == "PONG"
     finish(disk, reader, writer)
     assert quitter.read() == 1
+
+
+@pytest.mark.parametrize("transport, later_writes, count",
+                         [("tcp", 1000, b"1000"), ("unix", 2000, b"2000"), ("unix", 2800, None)])
+def test_a_waiting_client_that_is_gone_leaves_a_short_backlog_in_its_socket_to_run(
+        filled, disk, folder, transport, later_writes, count):
+    server = filled("--unixsocket", folder / "socket")
+    reader, writer = stall(server, disk)
+    hasty = server.connect(folder / "socket" if transport == "unix" else None)
+    hasty.send(encode("PING") + encode("DEL", "key:12000", "x" * 2000))
+    await_waiters(reader, 2)
+    hasty.send(encode("INCR", "count") * later_writes)
+    hasty.close()
+    finish(disk, reader, writer)
+    wait_until(lambda: reader.info("clients")["connected_clients"] == 3)
+    assert reader("GET", "count") == count
 
 
 def test_jobs_that_were_given_up_do_not_hold_up_the_next(filled, disk):

@@ -1,0 +1,79 @@
+"""Many clients at `maxmemory`, while a save waits for the disk and eviction for the save."""
+
+import random
+from pathlib import Path
+
+import pytest
+
+from kit import MIB, allow_many_files, encode, wait_until
+from save_kit import await_waiters, send_later
+
+LIMIT = 64 * MIB
+CROWD = 6000
+VALUE = random.Random(1).randbytes(4000)
+
+
+@pytest.fixture
+def full(start, disk):
+    def full(policy, crowd):
+        """Returns a server, a client for reads, and the crowd."""
+        allow_many_files()
+        server = start("--maxmemory", LIMIT, "--maxmemory-policy", policy, env=disk.env,
+                       cap_mib=1024)
+        reader, *clients = [server.connect() for _ in range(1 + crowd)]
+        for first in range(0, 17_000, 100):
+            reader.pipeline(("SET", i, VALUE) for i in range(first, first + 100))
+        reader("SET", 0, VALUE)
+        disk.fail("h")
+        reader("BGSAVE")
+        wait_until(lambda: reader.info("memory")["mem_snapshot"] > 3 * MIB // 4)
+        return server, reader, clients
+
+    return full
+
+
+def test_a_crowds_small_writes_wait_in_their_sockets(full, disk):
+    server, reader, writers = full("allkeys-lru", 2000)
+    for number, writer in enumerate(writers):
+        writer.send(encode("SET", f"new:{number}", VALUE[:3000]))
+    wait_until(lambda: reader.info()["snapshot_waiting_clients"] > 1000)
+    assert reader("MGET", *[0] * 20) == [VALUE] * 20
+    disk.mend()
+    assert {writer.read() for writer in writers} == {"OK"}
+    assert server.memory("VmHWM") < 1.2 * LIMIT
+    assert reader.info()["snapshot_waits"] < 32 * len(writers)
+
+
+def test_a_crowds_unfinished_reads_wait_once_they_fill_the_overdraft(full, disk):
+    server, _, clients = full("allkeys-lru", CROWD)
+    request = encode("GET", VALUE[:3000])
+    for client in clients:
+        client.send(request[:-10])
+    wait_until(lambda: "State:\tS" in Path(f"/proc/{server.process.pid}/status").read_text())
+    disk.mend()
+    for client in clients:
+        client.send(request[-10:])
+    assert {client.read() for client in clients} == {None}
+    assert server.memory("VmHWM") < 1.2 * LIMIT
+
+
+def test_new_connections_leave_room_for_readers(full, disk):
+    server, reader, _ = full("allkeys-lru", 0)
+    answers = {server.connect()("PING") for _ in range(CROWD)}
+    assert answers == {"PONG",
+                       "ERR max number of clients reached: 'maxmemory' has no room for more"}
+    assert reader("MGET", *[0] * 20) == [VALUE] * 20
+    disk.mend()
+    wait_until(lambda: reader.info()["mem_snapshot"] == 0)
+    assert server.connect()("PING") == "PONG"
+
+
+def test_a_crowd_that_has_waited_and_then_reads_much_is_all_answered(full, disk):
+    server, reader, clients = full("noeviction", 100)
+    send_later(server.connect(), b"".join(encode("DEL", i) for i in range(9000, 9600)))
+    await_waiters(reader, 1)
+    for number, client in enumerate(clients):
+        client.send(encode("DEL", 8000 + number) + encode("MGET", *range(20)))
+    await_waiters(reader, 101)
+    disk.mend()
+    assert all([client.read(), client.read()] == [1, [VALUE] * 20] for client in clients)

@@ -43,7 +43,8 @@ struct clients {
     size_t waiting_count;
     size_t large_waiting_input;
     size_t count;
-    size_t capacity; /* the most that the limit on open files allows */
+    size_t roomy_count; /* what that was when there was last room for another */
+    size_t capacity;    /* the most that the limit on open files allows */
     uint64_t last_id;
     bool any_condemned;
     struct client *current;          /* whose commands are running, or NULL */
@@ -109,7 +110,7 @@ struct waiting {
     int64_t since_us;
     size_t input_bytes; /* its part of the budget's `waiting_input` */
     size_t large_bytes; /* and of the clients' `large_waiting_input` */
-    bool for_input;     /* its request is not whole, and the rest stays in the socket */
+    bool cramped;       /* it waits for room for a small request, which stays in the socket */
 };
 
 struct client {

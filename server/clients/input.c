@@ -166,8 +166,8 @@ static bool reads_in_place(const struct client *client, bool tight)
 bool input_prepare(struct client *client, bool tight)
 {
     struct input *input = &client->input;
-    if (tight && client->state < CLIENT_CLOSING && waiting_leaves_no_room(client->clients)) {
-        waiting_join_for_input(client);
+    if (tight && waiting_is_crowded(client->clients) && waiting_has_no_room_for(client)) {
+        waiting_join_cramped(client);
         return false;
     }
     if (!reads_in_place(client, tight))

@@ -5,8 +5,7 @@
 enum {
     /* Buffers that take less than this share of the overdraft are not what is wrong. */
     BLAMELESS_SHARE = 4,
-    /* Connections leave this share of it to buffers. The second must be free already, while
-     * eviction may have to wait for a snapshot. */
+    /* Connections leave this share of it to buffers, and the second before any eviction. */
     KEPT_SHARE = 2,
     READY_SHARE = 8,
     /* So that an operator can always connect. */
@@ -160,17 +159,23 @@ size_t clients_per_group(const struct clients *clients)
     return budget->limits.memory > 0 ? budget_overdraft(budget) / KEPT_SHARE / each : SIZE_MAX;
 }
 
-bool clients_make_room_for_another(struct clients *clients)
+/* Only a snapshot can hold up the eviction that pays for a connection. */
+static bool has_room_ready(struct clients *clients)
 {
     struct budget *budget = &clients->memory->budget;
-    size_t kept = budget_overdraft(budget) / KEPT_SHARE;
-    if (clients->count < ALWAYS_ADMITTED)
-        return true;
-    if (!budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))}))
-        return false;
-    if (!clients->keyspace->capture)
-        return true;
     struct need ready = {budget_overdraft(budget) / READY_SHARE};
-    enum room room = budget_make_room(budget, &ready);
+    enum room room = clients->keyspace->capture ? budget_make_room(budget, &ready) : ROOM_MADE;
     return room == ROOM_MADE || room == ROOM_COMING;
+}
+
+bool clients_make_room_for_another(struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    size_t kept = budget_overdraft(budget) / KEPT_SHARE;
+    if (clients->count >= ALWAYS_ADMITTED &&
+        !budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))}))
+        return false;
+    if (clients->count < clients->roomy_count || has_room_ready(clients))
+        clients->roomy_count = clients->count;
+    return clients->count < clients->roomy_count + ALWAYS_ADMITTED;
 }

@@ -8,6 +8,8 @@ enum {
     /* Of the overdraft. */
     MUCH_INPUT_SHARE = 16,
     CRAMPING_SHARE = 8,
+    /* About the least that a client in line holds. */
+    WAITER_BYTES = 256,
 };
 
 void waiting_join(struct client *client, bool undone)
@@ -22,7 +24,7 @@ void waiting_join(struct client *client, bool undone)
         client->stalls < PATIENT_AFTER ? 0 : clients->keyspace->entries_taken;
     if (client->stalls >= RESIGNED_AFTER)
         waiting->awaited_entries = UINT64_MAX;
-    waiting->for_input = false;
+    waiting->cramped = false;
     waiting->since_us = *clients->now_us;
     list_append(&clients->waiting, &waiting->node);
     clients->waiting_count++;
@@ -33,7 +35,6 @@ void waiting_join_for_input(struct client *client)
 {
     client->state = CLIENT_HAS_WORK;
     waiting_join(client, false);
-    client->waiting.for_input = true;
     waiting_count_input(client, false);
     client_needs_attention(client);
 }
@@ -67,21 +68,46 @@ bool waiting_is_cramped(const struct clients *clients)
     return unasked > budget_overdraft(budget) / CRAMPING_SHARE && !budget_fits(budget, &need);
 }
 
-enum room waiting_uncramp(struct clients *clients)
+void waiting_join_cramped(struct client *client)
+{
+    waiting_join_for_input(client);
+    client->waiting.cramped = true;
+}
+
+bool waiting_release_cramped(struct clients *clients)
 {
     struct budget *budget = &clients->memory->budget;
     struct need need = elbow_room(budget);
-    return waiting_is_cramped(clients) ? budget_make_room(budget, &need) : ROOM_MADE;
+    enum room room = waiting_is_cramped(clients) ? budget_make_room(budget, &need) : ROOM_MADE;
+    if (room != ROOM_MADE)
+        return room != ROOM_COMING;
+    LIST_FOR_EACH(node, &clients->waiting) {
+        struct client *client = CONTAINER_OF(node, struct client, waiting.node);
+        if (client->waiting.cramped) {
+            client_end_waiting(client);
+            client_needs_attention(client);
+        }
+    }
+    return true;
 }
 
-bool waiting_leaves_no_room(struct clients *clients)
+bool waiting_has_no_room_for(const struct client *client)
 {
-    return waiting_is_cramped(clients) &&
+    struct clients *clients = client->clients;
+    return client->standing == STANDING_MEMBER && client->state < CLIENT_CLOSING &&
+           waiting_is_cramped(clients) &&
            budget_make_room(&clients->memory->budget, &(struct need){0}) == ROOM_STALLED;
+}
+
+bool waiting_is_crowded(const struct clients *clients)
+{
+    return clients->waiting_count * WAITER_BYTES >
+           budget_overdraft(&clients->memory->budget) / MUCH_INPUT_SHARE;
 }
 
 bool waiting_is_over(const struct client *client)
 {
     const struct keyspace *keyspace = client->clients->keyspace;
-    return !keyspace->capture || keyspace->entries_written >= client->waiting.awaited_entries;
+    return !client->waiting.cramped &&
+           (!keyspace->capture || keyspace->entries_written >= client->waiting.awaited_entries);
 }

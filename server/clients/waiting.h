@@ -26,11 +26,18 @@ bool waiting_holds_much(const struct clients *clients);
  * snapshot. Then even a small write is better left in its socket. */
 bool waiting_is_cramped(const struct clients *clients);
 
-/* Makes room until that is no longer so. No command may be running, here or in the next. */
-enum room waiting_uncramp(struct clients *clients);
+/* As waiting_join_for_input, until that is no longer so. */
+void waiting_join_cramped(struct client *client);
 
-/* Whether they have filled it, so that nobody can be read from. */
-bool waiting_leaves_no_room(struct clients *clients);
+/* Makes room, and lets those go once there is enough. False if it is to be called again in the next
+ * turn. No command may be running, here or in the next. */
+bool waiting_release_cramped(struct clients *clients);
+
+/* Whether they have filled it, so that the client's input must not grow. */
+bool waiting_has_no_room_for(const struct client *client);
+
+/* Whether the line is so long that even the start of another request counts. */
+bool waiting_is_crowded(const struct clients *clients);
 
 /* Whether it may go on, given room. */
 bool waiting_is_over(const struct client *client);

@@ -20,6 +20,8 @@ enum {
      * stops at this many bytes of replies. */
     CROWDED_US = 20 * 1000,
     CROWDED_REPLY_SIZE = 8 * 1024,
+    /* Of the overdraft, what those who waited may add in one turn to buffers that crowd it. */
+    RESUMED_SHARE = 8,
 };
 
 /* One client's part of a batch. */
@@ -257,16 +259,16 @@ void pipeline_serve(const struct arrival *arrivals, size_t count)
 bool pipeline_resume(struct service *service)
 {
     struct budget *budget = &service->memory->budget;
-    const size_t buffers = budget_clients(budget);
+    const size_t most = budget_clients(budget) + budget_overdraft(budget) / RESUMED_SHARE;
     struct list *line = &service->clients.waiting;
-    enum room for_input = waiting_uncramp(&service->clients);
+    bool is_done = waiting_release_cramped(&service->clients);
     for (size_t left = service->clients.waiting_count; left > 0 && !list_is_empty(line); left--) {
         struct client *client = CONTAINER_OF(line->next, struct client, waiting.node);
         if (service->keyspace.capture && !budget_snapshot_has_room(budget))
             break;
-        if (budget_clients(budget) > buffers && clients_crowd_memory(&service->clients))
+        if (budget_clients(budget) > most && clients_crowd_memory(&service->clients))
             return false;
-        if (!waiting_is_over(client) || (client->waiting.for_input && for_input != ROOM_MADE)) {
+        if (!waiting_is_over(client)) {
             list_append(line, &client->waiting.node);
             continue;
         }
@@ -275,5 +277,5 @@ bool pipeline_resume(struct service *service)
         pipeline_serve(&(struct arrival){client, text_of("")}, 1);
         budget->resuming = false;
     }
-    return for_input != ROOM_COMING;
+    return is_done;
 }

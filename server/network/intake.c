@@ -181,7 +181,7 @@ static bool has_backlog(const struct connection *connection)
     size_t pending = input_bytes(&client->input).size;
     if (!client_is_waiting(client))
         return client->state == CLIENT_HAS_WORK && !connection->sending && pending >= BACKLOG_SIZE;
-    return client->waiting.for_input ||
+    return client->waiting.cramped ||
            pending >=
                (waiting_is_cramped(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE / 2);
 }

@@ -13,6 +13,10 @@ CROWD = 6000
 VALUE = random.Random(1).randbytes(4000)
 
 
+def await_sleep(server):
+    wait_until(lambda: "State:\tS" in Path(f"/proc/{server.process.pid}/status").read_text())
+
+
 @pytest.fixture
 def full(start, disk):
     def full(policy, crowd):
@@ -49,7 +53,7 @@ def test_a_crowds_unfinished_reads_wait_once_they_fill_the_overdraft(full, disk)
     request = encode("GET", VALUE[:3000])
     for client in clients:
         client.send(request[:-10])
-    wait_until(lambda: "State:\tS" in Path(f"/proc/{server.process.pid}/status").read_text())
+    await_sleep(server)
     disk.mend()
     for client in clients:
         client.send(request[-10:])
@@ -66,6 +70,23 @@ def test_new_connections_leave_room_for_readers(full, disk):
     disk.mend()
     wait_until(lambda: reader.info()["mem_snapshot"] == 0)
     assert server.connect()("PING") == "PONG"
+
+
+def test_short_reads_and_logins_go_on_when_unread_replies_fill_the_overdraft(full, disk):
+    server, reader, clients = full("allkeys-lru", 500)
+    reader("CONFIG", "SET", "requirepass", "secret")
+    for client in clients[:100]:
+        client.send(encode("GET", 0) * 1500)
+    await_sleep(server)
+    for client in clients[100:400]:
+        client.send(encode("GET", VALUE)[:3000])
+    await_sleep(server)
+    assert reader("EXISTS", 0) == 1 and server.connect()("AUTH", "secret") == "OK"
+    clients[-1].send(encode("GET", VALUE[:1000]))
+    for client in clients[:100]:
+        client.close()
+    assert clients[-1].read() is None
+    disk.mend()
 
 
 def test_a_crowd_that_has_waited_and_then_reads_much_is_all_answered(full, disk):

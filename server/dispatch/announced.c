@@ -65,15 +65,21 @@ void announced_hold_back(struct client *client)
 {
     const struct clients *clients = client->clients;
     size_t begun = client->state == CLIENT_NEEDS_INPUT ? input_bytes(&client->input).size : 0;
+    if (begun == 0) {
+        waiting_count_input(client, false);
+        return;
+    }
     bool is_large = clients->waiting_count > 0 && client->parser.awaited > CLIENT_SMALL_BYTES;
-    bool is_cramped = begun > 0 && begun <= CLIENT_SMALL_BYTES &&
-                      client->standing == STANDING_MEMBER && waiting_is_cramped(clients);
-    const struct verb *verb = begun > 0 && (is_large || is_cramped) ? announced_verb(client) : NULL;
+    bool is_cramped = begun <= CLIENT_SMALL_BYTES && client->standing == STANDING_MEMBER &&
+                      waiting_is_cramped(clients);
+    const struct verb *verb = is_large || is_cramped ? announced_verb(client) : NULL;
     bool is_writing = verb && verb->command->flags & WRITES;
-    if (is_writing && is_large && client->waiting.large_bytes == 0 && waiting_holds_much(clients))
+    bool is_large_write = is_writing && is_large;
+    bool is_small_write = is_writing && !is_large;
+    if (is_large_write && client->waiting.large_bytes == 0 && waiting_holds_much(clients))
         waiting_join_for_input(client);
-    else if (is_cramped && ((is_writing && !is_large) || waiting_has_no_room_for(client)))
+    else if (is_cramped && (is_small_write || waiting_has_no_room_for(client)))
         waiting_join_cramped(client);
     else
-        waiting_count_input(client, is_writing && is_large);
+        waiting_count_input(client, is_large_write);
 }

@@ -56,9 +56,10 @@ static void end_input(struct connection *connection, bool broken)
         return;
     }
     connection->input_ended = true;
-    client_needs_attention(&connection->client);
     if (broken)
         connection_break(connection);
+    else
+        client_needs_attention(&connection->client);
 }
 
 /* Returns whether the client is to run now, on `*bytes`. */

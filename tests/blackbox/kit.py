@@ -200,9 +200,12 @@ class Server:
         self.clients.append(Client(address or ("127.0.0.1", self.port)))
         return self.clients[-1]
 
-    def memory(self, field="VmRSS"):
+    def status(self, field):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.split(field + ":")[1].split()[0]) * KIB
+        return status.split(field + ":")[1].split()[0]
+
+    def memory(self, field="VmRSS"):
+        return int(self.status(field)) * KIB
 
     def stop(self, number=signal.SIGTERM):
         """A sanitizer's report or a leak makes the exit status non-zero."""

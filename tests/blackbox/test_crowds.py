@@ -15,10 +15,9 @@ from kit import KIB, MIB, Error, encode, wait_until
 @contextlib.contextmanager
 def one_turn(server):
     """Whatever is sent meanwhile reaches the server all at once."""
-    status = Path(f"/proc/{server.process.pid}/status")
     server.process.send_signal(signal.SIGSTOP)
     try:
-        wait_until(lambda: "State:\tT" in status.read_text())
+        wait_until(lambda: server.status("State") == "T")
         yield
     finally:
         server.process.send_signal(signal.SIGCONT)

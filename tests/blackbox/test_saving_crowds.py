@@ -1,7 +1,6 @@
 """Many clients at `maxmemory`, while a save waits for the disk and eviction for the save."""
 
 import random
-from pathlib import Path
 
 import pytest
 
@@ -14,7 +13,7 @@ VALUE = random.Random(1).randbytes(4000)
 
 
 def await_sleep(server):
-    wait_until(lambda: "State:\tS" in Path(f"/proc/{server.process.pid}/status").read_text())
+    wait_until(lambda: server.status("State") == "S")
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.16)
 project(levee VERSION 0.1.0 LANGUAGES C)
 
 option(BUILD_TESTING "Build the unit tests (needs cmocka)" ON)
+option(LEVEE_SCRIPTS "Offer Lua scripts (needs LuaJIT, lua-cjson and libmd)" ON)
 option(LEVEE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(LEVEE_BENCHMARKS "Build the programs that make bench runs (needs libsodium)" OFF)
 option(LEVEE_CONTAINER_TOOLS "Build the image's entry point and health check" OFF)

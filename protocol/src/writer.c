@@ -147,17 +147,25 @@ void resp_insert_raw(struct resp_writer *writer, struct resp_mark mark, const ch
         writer->loans[i].offset += size;
 }
 
+/* The rest of a line, with spaces for any line ends in it. */
+static void write_unbroken(struct resp_writer *writer, struct resp_string text)
+{
+    char *out = reserve(writer, text.size + 2);
+    if (!out)
+        return;
+    for (size_t i = 0; i < text.size; i++)
+        out[i] = (char)(text.data[i] == '\r' || text.data[i] == '\n' ? ' ' : text.data[i]);
+    end_line(out + text.size);
+    writer->size += text.size + 2;
+}
+
 static void write_line(struct resp_writer *writer, char type, const char *text)
 {
     size_t size = strlen(text);
-    char *out = reserve(writer, size + 3);
-    if (!out)
-        return;
-    *out++ = type;
-    for (size_t i = 0; i < size; i++)
-        out[i] = (char)(text[i] == '\r' || text[i] == '\n' ? ' ' : text[i]);
-    end_line(out + size);
-    writer->size += size + 3;
+    if (reserve(writer, size + 3)) {
+        writer->data[writer->size++] = type;
+        write_unbroken(writer, (struct resp_string){text, size});
+    }
 }
 
 void resp_write_status(struct resp_writer *writer, const char *status)
@@ -227,14 +235,38 @@ void resp_lend_bulk(struct resp_writer *writer, struct resp_string text, void *o
 
 void resp_write_verbatim(struct resp_writer *writer, const char *data, size_t size)
 {
+    resp_write_formatted(writer, "txt", (struct resp_string){data, size});
+}
+
+void resp_write_formatted(struct resp_writer *writer, const char *format, struct resp_string text)
+{
     if (writer->version == 2) {
-        resp_write_bulk(writer, data, size);
+        resp_write_bulk(writer, text.data, text.size);
         return;
     }
-    write_header(writer, '=', (int64_t)size + 4);
-    resp_write_raw(writer, "txt:", 4);
-    resp_write_raw(writer, data, size);
+    char prefix[] = {' ', ' ', ' ', ':'};
+    memcpy(prefix, format, strnlen(format, sizeof prefix - 1));
+    write_header(writer, '=', (int64_t)(sizeof prefix + text.size));
+    resp_write_raw(writer, prefix, sizeof prefix);
+    resp_write_raw(writer, text.data, text.size);
     resp_write_raw(writer, "\r\n", 2);
+}
+
+void resp_write_boolean(struct resp_writer *writer, bool value)
+{
+    if (writer->version == 2)
+        resp_write_integer(writer, value);
+    else
+        write_line(writer, '#', value ? "t" : "f");
+}
+
+void resp_write_decimal(struct resp_writer *writer, char type, struct resp_string text)
+{
+    if (writer->version == 2)
+        write_header(writer, '$', (int64_t)text.size);
+    else
+        resp_write_raw(writer, &type, 1);
+    write_unbroken(writer, text);
 }
 
 static void write_absent(struct resp_writer *writer, char type)

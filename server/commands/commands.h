@@ -25,6 +25,7 @@ extern const struct command_group admin_commands;
 extern const struct command_group saving_commands;
 extern const struct command_group hashtable_commands;
 extern const struct command_group debug_commands;
+extern const struct command_group script_commands;
 extern const struct command_group function_commands;
 
 /* The handler of any HELP subcommand. It lists its siblings from their rows. */

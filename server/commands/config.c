@@ -24,7 +24,7 @@ static void run_get(struct call *call)
     for (size_t i = 0; settings_table[i].name; i++) {
         if (!asked[i])
             continue;
-        char value[SETTING_TEXT_SIZE];
+        char value[SETTING_VALUE_SIZE];
         setting_format(&settings_table[i], call->service->settings, value);
         resp_write_text(call->reply, settings_table[i].name);
         resp_write_text(call->reply, value);

@@ -6,6 +6,7 @@
 struct label {
     const char *name;
     uint32_t flags; /* any of which earns it; none stands for "not FAST" */
+    uint32_t unless;
 };
 
 static const struct label flag_labels[] = {
@@ -16,18 +17,21 @@ static const struct label flag_labels[] = {
     {"noscript", NO_SCRIPT},
     {"loading", WHILE_LOADING},
     {"stale", WHILE_STALE},
+    {"skip_monitor", RUNS_SCRIPT},
     {"skip_slowlog", NO_SLOWLOG},
     {"fast", FAST},
     {"no_auth", BEFORE_LOGIN},
+    {"no_mandatory_keys", RUNS_SCRIPT},
     {"no_async_loading", NO_ASYNC_LOADING},
     {"no_multi", NO_MULTI},
+    {"movablekeys", RUNS_SCRIPT},
     {"allow_busy", WHILE_BUSY},
     {NULL},
 };
 
 static const struct label category_labels[] = {
     {"@keyspace", IN_KEYSPACE},
-    {"@read", READS},
+    {"@read", READS, RUNS_SCRIPT},
     {"@write", WRITES},
     {"@string", IN_STRING},
     {"@admin", ADMIN | IN_ADMIN},
@@ -42,6 +46,8 @@ static const struct label category_labels[] = {
 
 static bool earns(const struct command *command, const struct label *label)
 {
+    if (command->flags & label->unless)
+        return false;
     return label->flags ? command->flags & label->flags : !(command->flags & FAST);
 }
 
@@ -104,7 +110,14 @@ static void write_key_spec(const struct key_positions *keys, int number, struct 
     resp_write_text(reply, "flags");
     write_words(number == 0 ? keys->use : keys->second_use, true, reply);
     begin_rule("begin_search", "index", 1, reply);
-    write_number("index", keys->first + number, reply);
+    write_number("index", keys->first + number - keys->counted, reply);
+    if (keys->counted) {
+        begin_rule("find_keys", "keynum", 3, reply);
+        write_number("keynumidx", 0, reply);
+        write_number("firstkey", 1, reply);
+        write_number("keystep", keys->step, reply);
+        return;
+    }
     begin_rule("find_keys", "range", 3, reply);
     write_number("lastkey", keys->last < 0 ? -1 : 0, reply);
     write_number("keystep", keys->step, reply);
@@ -119,9 +132,10 @@ void description_write_info(const struct verb *verb, struct resp_writer *reply)
     resp_write_text(reply, command->name);
     resp_write_integer(reply, command->arity);
     write_labels(command, flag_labels, reply);
-    resp_write_integer(reply, keys->first);
-    resp_write_integer(reply, keys->last);
-    resp_write_integer(reply, keys->step);
+    bool fixed = keys->first > 0 && !keys->counted;
+    resp_write_integer(reply, fixed ? keys->first : 0);
+    resp_write_integer(reply, fixed ? keys->last : 0);
+    resp_write_integer(reply, fixed ? keys->step : 0);
     write_labels(command, category_labels, reply);
     write_words(command->tips ? command->tips : "", false, reply);
 

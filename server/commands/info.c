@@ -31,6 +31,12 @@ static void report_stats(struct report *report)
     report_count(report, "total_writes_processed", statistics->writes);
     report_count(report, "total_gather_pauses", 0); /* for programs that read it in 0.1.0 */
     report_number(report, "longest_upkeep_usec", statistics->longest_background_us);
+    report_count(report, "scripts_out_of_time", statistics->scripts_out_of_time);
+    report_count(report, "scripts_out_of_memory", statistics->scripts_out_of_memory);
+    report_count(report, "missing_command_calls", report->service->missing.calls);
+    text_print(&report->text, "missing_commands:");
+    missing_list(&report->service->missing, &report->text);
+    text_print(&report->text, "\r\n");
 }
 
 static void report_replication(struct report *report)

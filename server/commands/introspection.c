@@ -87,7 +87,7 @@ static void run_getkeys(struct call *call)
         call_fail(call, "ERR Invalid number of arguments specified for command");
     } else {
         const struct key_positions *keys = &verb->command->keys;
-        size_t end = command_keys_end(verb->command, count);
+        size_t end = command_keys_end(verb->command, arguments, count);
         size_t found = 0;
         for (size_t i = (size_t)keys->first; i < end; i += (size_t)keys->step, found++)
             resp_write_bulk(call->reply, arguments[i].data, arguments[i].size);

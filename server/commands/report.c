@@ -111,8 +111,11 @@ void report_memory(struct report *report)
     report_count(report, "used_memory_startup", service->startup_bytes);
     report_bytes(report, "total_system_memory",
                  (size_t)sysconf(_SC_PHYS_PAGES) * memory->regions.page_size);
+    report_bytes(report, "used_memory_lua", budget->bytes[MEMORY_LUA]);
+    report_bytes(report, "used_memory_scripts", budget->bytes[MEMORY_SCRIPTS]);
+    report_count(report, "number_of_cached_scripts", service->scripts.cached);
     report_bytes(report, "maxmemory", (size_t)service->settings->maxmemory);
-    char policy[SETTING_TEXT_SIZE];
+    char policy[SETTING_VALUE_SIZE];
     setting_format(setting_find(text_of("maxmemory-policy")), service->settings, policy);
     report_text(report, "maxmemory_policy", policy);
     text_print(&report->text, "mem_fragmentation_ratio:%.2f\r\n",

@@ -28,8 +28,11 @@ static void run_queue(struct call *call)
     const struct transaction *transaction = &call->client->transaction;
     struct resp_string queue = {transaction->queue.data, transaction->queue.size};
     resp_write_array(call->reply, transaction->count);
-    call->queue = execute_queue(call->client, queue, call->mark, &(struct work_limit){0});
-    if (call->queue == QUEUE_RAN_MUTE && !call->keyspace->shortage.met)
+    struct work_limit limit = {0};
+    enum queue_outcome outcome = execute_queue(call->client, queue, call->mark, &limit);
+    call->ran_queue = true;
+    call->stopped = outcome == QUEUE_STOPPED ? limit.passed : NULL;
+    if (outcome == QUEUE_RAN_MUTE && !call->keyspace->shortage.met)
         call_fail(call, "ERR the transaction ran, but its replies would pass 'max-reply-size'");
 }
 

@@ -15,6 +15,7 @@ static void print_value_form(FILE *out, const struct setting *setting)
         [SETTING_FILE_NAME] = "NAME",
         [SETTING_ADDRESSES] = "ADDRESS ...",
         [SETTING_SCHEDULE] = "SECONDS CHANGES ...",
+        [SETTING_DIGESTS] = "SHA1 ...",
     };
     if (setting->type != SETTING_CHOICE) {
         fputs(forms[setting->type], out);

@@ -1,5 +1,6 @@
 #include "config/setting.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 
@@ -110,9 +111,32 @@ static bool parse_list(const struct setting *setting, struct resp_string value, 
            problem_set(problem, "the list has more than %d items", SETTING_MAX_LIST_ITEMS);
 }
 
+static bool parse_digests(struct resp_string value, char out[SETTING_VALUE_SIZE],
+                          struct problem *problem)
+{
+    size_t size = 0;
+    for (size_t start = 0, end = 0; start < value.size; start = ++end) {
+        while (end < value.size && isxdigit((unsigned char)value.data[end]))
+            end++;
+        if ((end < value.size && value.data[end] != ' ') ||
+            (end > start && end - start != SETTING_DIGEST_SIZE))
+            return problem_set(problem, "each item must be a SHA-1 of %d hexadecimal digits",
+                               SETTING_DIGEST_SIZE);
+        if (end > start && size + 1 == SETTING_VALUE_SIZE)
+            return problem_set(problem, "the list has more than %d items", SETTING_MAX_DIGESTS);
+        if (end > start && size > 0)
+            out[size++] = ' ';
+        while (start < end)
+            out[size++] = text_lower(value.data[start++]);
+    }
+    return true;
+}
+
 static bool parse_text(const struct setting *setting, struct resp_string value, char *out,
                        struct problem *problem)
 {
+    if (setting->type == SETTING_DIGESTS)
+        return parse_digests(value, out, problem);
     if (value.size >= SETTING_TEXT_SIZE)
         return problem_set(problem, "argument is longer than %d bytes", SETTING_TEXT_SIZE - 1);
     if (memchr(value.data, '\0', value.size))
@@ -131,15 +155,20 @@ static bool is_text(const struct setting *setting)
     return setting->type >= SETTING_PASSWORD;
 }
 
+static size_t text_field_size(const struct setting *setting)
+{
+    return setting->type == SETTING_DIGESTS ? SETTING_VALUE_SIZE : SETTING_TEXT_SIZE;
+}
+
 bool setting_parse(const struct setting *setting, struct settings *settings,
                    struct resp_string value, struct problem *problem)
 {
     char *field = (char *)settings + setting->offset;
     if (is_text(setting)) {
-        char text[SETTING_TEXT_SIZE] = {0};
+        char text[SETTING_VALUE_SIZE] = {0};
         if (!parse_text(setting, value, text, problem))
             return false;
-        memcpy(field, text, sizeof text);
+        memcpy(field, text, text_field_size(setting));
     } else {
         int64_t number;
         if (!parse_number(setting, value, &number, problem))
@@ -150,11 +179,11 @@ bool setting_parse(const struct setting *setting, struct settings *settings,
 }
 
 void setting_format(const struct setting *setting, const struct settings *settings,
-                    char out[SETTING_TEXT_SIZE])
+                    char out[SETTING_VALUE_SIZE])
 {
     const char *field = (const char *)settings + setting->offset;
     if (is_text(setting)) {
-        memcpy(out, field, SETTING_TEXT_SIZE);
+        memcpy(out, field, text_field_size(setting));
         return;
     }
     int64_t number;
@@ -164,12 +193,12 @@ void setting_format(const struct setting *setting, const struct settings *settin
         struct resp_string choice = text_of("");
         for (; number >= 0; number--)
             text_next_word(&choices, &choice);
-        snprintf(out, SETTING_TEXT_SIZE, "%.*s", (int)choice.size, choice.data);
+        snprintf(out, SETTING_VALUE_SIZE, "%.*s", (int)choice.size, choice.data);
     } else if (setting->type == SETTING_OCTAL) {
-        snprintf(out, SETTING_TEXT_SIZE, "%" PRIo64, (uint64_t)number);
+        snprintf(out, SETTING_VALUE_SIZE, "%" PRIo64, (uint64_t)number);
     } else if (setting->type == SETTING_BYTES_OR_PERCENT && number < 0) {
-        snprintf(out, SETTING_TEXT_SIZE, "%" PRId64 "%%", -number);
+        snprintf(out, SETTING_VALUE_SIZE, "%" PRId64 "%%", -number);
     } else {
-        snprintf(out, SETTING_TEXT_SIZE, "%" PRId64, number);
+        snprintf(out, SETTING_VALUE_SIZE, "%" PRId64, number);
     }
 }

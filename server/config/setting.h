@@ -10,6 +10,11 @@ enum {
     /* A path, a password or a list, with its terminator. */
     SETTING_TEXT_SIZE = 1024,
     SETTING_MAX_LIST_ITEMS = 16,
+    /* A SHA-1 in hexadecimal, and as many of them as fit a line of a file. */
+    SETTING_DIGEST_SIZE = 40,
+    SETTING_MAX_DIGESTS = 96,
+    /* The longest value of any type. */
+    SETTING_VALUE_SIZE = SETTING_MAX_DIGESTS * (SETTING_DIGEST_SIZE + 1),
 };
 
 enum setting_type {
@@ -24,6 +29,7 @@ enum setting_type {
     SETTING_FILE_NAME,
     SETTING_ADDRESSES,
     SETTING_SCHEDULE,
+    SETTING_DIGESTS, /* kept in lower case, with single spaces between them */
 };
 
 enum setting_access {
@@ -51,11 +57,11 @@ bool setting_parse(const struct setting *setting, struct settings *settings,
 
 /* The value as CONFIG GET shows it. */
 void setting_format(const struct setting *setting, const struct settings *settings,
-                    char out[SETTING_TEXT_SIZE]);
+                    char out[SETTING_VALUE_SIZE]);
 
 static inline bool setting_is_list(const struct setting *setting)
 {
-    return setting->type == SETTING_ADDRESSES || setting->type == SETTING_SCHEDULE;
+    return setting->type >= SETTING_ADDRESSES;
 }
 
 #endif

@@ -73,6 +73,18 @@ const struct setting settings_table[] = {
     {"max-reply-size", AT(max_reply_size), SETTING_BYTES, SETTING_LIVE, "48mb",
      "Bytes that one command's reply may copy. Large values are not copied.", MIB, INT64_MAX},
 
+    {"enable-scripts", AT(enable_scripts), SETTING_SWITCH, SETTING_FIXED, "yes",
+     "Offer EVAL and the other commands of Lua scripts."},
+    {"script-allowlist", AT(script_allowlist), SETTING_DIGESTS, SETTING_FIXED, "",
+     "The only scripts that may run, up to 96. With none listed, any may."},
+    {"script-time-limit", AT(script_time_limit), SETTING_INTEGER, SETTING_LIVE, "250",
+     "Milliseconds of processor time after which a script is stopped and undone.", 10, 60000},
+    {"script-memory-limit", AT(script_memory_limit), SETTING_BYTES, SETTING_LIVE, "64mb",
+     "Memory that a script may add, with its writes, before it is stopped and undone.",
+     MIB, 512 * MIB},
+    {"script-cache-limit", AT(script_cache_limit), SETTING_BYTES, SETTING_LIVE, "8mb",
+     "Memory for the text of the scripts that EVALSHA can run.", KIB, GIB},
+
     {"dir", AT(dir), SETTING_PATH, SETTING_PROTECTED, ".",
      "Folder for the snapshot and the append-only log."},
     {"dbfilename", AT(dbfilename), SETTING_FILE_NAME, SETTING_PROTECTED, "dump.rdb",

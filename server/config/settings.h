@@ -56,6 +56,10 @@ struct settings {
     int64_t client_query_buffer_limit;
     int64_t max_transaction_size;
     int64_t max_reply_size;
+    int64_t enable_scripts;
+    int64_t script_time_limit;
+    int64_t script_memory_limit;
+    int64_t script_cache_limit;
     int64_t maxmemory;
     int64_t maxmemory_cgroup_percent;
     int64_t maxmemory_clients;
@@ -81,6 +85,7 @@ struct settings {
     char save[SETTING_TEXT_SIZE];
     char appenddirname[SETTING_TEXT_SIZE];
     char appendfilename[SETTING_TEXT_SIZE];
+    char script_allowlist[SETTING_VALUE_SIZE];
     char config_file[SETTING_TEXT_SIZE]; /* not a setting: the file that was read, or "" */
 };
 

@@ -35,11 +35,13 @@ static inline void note_keys(struct batch *batch, struct call *call)
     }
     if (command->keys.first == 0 || !command_takes(command, call->count))
         return;
-    size_t end = command_keys_end(command, call->count);
+    size_t end = command_keys_end(command, call->arguments, call->count);
     for (size_t i = (size_t)command->keys.first;
          i < end && count - batch->key_count < CALL_PREFETCH_KEYS; i += (size_t)command->keys.step)
         batch->keys[count++] = call_bytes(call, i);
-    call->guess_count = command->keys.first == 1 ? (uint32_t)(count - batch->key_count) : 0;
+    call->guess_count = command->keys.first == 1 || command->keys.counted
+                            ? (uint32_t)(count - batch->key_count)
+                            : 0;
     batch->key_count = count;
 }
 

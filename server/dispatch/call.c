@@ -39,6 +39,31 @@ void call_fail_memory(struct call *call)
     call->keyspace->shortage.met = true;
 }
 
+void call_stop(struct call *call, const char *error)
+{
+    call->stopped = error;
+    call->suspended = call->within != NULL;
+    if (call->within)
+        call->within->passed = error;
+}
+
+SELDOM bool call_check_sizes(const struct call *call, struct problem *problem)
+{
+    const struct command *command = call->verb->command;
+    if (call->count > CALL_MAX_OPTIONS && command->keys.last >= 0 && !(command->flags & DEBUGGING))
+        return problem_set(problem, "ERR '%s' takes at most %d arguments", command->name,
+                           CALL_MAX_OPTIONS - 1);
+    size_t end = call->size > ENTRY_MAX_KEY_SIZE
+                     ? command_keys_end(command, call->arguments, call->count)
+                     : 0;
+    for (size_t i = (size_t)command->keys.first; i < end; i += (size_t)command->keys.step) {
+        if (call->arguments[i].size > ENTRY_MAX_KEY_SIZE)
+            return problem_set(problem, "ERR key exceeds maximum allowed size (%zu bytes)",
+                               ENTRY_MAX_KEY_SIZE);
+    }
+    return true;
+}
+
 bool call_fail_arity(struct call *call)
 {
     return call_fail(call, "ERR wrong number of arguments for '%s' command",

@@ -33,13 +33,6 @@ enum {
     CALL_FEW_ARGUMENTS = 16, /* each may bring a reply of 15 KB */
 };
 
-enum queue_outcome {
-    QUEUE_NOT_RUN,
-    QUEUE_RAN,
-    QUEUE_RAN_MUTE, /* its replies outgrew max-reply-size, and are dropped; its writes all ran */
-    QUEUE_STOPPED,  /* at the work limit */
-};
-
 struct call {
     struct client *client;
     struct service *service;
@@ -49,7 +42,7 @@ struct call {
     const struct resp_string *arguments; /* the first is the command's name */
     size_t count;
     size_t size;               /* of the request, in bytes */
-    struct work_limit *within; /* of the transaction that this runs in, or NULL */
+    struct work_limit *within; /* of the transaction or script that this runs in, or NULL */
     size_t work;               /* that grows with the data rather than with the request */
     struct resp_mark mark;     /* where its reply starts */
     uint32_t *guesses;         /* the likely slots of a group of its keys */
@@ -58,7 +51,8 @@ struct call {
     bool failed;
     bool suspended; /* it wrote no reply, and is to be called again in a later turn */
     bool timed;
-    enum queue_outcome queue; /* of an EXEC */
+    bool ran_queue;      /* it is an EXEC, and its watches held */
+    const char *stopped; /* the error for a transaction or script that has passed a limit */
 };
 
 /* As call_prepare, where the verb is known. Field by field, because a compiler clears a whole
@@ -92,7 +86,8 @@ static inline void call_prepare(struct call *call, struct client *client,
 /* The command's flags. EXEC also has those that matter of the commands in its queue. */
 static inline uint32_t call_flags(const struct call *call)
 {
-    const uint32_t inherited = WRITES | READS | GROWS | SHOWS_DATA | SETS_STATE | ADMIN;
+    const uint32_t inherited =
+        WRITES | READS | GROWS | SHOWS_DATA | SETS_STATE | ADMIN | RUNS_SCRIPT;
     uint32_t flags = call->verb->command->flags;
     return flags & RUNS_QUEUE ? flags | (call->client->transaction.flags & inherited) : flags;
 }
@@ -131,6 +126,19 @@ PRINTF_LIKE(2) bool call_fail(struct call *call, const char *format, ...);
 
 /* Loses the unit of work, for memory that a handler asked for itself. */
 void call_fail_memory(struct call *call);
+
+/* For a script that has passed a limit. Its unit of work is undone, and gets `error`, which must
+ * last until then. */
+void call_stop(struct call *call, const char *error);
+
+/* Whether there are not too many arguments, and no key is too long. */
+bool call_check_sizes(const struct call *call, struct problem *problem);
+
+static inline bool call_fits(const struct call *call, struct problem *problem)
+{
+    return (call->count <= CALL_MAX_OPTIONS && call->size <= ENTRY_MAX_KEY_SIZE) ||
+           call_check_sizes(call, problem);
+}
 
 bool call_fail_arity(struct call *call);
 bool call_fail_subcommand(struct call *call);

@@ -2,10 +2,12 @@
 #ifndef DISPATCH_COMMAND_H
 #define DISPATCH_COMMAND_H
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
 struct call;
+struct settings;
 
 enum command_flag {
     /* Redis's flags, in the order that COMMAND shows them. */
@@ -48,6 +50,9 @@ enum command_flag {
     ANY_TIME = WHILE_LOADING | WHILE_STALE,
 };
 
+/* Whether it writes is known only as it runs. An enum cannot hold this bit. */
+#define RUNS_SCRIPT (UINT32_C(1) << 31)
+
 /* Which arguments are keys. `last` may be -1, for the last argument. */
 struct key_positions {
     int first;
@@ -55,6 +60,7 @@ struct key_positions {
     int step;
     const char *use;        /* Redis's key-spec flags, separated by spaces */
     const char *second_use; /* where the second key's differ */
+    bool counted;           /* the argument before the first says how many there are */
 };
 
 /* clang-format off */
@@ -62,6 +68,8 @@ struct key_positions {
 #define ONE_KEY(use) {1, 1, 1, use}
 #define TWO_KEYS(use, second_use) {1, 2, 1, use, second_use}
 #define EVERY_KEY(step, use) {1, -1, step, use}
+#define COUNTED_KEYS(first, use) {first, -1, 1, use, NULL, true}
+#define NO_KEYS_BUT_A_LIST {0, -1} /* which may be as long as a list of keys */
 /* clang-format on */
 
 struct command {
@@ -82,7 +90,8 @@ struct command {
 
 struct command_group {
     const char *name;
-    const struct command *commands; /* ends with a row whose name is NULL */
+    const struct command *commands;                      /* ends with a row whose name is NULL */
+    bool (*is_enabled)(const struct settings *settings); /* NULL if it always is */
 };
 
 #endif

@@ -27,42 +27,34 @@ static void drop_http(struct call *call)
     client_kill(call->client);
 }
 
-static void describe_unknown(const struct call *call, struct problem *problem)
+SELDOM static void describe_unknown(const struct call *call, struct problem *problem)
 {
+    struct service *service = call->service;
     if (call->client->input.refusal) {
         problem_set(problem, "%s", call->client->input.refusal);
         call->client->input.refusal = NULL;
         return;
     }
-    if (call->count > 1 && registry_resolve(&call->service->registry, call->arguments, 1)) {
+    const char *remark =
+        missing_note(&service->missing, call->client, call->arguments, call->count);
+    if (call->count > 1 && registry_resolve(&service->registry, call->arguments, 1)) {
         char parent[TEXT_NAME_SIZE];
-        problem_set(problem, "ERR unknown subcommand '%.*s'. Try %s HELP.", CALL_QUOTE(call, 1),
-                    text_upper(call->arguments[0], parent));
+        problem_set(problem, "ERR unknown subcommand '%.*s'. Try %s HELP.%s%s", CALL_QUOTE(call, 1),
+                    text_upper(call->arguments[0], parent), remark[0] ? " " : "", remark);
         return;
     }
     char quoted[2 * CALL_QUOTE_SIZE] = "";
     for (size_t i = 1, size = 0; i < call->count && size < CALL_QUOTE_SIZE; i++)
         size += (size_t)snprintf(quoted + size, sizeof quoted - size, "'%.*s' ",
                                  TEXT_UP_TO(call_quotable(call, i), CALL_QUOTE_SIZE - size));
-    problem_set(problem, "ERR unknown command '%.*s', with args beginning with: %s",
-                CALL_QUOTE(call, 0), quoted);
+    problem_set(problem, "ERR unknown command '%.*s', with args beginning with: %s%s",
+                CALL_QUOTE(call, 0), quoted, remark);
 }
 
 static bool may_debug(const struct client *client)
 {
     int64_t access = client->clients->settings->enable_debug_command;
     return access == DEBUG_YES || (access == DEBUG_LOCAL && client->local);
-}
-
-static bool keys_fit(const struct call *call)
-{
-    const struct command *command = call->verb->command;
-    size_t end = command_keys_end(command, call->count);
-    for (size_t i = (size_t)command->keys.first; i < end; i += (size_t)command->keys.step) {
-        if (call->arguments[i].size > ENTRY_MAX_KEY_SIZE)
-            return false;
-    }
-    return true;
 }
 
 static inline bool is_admissible(const struct call *call, struct problem *problem)
@@ -87,13 +79,7 @@ static inline bool is_admissible(const struct call *call, struct problem *proble
         return problem_set(problem, ERROR_LOADING);
     if (command->flags & NO_MULTI && call->client->transaction.open)
         return problem_set(problem, "ERR Command not allowed inside a transaction");
-    if (call->count > CALL_MAX_OPTIONS && command->keys.last >= 0 && !(command->flags & DEBUGGING))
-        return problem_set(problem, "ERR '%s' takes at most %d arguments", command->name,
-                           CALL_MAX_OPTIONS - 1);
-    if (call->size > ENTRY_MAX_KEY_SIZE && !keys_fit(call))
-        return problem_set(problem, "ERR key exceeds maximum allowed size (%zu bytes)",
-                           ENTRY_MAX_KEY_SIZE);
-    return true;
+    return call_fits(call, problem);
 }
 
 static void enqueue(struct call *call)
@@ -175,6 +161,22 @@ static inline bool admit_write(struct call *call, uint32_t flags)
            check_write(call, flags);
 }
 
+/* Nothing is evicted while a script runs, so it pays beforehand as a write does. If there is no
+ * room, it is refused or held back only when it comes to write. Returns whether it may go on. */
+static bool admit_script(struct call *call)
+{
+    struct budget *budget = &call->service->memory->budget;
+    enum room *room = &call->service->scripts.room;
+    *room = ROOM_MADE;
+    if (budget->limits.memory > 0) {
+        budget->refused = (struct need){0};
+        *room = budget_admit(budget, call->size);
+        call->mark = resp_writer_mark(call->reply);
+    }
+    call->suspended = *room == ROOM_COMING;
+    return !call->suspended;
+}
+
 void dispatch(struct call *call)
 {
     struct client *client = call->client;
@@ -198,7 +200,7 @@ void dispatch(struct call *call)
     if (call_may_be_slow(call)) {
         flags = call_flags(call);
         call->suspended = must_wait_in_line(call, flags);
-        if (call->suspended)
+        if (call->suspended || (flags & RUNS_SCRIPT && !admit_script(call)))
             return;
     }
     if (commit_is_pending(call->service) && must_commit_first(call, flags)) {

@@ -9,6 +9,12 @@ enum {
     EXECUTE_SHORT_REPLY = 64
 };
 
+enum queue_outcome {
+    QUEUE_RAN,
+    QUEUE_RAN_MUTE, /* its replies outgrew max-reply-size, and are dropped; its writes all ran */
+    QUEUE_STOPPED,  /* the work limit says why */
+};
+
 /* For a reply that could not be written. */
 void execute_fail_reply(struct call *call);
 

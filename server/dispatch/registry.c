@@ -32,10 +32,13 @@ static void add(struct registry *registry, const struct command *command, const 
     registry->top_level_count++;
 }
 
-void registry_init(struct registry *registry, const struct command_group *const *groups)
+void registry_init(struct registry *registry, const struct command_group *const *groups,
+                   const struct settings *settings)
 {
     *registry = (struct registry){0};
     for (; *groups; groups++) {
+        if ((*groups)->is_enabled && !(*groups)->is_enabled(settings))
+            continue;
         for (const struct command *command = (*groups)->commands; command->name; command++)
             add(registry, command, (*groups)->name);
     }

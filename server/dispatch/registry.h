@@ -35,7 +35,8 @@ struct registry {
     uint8_t index[REGISTRY_INDEX_SIZE]; /* verb numbers plus one, by open addressing */
 };
 
-void registry_init(struct registry *registry, const struct command_group *const *groups);
+void registry_init(struct registry *registry, const struct command_group *const *groups,
+                   const struct settings *settings);
 
 /* The command that a request calls, or NULL. There must be at least one argument. */
 struct verb *registry_resolve(struct registry *registry, const struct resp_string *arguments,
@@ -55,9 +56,16 @@ static inline bool command_takes(const struct command *command, size_t count)
 }
 
 /* One past the last key among `count` arguments, which the command must take. */
-static inline size_t command_keys_end(const struct command *command, size_t count)
+static inline size_t command_keys_end(const struct command *command,
+                                      const struct resp_string *arguments, size_t count)
 {
-    if (command->keys.first == 0)
+    size_t first = (size_t)command->keys.first;
+    int64_t keys;
+    if (command->keys.counted)
+        return resp_parse_integer(arguments[first - 1], &keys) && (uint64_t)keys <= count - first
+                   ? first + (size_t)keys
+                   : 0;
+    if (first == 0)
         return 0;
     return command->keys.last < 0 ? count : (size_t)command->keys.last + 1;
 }

@@ -33,6 +33,7 @@ void service_end_turn(struct service *service)
 void service_reset_statistics(struct service *service)
 {
     service->statistics = (struct statistics){0};
+    missing_reset_counts(&service->missing);
     service->clients.joined = service->clients.evicted = 0;
     service->clients.snapshot_waits = service->clients.snapshot_wait_us = 0;
     service->keyspace.counters = (struct keyspace_counters){0};

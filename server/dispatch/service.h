@@ -5,6 +5,7 @@
 
 #include "dispatch/fairness.h"
 #include "dispatch/feed.h"
+#include "dispatch/missing.h"
 #include "dispatch/registry.h"
 #include "dispatch/rehash_time.h"
 #include "dispatch/slowlog.h"
@@ -12,11 +13,20 @@
 
 /* The version whose behaviour Levee has. */
 #define SERVICE_REDIS_VERSION "7.0.0"
+#define SERVICE_REDIS_VERSION_NUMBER 0x070000
 
 enum {
     SERVICE_RUN_ID_SIZE = 40,
     /* The pace of work that goes by the clock. */
     SERVICE_TICK_MS = 100,
+};
+
+/* What the core knows of scripts. The first one that a client sends makes the engine. */
+struct scripts {
+    struct engine *engine;
+    void (*destroy)(struct engine *engine);
+    size_t cached;
+    enum room room; /* what the budget said to writes, just before the unit that runs */
 };
 
 struct service {
@@ -33,6 +43,8 @@ struct service {
     struct clients clients;
     struct fairness fairness;
     struct rehash_time rehash_time;
+    struct missing missing;
+    struct scripts scripts;
     struct persistence *persistence;
     const bool *uses_io_uring; /* the network's, or NULL */
     bool snapshots_fail;       /* the last one did */

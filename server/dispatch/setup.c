@@ -33,7 +33,7 @@ bool service_init(struct service *service, struct settings *settings, struct mem
     clients_init(&service->clients);
     fairness_init(&service->fairness);
     slowlog_init(&service->slowlog);
-    registry_init(&service->registry, commands);
+    registry_init(&service->registry, commands, settings);
     struct levee_table_options options = tables_options(service, entropy);
     bool ready = keyspace_init(&service->keyspace, memory, settings, &options) &&
                  draw_run_id(service, entropy);
@@ -46,6 +46,8 @@ bool service_init(struct service *service, struct settings *settings, struct mem
 
 void service_destroy(struct service *service)
 {
+    if (service->scripts.engine)
+        service->scripts.destroy(service->scripts.engine);
     slowlog_trim(&service->slowlog, service->memory, 0);
     while (watches_reclaim(&service->keyspace))
         continue;

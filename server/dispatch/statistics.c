@@ -1,22 +1,45 @@
 #include "dispatch/statistics.h"
 
+#include <ctype.h>
+#include <stdbool.h>
 #include <string.h>
 
 #include "support/units.h"
 
-void statistics_count_error(struct statistics *statistics, const char *message)
+/* A new code gets one of the first `room` places. False if there is none. */
+static bool count_code(struct statistics *statistics, const char *message, size_t room)
 {
-    statistics->errors++;
+    size_t size = size_min(strcspn(message, " "), sizeof statistics->error_counts->code - 1);
     for (size_t i = 0; i < STATISTICS_ERROR_CODES; i++) {
         struct error_count *known = &statistics->error_counts[i];
-        size_t size = size_min(strcspn(message, " "), sizeof known->code - 1);
+        if (known->count == 0 && i >= room)
+            break;
         if (known->count == 0)
             memcpy(known->code, message, size);
         if (strlen(known->code) == size && memcmp(known->code, message, size) == 0) {
             known->count++;
-            return;
+            return true;
         }
     }
+    return false;
+}
+
+void statistics_count_error(struct statistics *statistics, const char *message)
+{
+    statistics->errors++;
+    count_code(statistics, message, STATISTICS_ERROR_CODES);
+}
+
+void statistics_count_script_error(struct statistics *statistics, const char *message)
+{
+    size_t size = 0;
+    while (isalnum((unsigned char)message[size]) || message[size] == '_')
+        size++;
+    if (size > 0 && message[size] == ' ' &&
+        count_code(statistics, message, STATISTICS_ERROR_CODES - STATISTICS_OWN_CODES))
+        statistics->errors++;
+    else
+        statistics_count_error(statistics, "ERR");
 }
 
 void statistics_sample(struct statistics *statistics, int64_t now_us)

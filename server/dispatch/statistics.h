@@ -7,8 +7,9 @@
 
 enum {
     STATISTICS_SAMPLES = 16,
-    /* More than the codes that the server has. None comes from a client. */
-    STATISTICS_ERROR_CODES = 16,
+    /* More than the codes that the server has, and then some that scripts make up. */
+    STATISTICS_OWN_CODES = 16,
+    STATISTICS_ERROR_CODES = STATISTICS_OWN_CODES + 48,
 };
 
 struct traffic {
@@ -18,7 +19,7 @@ struct traffic {
 };
 
 struct error_count {
-    char code[16];
+    char code[32];
     uint64_t count;
 };
 
@@ -32,6 +33,8 @@ struct statistics {
     uint64_t redraws;
     uint64_t freezes;
     uint64_t thaws;
+    uint64_t scripts_out_of_time;
+    uint64_t scripts_out_of_memory;
     int64_t longest_background_us;
     struct error_count error_counts[STATISTICS_ERROR_CODES]; /* the used ones come first */
 
@@ -42,6 +45,9 @@ struct statistics {
 
 /* `message` starts with its code. */
 void statistics_count_error(struct statistics *statistics, const char *message);
+
+/* The same, for a script's. A code that is no plain word, or finds no room, counts as ERR. */
+void statistics_count_script_error(struct statistics *statistics, const char *message);
 
 /* Call at a steady pace. */
 void statistics_sample(struct statistics *statistics, int64_t now_us);

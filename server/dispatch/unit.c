@@ -8,8 +8,6 @@
 #include "keyspace/shortage.h"
 #include "keyspace/undo.h"
 
-#define ERROR_WORK_LIMIT                                                                           \
-    "ERR it passed the work limit, and was undone; split it, or run its searches outside it"
 #define ERROR_CLIENTS_MEMORY "OOM clients' buffers would pass 'maxmemory-clients'"
 
 enum {
@@ -115,10 +113,10 @@ static inline bool run_with_undo_log(struct call *call, uint32_t flags)
     execute(call);
     /* A command may open the feed. */
     keyspace->undo_log.open = feed_is_open(&service->feed);
-    bool overworked = call->queue == QUEUE_STOPPED;
+    bool overworked = call->stopped != NULL;
     if (feeds && commit_is_pending(service) && !keyspace->shortage.met && !overworked) {
         bool noted = flags & (WRITES | READS | SHOWS_DATA) && !call->suspended &&
-                     !(flags & RUNS_QUEUE && call->queue == QUEUE_NOT_RUN);
+                     !(flags & RUNS_QUEUE && !call->ran_queue);
         keyspace->shortage.met =
             !feed_bind(&service->feed, start.feed) || (noted && !commit_note_reply(call, flags));
     }
@@ -155,14 +153,15 @@ static bool run_with_checkpoint(struct call *call, uint32_t flags)
 void unit_run_undoably(struct call *call, uint32_t flags)
 {
     bool ends_transaction = flags & RUNS_QUEUE && call->client->transaction.open;
-    call->queue = QUEUE_NOT_RUN;
+    call->ran_queue = false;
+    call->stopped = NULL;
     if (call_needs_checkpoint(flags) ? run_with_checkpoint(call, flags)
                                      : run_with_undo_log(call, flags)) {
         if (ends_transaction && !call->suspended)
             client_end_transaction(call->client);
-    } else if (call->queue == QUEUE_STOPPED) {
+    } else if (call->stopped) {
         shortage_end(call->keyspace);
-        unit_refuse(call, ERROR_WORK_LIMIT);
+        unit_refuse(call, call->stopped);
     } else {
         /* If only a snapshot called for the undo log, that is worth no key and no error. */
         if (flags & MANY_DELETES && !feed_is_open(&call->service->feed))

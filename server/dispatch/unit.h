@@ -1,9 +1,9 @@
-/* A unit of work is one command or one transaction. It ends in one of two ways:
+/* A unit of work is one command, one transaction or one script. It ends in one of two ways:
  *
  *   - It is kept. Its changes are in the feed, as one transaction, and wait for the commit.
  *   - It is undone: its changes, its replies, and what it did to its client and to the settings.
- *     That happens when it is refused memory, passes the work limit, or changes such state and the
- *     log cannot take it. If eviction can find the memory, or it only has to wait for a snapshot,
+ *     That happens when it is refused memory, passes a limit, or changes such state and the log
+ *     cannot take it. If eviction can find the memory, or it only has to wait for a snapshot,
  *     it runs again in a later turn. Otherwise it gets one error.
  *
  * A command's ordinary error inside a transaction undoes nothing, as in Redis. A single change

@@ -19,8 +19,10 @@ static int64_t at_least_0(int64_t ns)
 static void judge(struct work_limit *limit, int64_t more_ns)
 {
     int64_t spent_ns = limit->other_ns + at_least_0(limit->writing_ns) + more_ns;
-    limit->passed = limit->passed || (spent_ns > (int64_t)WORK_LIMIT_US * NS_PER_US &&
-                                      system_cpu_us() - limit->cpu_began_us > WORK_LIMIT_US);
+    if (!limit->passed && spent_ns > (int64_t)WORK_LIMIT_US * NS_PER_US &&
+        system_cpu_us() - limit->cpu_began_us > WORK_LIMIT_US)
+        limit->passed = "ERR it passed the work limit, and was undone; split it, or run its "
+                        "searches outside it";
 }
 
 void work_limit_start(struct work_limit *limit)
@@ -32,6 +34,8 @@ void work_limit_start(struct work_limit *limit)
 
 bool work_limit_check(struct work_limit *limit)
 {
+    if (limit->expired)
+        return !*limit->expired;
     judge(limit, (system_steady_us() - limit->started_us) * NS_PER_US);
     return !limit->passed;
 }

@@ -6,6 +6,7 @@
 #ifndef DISPATCH_WORK_LIMIT_H
 #define DISPATCH_WORK_LIMIT_H
 
+#include <signal.h>
 #include <stdbool.h>
 
 #include "support/units.h"
@@ -21,7 +22,9 @@ struct work_limit {
     int64_t other_ns;
     int64_t started_us;   /* the command that runs */
     int64_t cpu_began_us; /* when the first such command did */
-    bool passed;
+    const char *passed;   /* the error for the unit, once a limit is passed */
+    /* For a script's commands: its own limit, which then stands in for this one. */
+    const volatile sig_atomic_t *expired;
 };
 
 /* Around a command that may be slow, whose request has `size` bytes. In between,

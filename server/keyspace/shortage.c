@@ -159,7 +159,7 @@ SELDOM void shortage_add_read(struct keyspace *keyspace, const struct place *pla
         unmade->lent = true;
 }
 
-struct need shortage_end(struct keyspace *keyspace)
+void shortage_forget_keys(struct keyspace *keyspace)
 {
     struct shortage *shortage = &keyspace->shortage;
     for (uint32_t slot = 0; shortage->unmade && slot < levee_table_count(shortage->unmade);
@@ -171,6 +171,13 @@ struct need shortage_end(struct keyspace *keyspace)
         }
     }
     levee_table_destroy(shortage->unmade);
+    shortage->unmade = NULL;
+}
+
+struct need shortage_end(struct keyspace *keyspace)
+{
+    struct shortage *shortage = &keyspace->shortage;
+    shortage_forget_keys(keyspace);
     struct need need = budget_take_need(&keyspace->memory->budget);
     if (shortage->stalled)
         need = (struct need){.stalled = true};

@@ -23,6 +23,9 @@ void shortage_add_patch(struct keyspace *keyspace, const struct place *place, si
 /* A reply that would hold on to the key's value. */
 void shortage_add_read(struct keyspace *keyspace, const struct place *place);
 
+/* The estimate borrows the keys of these changes. Call this if they go before the unit ends. */
+void shortage_forget_keys(struct keyspace *keyspace);
+
 /* What the unit needs in all, once it has been undone. Ends the shortage. All zero if it was the
  * system that had no memory, and not the budget. */
 struct need shortage_end(struct keyspace *keyspace);

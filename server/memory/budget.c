@@ -222,7 +222,8 @@ static enum budget_mark mark_of(const struct budget *budget, enum memory_kind ki
 {
     if (kind == MEMORY_PERSISTENT || kind == MEMORY_VOLATILE)
         return budget->storing ? MARK_WRITE : MARK_LASTING;
-    return kind == MEMORY_INDEX || kind == MEMORY_OTHER ? MARK_LASTING : MARK_PASSING;
+    return kind == MEMORY_INDEX || kind == MEMORY_SCRIPTS || kind == MEMORY_OTHER ? MARK_LASTING
+                                                                                  : MARK_PASSING;
 }
 
 static bool is_unconditional(const struct budget *budget, enum memory_kind kind, size_t bytes)

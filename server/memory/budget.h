@@ -37,6 +37,8 @@ enum memory_kind {
     MEMORY_STRANGERS, /* all that clients hold before they log in; displaces nothing */
     MEMORY_SAVING,    /* what a snapshot needs from start to end */
     MEMORY_SCRATCH,   /* for the length of one command */
+    MEMORY_LUA,       /* the interpreter, and the script that it runs */
+    MEMORY_SCRIPTS,   /* their cache */
     MEMORY_OTHER,
     MEMORY_KINDS,
 };

@@ -61,6 +61,8 @@ class Client:
             return None
         if kind == ":":
             return int(text)
+        if kind in ",(#":
+            return text
         if kind in "$=":
             data = self.file.read(int(text) + 2)
             self.raw += data

@@ -17,6 +17,8 @@ SLOTS = {
     "S": [4_000_000_000, 4_100_000_000, 4_200_000_000] * 3 + BAD_TIMES,
     "M": [4_000_000_000_123, 4_100_000_000_500, 4_200_000_000_999] * 3 + BAD_TIMES[:4],
     "B": BAD_TIMES[:4] + [2**63 - 1],
+    "L": ["redis.call('set', KEYS[1], 'first') local reply = redis.call(unpack(ARGV)) return reply",
+          "redis.setresp(3) return {redis.pcall(unpack(ARGV))}", "return redis.pcall(unpack(ARGV))"],
     "N": ["", "name", "a b", "\n"],
 }
 
@@ -45,8 +47,19 @@ NEVER_SHORTENED = ["shutdown", "scan", "hello", "command", "slowlog"]
 RARE = [["flushdb", "sync", "async", "x"], ["flushall", "sync", "async"], ["reset"]]
 
 
+# Their replies are the same from a script, where nothing would sort them.
+SCRIPTED = [t for t in TEMPLATES if t[0].split()[0] not in ["keys", "command", *NEVER_SHORTENED]]
+
+
 def make(random):
-    head, *options = random.choice(RARE if random.random() < 0.005 else TEMPLATES)
+    if random.random() < 0.1:
+        verb = random.choice(["eval", "eval", "eval_ro"])
+        return [verb, random.choice(SLOTS["L"]), 1, random.choice(KEYS), *fill(random, SCRIPTED)]
+    return fill(random, RARE if random.random() < 0.005 else TEMPLATES)
+
+
+def fill(random, templates):
+    head, *options = random.choice(templates)
     chosen = random.choices(options, k=random.choice([0, 1, 1, 2, 3])) if options else []
     words = [random.choice(SLOTS[word]) if word in SLOTS else random.choice([word, word.upper()])
              for word in " ".join([head, *chosen]).split()]

@@ -32,7 +32,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     again = settings;
     for (const struct setting *setting = settings_table; setting->name; setting++) {
-        char value[SETTING_TEXT_SIZE];
+        char value[SETTING_VALUE_SIZE];
         setting_format(setting, &settings, value);
         assert(setting_parse(setting, &again, text_of(value), &loader.problem));
     }

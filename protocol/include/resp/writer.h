@@ -106,6 +106,16 @@ void resp_lend_bulk(struct resp_writer *writer, struct resp_string text, void *o
 /* Text for a person to read: a verbatim string in RESP3. */
 void resp_write_verbatim(struct resp_writer *writer, const char *data, size_t size);
 
+/* The same, in a format such as "mkd", which is cut or padded to three bytes. */
+void resp_write_formatted(struct resp_writer *writer, const char *format, struct resp_string text);
+
+/* An integer in RESP2. */
+void resp_write_boolean(struct resp_writer *writer, bool value);
+
+/* A double if `type` is ',', and a big number if it is '('. In RESP2 both are bulk strings. Line
+ * ends in the text become spaces. */
+void resp_write_decimal(struct resp_writer *writer, char type, struct resp_string text);
+
 void resp_write_null(struct resp_writer *writer);
 void resp_write_null_array(struct resp_writer *writer);
 

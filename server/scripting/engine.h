@@ -1,0 +1,23 @@
+/* Runs scripts for the commands that name them. Each function but the last two gives its call one
+ * reply, or loses its unit of work (dispatch/unit.h). The cache is no part of that unit. */
+#ifndef SCRIPTING_ENGINE_H
+#define SCRIPTING_ENGINE_H
+
+#include "dispatch/call.h"
+
+/* The call's arguments are those of EVAL. */
+struct evaluation {
+    bool by_digest;
+    bool is_read_only;
+    size_t key_count;
+};
+
+void engine_evaluate(struct call *call, struct evaluation evaluation);
+
+/* Compiles a script and keeps it until a flush. The reply is its digest. */
+void engine_load(struct call *call, struct resp_string text);
+
+bool engine_has(struct service *service, struct resp_string digest);
+void engine_flush(struct service *service);
+
+#endif

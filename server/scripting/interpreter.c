@@ -1,0 +1,317 @@
+#include "scripting/interpreter.h"
+
+#include <luajit.h>
+#include <stdlib.h>
+
+#include "support/list.h"
+
+/* An allocation this small is granted even past the limit, up to the grace in all. The hook then
+ * stops the script between instructions, where nothing in LuaJIT is half made. */
+#define SMALL_ALLOCATION (16 * KIB)
+#define GRACE_BYTES (256 * KIB)
+/* Well inside the usual 8 MiB, with room for the parser, cjson and a command on top. */
+#define MAX_STACK_BYTES (512 * KIB)
+
+enum {
+    /* The parser can be stopped after this many bytes. */
+    COMPILE_STEP = 512,
+    /* By how much an estimate, which is on the safe side, may pass the time limit. */
+    ESTIMATE_SLACK_MS = 100,
+    /* Frames that are searched for the script's own line. */
+    MAX_FRAMES = 8,
+    /* Garbage up to this many times the wanted size is collected. More goes with the state. */
+    COLLECTED_MULTIPLE = 4,
+};
+
+/* Its address is the key of the error handler in the registry. */
+static const char handler_key;
+
+static void on_hook(lua_State *lua, lua_Debug *event)
+{
+    (void)event;
+    interpreter_check(interpreter_of(lua));
+}
+
+/* Lua allows this in a signal handler. */
+static void set_hook(struct interpreter *interpreter)
+{
+    lua_sethook(interpreter->lua, on_hook, LUA_MASKCALL | LUA_MASKRET | LUA_MASKCOUNT, 1);
+}
+
+static void on_expiry(struct watchdog *watchdog)
+{
+    set_hook(CONTAINER_OF(watchdog, struct interpreter, watchdog));
+}
+
+/* The first reason stands. */
+static void doom(struct interpreter *interpreter, enum stop reason)
+{
+    if (interpreter->stop == STOP_NONE) {
+        interpreter->stop = reason;
+        set_hook(interpreter);
+    }
+}
+
+void interpreter_stop(struct interpreter *interpreter, enum stop reason)
+{
+    doom(interpreter, reason);
+    lua_pushnil(interpreter->lua);
+    lua_error(interpreter->lua);
+    abort();
+}
+
+static bool passes_limit(const struct interpreter *interpreter, size_t bytes)
+{
+    return bytes > size_excess(interpreter->most_bytes, interpreter->memory->budget.total);
+}
+
+static void *resize_unasked(struct interpreter *interpreter, void *block, size_t size,
+                            size_t new_size)
+{
+    struct memory *memory = interpreter->memory;
+    memory->budget.waivers++;
+    void *resized = memory_resize(memory, MEMORY_LUA, block, size, new_size);
+    memory->budget.waivers--;
+    return resized;
+}
+
+static void *grow(struct interpreter *interpreter, void *block, size_t size, size_t new_size)
+{
+    bool allowed = !passes_limit(interpreter, new_size - size);
+    void *resized =
+        allowed ? memory_resize(interpreter->memory, MEMORY_LUA, block, size, new_size) : NULL;
+    if (resized)
+        return resized;
+    doom(interpreter, allowed ? STOP_SHORTAGE : STOP_MEMORY);
+    if (new_size > size_min(SMALL_ALLOCATION, interpreter->grace_bytes))
+        return NULL;
+    interpreter->grace_bytes -= new_size;
+    return resize_unasked(interpreter, block, size, new_size);
+}
+
+static void *allocate(void *context, void *block, size_t size, size_t new_size)
+{
+    struct interpreter *interpreter = context;
+    if (new_size == 0) {
+        memory_release(interpreter->memory, MEMORY_LUA, block, size);
+        return NULL;
+    }
+    void *resized = new_size <= size || interpreter->unlimited
+                        ? resize_unasked(interpreter, block, size, new_size)
+                        : grow(interpreter, block, size, new_size);
+    interpreter->spoiled |= !resized;
+    return resized;
+}
+
+static bool says_overflow(lua_State *lua)
+{
+    const struct resp_string wanted = text_of("stack overflow");
+    if (lua_type(lua, -1) != LUA_TSTRING)
+        return false;
+    struct resp_string message = interpreter_text(lua, -1);
+    return message.size >= wanted.size &&
+           memcmp(message.data + message.size - wanted.size, wanted.data, wanted.size) == 0;
+}
+
+static bool was_raised_by_script(const struct interpreter *interpreter)
+{
+    lua_Debug frame;
+    if (!lua_getstack(interpreter->lua, 1, &frame) || !lua_getinfo(interpreter->lua, "f", &frame))
+        return false;
+    const void *function = lua_topointer(interpreter->lua, -1);
+    lua_pop(interpreter->lua, 1);
+    return function == interpreter->raisers[0] || function == interpreter->raisers[1];
+}
+
+/* Runs where an error is raised, while its frames are still there. */
+static int on_error(lua_State *lua)
+{
+    struct interpreter *interpreter = interpreter_of(lua);
+    if (says_overflow(lua) && !was_raised_by_script(interpreter)) {
+        interpreter->spoiled = true;
+        doom(interpreter, STOP_DEPTH);
+    }
+    lua_Debug frame;
+    interpreter->error_line = 0;
+    for (int level = 1; level <= MAX_FRAMES && interpreter->error_line == 0 &&
+                        interpreter->stop == STOP_NONE && lua_getstack(lua, level, &frame);
+         level++) {
+        if (lua_getinfo(lua, "Sl", &frame) && strcmp(frame.source, INTERPRETER_CHUNK_NAME) == 0)
+            interpreter->error_line = frame.currentline;
+    }
+    return 1;
+}
+
+bool interpreter_try(lua_State *lua, int arguments, int results)
+{
+    struct interpreter *interpreter = interpreter_of(lua);
+    int handler = lua_gettop(lua) - arguments;
+    interpreter_check_depth(interpreter);
+    lua_pushlightuserdata(lua, (void *)&handler_key);
+    lua_rawget(lua, LUA_REGISTRYINDEX);
+    lua_insert(lua, handler);
+    int status = lua_pcall(lua, arguments, results, handler);
+    lua_remove(lua, handler);
+    /* The handler fails only for want of stack. */
+    if (status == LUA_ERRMEM || status == LUA_ERRERR) {
+        interpreter->spoiled = true;
+        doom(interpreter, status == LUA_ERRMEM ? STOP_MEMORY : STOP_DEPTH);
+    }
+    interpreter_check(interpreter);
+    return status == LUA_OK;
+}
+
+void interpreter_check_depth(struct interpreter *interpreter)
+{
+    if (interpreter->stack_start - (uintptr_t)__builtin_frame_address(0) > MAX_STACK_BYTES)
+        interpreter_stop(interpreter, STOP_DEPTH);
+}
+
+void interpreter_afford(struct interpreter *interpreter, uint64_t nanoseconds, size_t bytes)
+{
+    const struct watchdog *watchdog = &interpreter->watchdog;
+    int left_ms = watchdog->limit_ms - watchdog->spent_ms;
+    interpreter_check(interpreter);
+    if (passes_limit(interpreter, bytes) ||
+        interpreter->memory->budget.total > interpreter->most_bytes)
+        interpreter_stop(interpreter, STOP_MEMORY);
+    if ((int64_t)(nanoseconds / NS_PER_US / US_PER_MS) > left_ms + ESTIMATE_SLACK_MS)
+        interpreter_stop(interpreter, STOP_TIME);
+}
+
+void interpreter_reserve(struct interpreter *interpreter, uint64_t nanoseconds, size_t bytes)
+{
+    interpreter_afford(interpreter, nanoseconds, bytes);
+    if (!budget_grant(&interpreter->memory->budget, MEMORY_LUA, bytes, bytes))
+        interpreter_stop(interpreter, STOP_SHORTAGE);
+}
+
+void interpreter_charge(struct interpreter *interpreter, size_t bytes)
+{
+    interpreter->extra_bytes += bytes;
+    budget_charge(&interpreter->memory->budget, MEMORY_LUA, bytes);
+}
+
+/* A script that is stopped seems to the parser to end there. */
+static const char *read_text(lua_State *lua, void *context, size_t *size)
+{
+    const struct interpreter *interpreter = interpreter_of(lua);
+    struct resp_string *rest = context;
+    const char *piece = rest->data;
+    bool stopped = interpreter->stop != STOP_NONE || interpreter->watchdog.expired;
+    *size = stopped ? 0 : size_min(rest->size, COMPILE_STEP);
+    *rest = (struct resp_string){piece + *size, rest->size - *size};
+    return piece;
+}
+
+/* The parser loads the FFI when it meets a number such as 1LL. */
+static bool has_loaded_ffi(lua_State *lua)
+{
+    lua_getfield(lua, LUA_REGISTRYINDEX, "_LOADED");
+    lua_getfield(lua, -1, "ffi");
+    bool loaded = !lua_isnil(lua, -1);
+    lua_pop(lua, 2);
+    return loaded;
+}
+
+bool interpreter_compile(lua_State *lua, struct resp_string text, const char *name)
+{
+    struct interpreter *interpreter = interpreter_of(lua);
+    int status = lua_loadx(lua, read_text, &text, name, "t");
+    bool is_foreign = has_loaded_ffi(lua);
+    interpreter->spoiled |= is_foreign;
+    if (status == LUA_ERRMEM)
+        interpreter_stop(interpreter, STOP_MEMORY);
+    interpreter_check(interpreter);
+    if (is_foreign) {
+        lua_pop(lua, 1);
+        lua_pushliteral(lua, "malformed number: Lua 5.1 has no suffix LL, ULL or i");
+    }
+    return status == LUA_OK && !is_foreign;
+}
+
+bool interpreter_init(struct interpreter *interpreter, struct memory *memory)
+{
+    *interpreter = (struct interpreter){.memory = memory, .unlimited = true};
+    return watchdog_init(&interpreter->watchdog, on_expiry);
+}
+
+void interpreter_destroy(struct interpreter *interpreter)
+{
+    watchdog_destroy(&interpreter->watchdog);
+    interpreter_close(interpreter);
+}
+
+static int prepare(lua_State *lua)
+{
+    struct interpreter *interpreter = interpreter_of(lua);
+    luaJIT_setmode(lua, 0, LUAJIT_MODE_ENGINE | LUAJIT_MODE_OFF);
+    lua_pushlightuserdata(lua, (void *)&handler_key);
+    lua_pushcfunction(lua, on_error);
+    lua_rawset(lua, LUA_REGISTRYINDEX);
+    lua_getglobal(lua, "error");
+    lua_getglobal(lua, "assert");
+    interpreter->raisers[0] = lua_topointer(lua, -1);
+    interpreter->raisers[1] = lua_topointer(lua, -2);
+    return 0;
+}
+
+static int collect(lua_State *lua)
+{
+    lua_gc(lua, LUA_GCCOLLECT, 0);
+    return 0;
+}
+
+bool interpreter_open(struct interpreter *interpreter, lua_CFunction furnish)
+{
+    if (interpreter->lua)
+        return true;
+    lua_State *lua = interpreter->lua = lua_newstate(allocate, interpreter);
+    interpreter->generation++;
+    interpreter->spoiled = false;
+    if (lua &&
+        (lua_cpcall(lua, furnish, NULL) != LUA_OK || lua_cpcall(lua, prepare, NULL) != LUA_OK))
+        interpreter_close(interpreter);
+    return interpreter->lua != NULL;
+}
+
+void interpreter_close(struct interpreter *interpreter)
+{
+    if (interpreter->lua)
+        lua_close(interpreter->lua);
+    interpreter->lua = NULL;
+    interpreter_charge(interpreter, -interpreter->extra_bytes);
+}
+
+enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, int limit_ms,
+                          size_t limit_bytes)
+{
+    lua_State *lua = interpreter->lua;
+    interpreter->stop = STOP_NONE;
+    interpreter->start_bytes = interpreter->memory->budget.total;
+    interpreter->most_bytes = interpreter->start_bytes + limit_bytes;
+    interpreter->grace_bytes = GRACE_BYTES;
+    interpreter->stack_start = (uintptr_t)__builtin_frame_address(0);
+    interpreter->unlimited = false;
+    watchdog_begin(&interpreter->watchdog, limit_ms);
+    /* The body catches the script's own errors. */
+    if (lua_cpcall(lua, body, NULL) != LUA_OK) {
+        doom(interpreter, STOP_MEMORY);
+        lua_settop(lua, 0);
+    }
+    watchdog_end(&interpreter->watchdog);
+    interpreter->unlimited = true;
+    if (interpreter->stop != STOP_NONE || interpreter->watchdog.expired)
+        lua_sethook(lua, NULL, 0, 0);
+    return interpreter->stop;
+}
+
+void interpreter_shrink(struct interpreter *interpreter, size_t bytes)
+{
+    const size_t *held = &interpreter->memory->budget.bytes[MEMORY_LUA];
+    if (*held <= bytes && !interpreter->spoiled)
+        return;
+    if (interpreter->spoiled || *held > COLLECTED_MULTIPLE * bytes ||
+        lua_cpcall(interpreter->lua, collect, NULL) != LUA_OK || *held > bytes / 2)
+        interpreter_close(interpreter);
+}

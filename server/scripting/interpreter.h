@@ -1,0 +1,114 @@
+/* A LuaJIT state, with its compiler off, that holds a script to its limits.
+ *
+ * A script that passes a limit is stopped: the reason is recorded, and from then on a hook raises
+ * an error at every instruction, so catching one gains nothing. Hooks do not reach into C. So a C
+ * function that a script can call must be linear in the memory that it touches, or else call
+ * interpreter_check as it goes, or interpreter_afford beforehand.
+ *
+ * The state holds nothing that cannot be made again. It is closed whenever it is large or in doubt,
+ * and opened when a script next needs it. */
+#ifndef SCRIPTING_INTERPRETER_H
+#define SCRIPTING_INTERPRETER_H
+
+#include <lauxlib.h>
+
+#include "memory/memory.h"
+#include "scripting/watchdog.h"
+#include "support/text.h"
+
+/* As Redis calls a script in error messages. */
+#define INTERPRETER_CHUNK_NAME "@user_script"
+
+enum stop {
+    STOP_NONE,
+    STOP_TIME,
+    STOP_MEMORY,
+    STOP_DEPTH,
+    STOP_REPLY_SIZE,
+    STOP_SHORTAGE, /* the budget refused it, or it must wait for a snapshot */
+};
+
+struct interpreter {
+    lua_State *lua;      /* NULL while it is closed */
+    uint64_t generation; /* rises when it is opened */
+    struct memory *memory;
+    struct watchdog watchdog;
+    bool spoiled;           /* it must be closed after this run */
+    bool unlimited;         /* no allocation is refused for now */
+    size_t extra_bytes;     /* charged for what libraries keep in malloc's memory */
+    bool json_is_changed;   /* its settings, by a script */
+    const void *raisers[2]; /* the functions `error` and `assert` */
+
+    /* Of the present run. */
+    struct run *run;
+    enum stop stop;
+    size_t start_bytes; /* the budget's total */
+    size_t most_bytes;
+    size_t grace_bytes;
+    uintptr_t stack_start;
+    int error_line; /* of the last error in the script, or 0 if it is not known */
+};
+
+/* It must not move afterwards. False if the system refuses a timer. */
+bool interpreter_init(struct interpreter *interpreter, struct memory *memory);
+void interpreter_destroy(struct interpreter *interpreter);
+
+/* Unless it is open, makes a state and has `furnish` fill it. False if the system has no memory. */
+bool interpreter_open(struct interpreter *interpreter, lua_CFunction furnish);
+void interpreter_close(struct interpreter *interpreter);
+
+/* Runs `body` under the limits, and says why it was stopped. */
+enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, int limit_ms,
+                          size_t limit_bytes);
+
+/* After a run: collects garbage, or closes the state, if it holds more than `bytes`. */
+void interpreter_shrink(struct interpreter *interpreter, size_t bytes);
+
+/* The rest is for C functions that Lua calls. */
+
+static inline struct interpreter *interpreter_of(lua_State *lua)
+{
+    void *interpreter;
+    lua_getallocf(lua, &interpreter);
+    return interpreter;
+}
+
+_Noreturn void interpreter_stop(struct interpreter *interpreter, enum stop reason);
+
+static inline void interpreter_check(struct interpreter *interpreter)
+{
+    if (interpreter->stop != STOP_NONE || interpreter->watchdog.expired)
+        interpreter_stop(interpreter, STOP_TIME);
+}
+
+/* For a function that may call back into Lua, which does not bound the C stack. */
+void interpreter_check_depth(struct interpreter *interpreter);
+
+/* Stops the script unless it has room for work that cannot be interrupted. */
+void interpreter_afford(struct interpreter *interpreter, uint64_t nanoseconds, size_t bytes);
+
+/* As interpreter_afford, and the budget is asked for the bytes too. */
+void interpreter_reserve(struct interpreter *interpreter, uint64_t nanoseconds, size_t bytes);
+
+/* Charges memory that a library has taken by itself, until the state is closed. */
+void interpreter_charge(struct interpreter *interpreter, size_t bytes);
+
+/* As lua_pcall, but only for the script's own errors. Returns whether there was none. */
+bool interpreter_try(lua_State *lua, int arguments, int results);
+
+/* Compiles Lua 5.1 text, never bytecode. Pushes the function, or else the error. */
+bool interpreter_compile(lua_State *lua, struct resp_string text, const char *name);
+
+static inline struct resp_string interpreter_text(lua_State *lua, int argument)
+{
+    struct resp_string text;
+    text.data = luaL_checklstring(lua, argument, &text.size);
+    return text;
+}
+
+static inline void interpreter_push(lua_State *lua, struct resp_string text)
+{
+    lua_pushlstring(lua, text.data, text.size);
+}
+
+#endif

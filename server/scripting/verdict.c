@@ -1,0 +1,56 @@
+#include "scripting/verdict.h"
+
+#include <inttypes.h>
+
+#include "scripting/run.h"
+
+/* Eviction pays for this much, and for a value that is copied into Lua and out, and logged. */
+#define PAID_BYTES (512 * KIB)
+
+enum {
+    PAID_COPIES = 8
+};
+
+static const char *const errors[] = {
+    [STOP_TIME] = "ERR the script passed 'script-time-limit', and was undone",
+    [STOP_MEMORY] = "ERR the script passed 'script-memory-limit', and was undone",
+    [STOP_DEPTH] = "ERR the script's calls nest too deeply (stack overflow), and it was undone",
+    [STOP_REPLY_SIZE] = "ERR the script's reply would pass 'max-reply-size', and it was undone",
+    [STOP_SHORTAGE] = "OOM the script needs more memory than 'maxmemory' leaves, and was undone",
+};
+
+/* Returns whether the unit may look for the memory, and run again. */
+static bool seek_memory(const struct interpreter *interpreter)
+{
+    const struct run *run = interpreter->run;
+    const struct budget *budget = &interpreter->memory->budget;
+    struct shortage *shortage = &run->call->keyspace->shortage;
+    size_t taken = size_excess(budget->total, interpreter->start_bytes);
+    size_t wanted = size_excess(budget->refused.bytes, interpreter->start_bytes) + shortage->bytes;
+    if (!shortage->stalled &&
+        wanted > PAID_BYTES + PAID_COPIES * (run->call->size + run->largest_reply))
+        return false;
+    /* It was stopped before it could show all that it needs. This way a few attempts find out. */
+    shortage->bytes += taken / 2;
+    shortage->met = true;
+    return true;
+}
+
+void verdict_give(const struct interpreter *interpreter, struct log_throttle *throttle)
+{
+    struct call *call = interpreter->run->call;
+    struct service *service = call->service;
+    enum stop stop = interpreter->stop;
+    if (stop != STOP_SHORTAGE || !seek_memory(interpreter)) {
+        if (stop == STOP_TIME)
+            service->statistics.scripts_out_of_time++;
+        else
+            service->statistics.scripts_out_of_memory++;
+        log_throttled(&service->log, throttle, LOG_WARNING,
+                      "Stopped script %s of client id=%" PRIu64 " addr=%s: %s",
+                      interpreter->run->script->digest.text, call->client->id,
+                      call->client->address, errors[stop]);
+        call_stop(call, errors[stop]);
+    }
+    resp_writer_rewind(call->reply, call->mark);
+}

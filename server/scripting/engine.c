@@ -4,9 +4,9 @@
 
 #include "scripting/cache.h"
 #include "scripting/from_lua.h"
+#include "scripting/globals.h"
 #include "scripting/library.h"
 #include "scripting/run.h"
-#include "scripting/sandbox.h"
 #include "scripting/verdict.h"
 
 /* What the interpreter may hold between runs, beside a multiple of the cache for compiled code. */
@@ -103,7 +103,7 @@ static int run_script(lua_State *lua)
     if (refusal_of(run))
         return call_fail(call, "%s", refusal_of(run));
     json_library_reset(lua);
-    sandbox_set_arguments(lua, call->arguments + FIRST_KEY, call->count - FIRST_KEY,
+    globals_set_arguments(lua, call->arguments + FIRST_KEY, call->count - FIRST_KEY,
                           run->key_count);
     if (interpreter_try(lua, 0, 1))
         from_lua_result(lua);
@@ -126,7 +126,7 @@ static bool perform(struct engine *engine, struct run *run, lua_CFunction body)
     struct interpreter *interpreter = &engine->interpreter;
     struct call *call = run->call;
     const struct settings *settings = call->service->settings;
-    if (!interpreter_open(interpreter, sandbox_furnish)) {
+    if (!interpreter_open(interpreter, globals_furnish)) {
         call_fail_memory(call);
         return false;
     }

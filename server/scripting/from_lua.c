@@ -185,14 +185,14 @@ void from_lua_error(lua_State *lua)
     const struct interpreter *interpreter = interpreter_of(lua);
     const struct script *script = interpreter->run->script;
     int error = lua_gettop(lua);
-    /* A tail call leaves no frame to ask. */
-    char line[RESP_INTEGER_SIZE + 1] = "?";
-    if (interpreter->error_line > 0 || !memchr(script->text.data, '\n', script->text.size))
-        snprintf(line, sizeof line, "%d",
-                 interpreter->error_line > 0 ? interpreter->error_line : 1);
+    int line =
+        interpreter->error_line > 0 ? interpreter->error_line : script_tail_call_line(script);
+    char place[RESP_INTEGER_SIZE + 1] = "?";
+    if (line > 0)
+        snprintf(place, sizeof place, "%d", line);
     char message[2 * TEXT_LINE_SIZE];
     snprintf(message, sizeof message, "%.*s script: %s, on " INTERPRETER_CHUNK_NAME ":%s.",
-             TEXT_LINE_SIZE, describe(lua), script->digest.text, line);
+             TEXT_LINE_SIZE, describe(lua), script->digest.text, place);
     lua_settop(lua, error);
     write_error(lua, message);
     check_reply(lua);

@@ -62,44 +62,35 @@ void interpreter_stop(struct interpreter *interpreter, enum stop reason)
 
 static bool passes_limit(const struct interpreter *interpreter, size_t bytes)
 {
-    return bytes > size_excess(interpreter->most_bytes, interpreter->memory->budget.total);
-}
-
-static void *resize_unasked(struct interpreter *interpreter, void *block, size_t size,
-                            size_t new_size)
-{
-    struct memory *memory = interpreter->memory;
-    memory->budget.waivers++;
-    void *resized = memory_resize(memory, MEMORY_LUA, block, size, new_size);
-    memory->budget.waivers--;
-    return resized;
+    return bytes >
+           size_excess(interpreter->most_bytes, interpreter->allocator.memory->budget.total);
 }
 
 static void *grow(struct interpreter *interpreter, void *block, size_t size, size_t new_size)
 {
     bool allowed = !passes_limit(interpreter, new_size - size);
     void *resized =
-        allowed ? memory_resize(interpreter->memory, MEMORY_LUA, block, size, new_size) : NULL;
+        allowed ? allocator_resize(&interpreter->allocator, block, size, new_size) : NULL;
     if (resized)
         return resized;
     doom(interpreter, allowed ? STOP_SHORTAGE : STOP_MEMORY);
     if (new_size > size_min(SMALL_ALLOCATION, interpreter->grace_bytes))
         return NULL;
     interpreter->grace_bytes -= new_size;
-    return resize_unasked(interpreter, block, size, new_size);
+    return allocator_insist(&interpreter->allocator, block, size, new_size);
 }
 
 static void *allocate(void *context, void *block, size_t size, size_t new_size)
 {
     struct interpreter *interpreter = context;
     if (new_size == 0) {
-        memory_release(interpreter->memory, MEMORY_LUA, block, size);
+        allocator_release(&interpreter->allocator, block, size);
         return NULL;
     }
     void *resized = new_size <= size || interpreter->unlimited
-                        ? resize_unasked(interpreter, block, size, new_size)
+                        ? allocator_insist(&interpreter->allocator, block, size, new_size)
                         : grow(interpreter, block, size, new_size);
-    interpreter->spoiled |= !resized;
+    interpreter->spoiled |= !resized || interpreter->allocator.reserve_used > 0;
     return resized;
 }
 
@@ -152,8 +143,8 @@ bool interpreter_try(lua_State *lua, int arguments, int results)
     lua_insert(lua, handler);
     int status = lua_pcall(lua, arguments, results, handler);
     lua_remove(lua, handler);
-    /* The handler fails only for want of stack. */
-    if (status == LUA_ERRMEM || status == LUA_ERRERR) {
+    /* The handler fails only for want of stack, or at the hook. */
+    if (interpreter->stop == STOP_NONE && (status == LUA_ERRMEM || status == LUA_ERRERR)) {
         interpreter->spoiled = true;
         doom(interpreter, status == LUA_ERRMEM ? STOP_MEMORY : STOP_DEPTH);
     }
@@ -173,7 +164,7 @@ void interpreter_afford(struct interpreter *interpreter, uint64_t nanoseconds, s
     int left_ms = watchdog->limit_ms - watchdog->spent_ms;
     interpreter_check(interpreter);
     if (passes_limit(interpreter, bytes) ||
-        interpreter->memory->budget.total > interpreter->most_bytes)
+        interpreter->allocator.memory->budget.total > interpreter->most_bytes)
         interpreter_stop(interpreter, STOP_MEMORY);
     if ((int64_t)(nanoseconds / NS_PER_US / US_PER_MS) > left_ms + ESTIMATE_SLACK_MS)
         interpreter_stop(interpreter, STOP_TIME);
@@ -182,14 +173,14 @@ void interpreter_afford(struct interpreter *interpreter, uint64_t nanoseconds, s
 void interpreter_reserve(struct interpreter *interpreter, uint64_t nanoseconds, size_t bytes)
 {
     interpreter_afford(interpreter, nanoseconds, bytes);
-    if (!budget_grant(&interpreter->memory->budget, MEMORY_LUA, bytes, bytes))
+    if (!budget_grant(&interpreter->allocator.memory->budget, MEMORY_LUA, bytes, bytes))
         interpreter_stop(interpreter, STOP_SHORTAGE);
 }
 
 void interpreter_charge(struct interpreter *interpreter, size_t bytes)
 {
     interpreter->extra_bytes += bytes;
-    budget_charge(&interpreter->memory->budget, MEMORY_LUA, bytes);
+    budget_charge(&interpreter->allocator.memory->budget, MEMORY_LUA, bytes);
 }
 
 /* A script that is stopped seems to the parser to end there. */
@@ -232,7 +223,8 @@ bool interpreter_compile(lua_State *lua, struct resp_string text, const char *na
 
 bool interpreter_init(struct interpreter *interpreter, struct memory *memory)
 {
-    *interpreter = (struct interpreter){.memory = memory, .unlimited = true};
+    interpreter->allocator.memory = memory;
+    interpreter->unlimited = true;
     return watchdog_init(&interpreter->watchdog, on_expiry);
 }
 
@@ -280,6 +272,7 @@ void interpreter_close(struct interpreter *interpreter)
     if (interpreter->lua)
         lua_close(interpreter->lua);
     interpreter->lua = NULL;
+    interpreter->allocator.reserve_used = 0;
     interpreter_charge(interpreter, -interpreter->extra_bytes);
 }
 
@@ -288,7 +281,7 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
 {
     lua_State *lua = interpreter->lua;
     interpreter->stop = STOP_NONE;
-    interpreter->start_bytes = interpreter->memory->budget.total;
+    interpreter->start_bytes = interpreter->allocator.memory->budget.total;
     interpreter->most_bytes = interpreter->start_bytes + limit_bytes;
     interpreter->grace_bytes = GRACE_BYTES;
     interpreter->stack_start = (uintptr_t)__builtin_frame_address(0);
@@ -308,7 +301,7 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
 
 void interpreter_shrink(struct interpreter *interpreter, size_t bytes)
 {
-    const size_t *held = &interpreter->memory->budget.bytes[MEMORY_LUA];
+    const size_t *held = &interpreter->allocator.memory->budget.bytes[MEMORY_LUA];
     if (*held <= bytes && !interpreter->spoiled)
         return;
     if (interpreter->spoiled || *held > COLLECTED_MULTIPLE * bytes ||

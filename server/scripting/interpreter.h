@@ -12,7 +12,7 @@
 
 #include <lauxlib.h>
 
-#include "memory/memory.h"
+#include "scripting/allocator.h"
 #include "scripting/watchdog.h"
 #include "support/text.h"
 
@@ -31,7 +31,6 @@ enum stop {
 struct interpreter {
     lua_State *lua;      /* NULL while it is closed */
     uint64_t generation; /* rises when it is opened */
-    struct memory *memory;
     struct watchdog watchdog;
     bool spoiled;           /* it must be closed after this run */
     bool unlimited;         /* no allocation is refused for now */
@@ -47,9 +46,11 @@ struct interpreter {
     size_t grace_bytes;
     uintptr_t stack_start;
     int error_line; /* of the last error in the script, or 0 if it is not known */
+
+    struct allocator allocator;
 };
 
-/* It must not move afterwards. False if the system refuses a timer. */
+/* It starts zeroed, and must not move afterwards. False if the system refuses a timer. */
 bool interpreter_init(struct interpreter *interpreter, struct memory *memory);
 void interpreter_destroy(struct interpreter *interpreter);
 

@@ -50,7 +50,7 @@ static void execute_admitted(struct run *run, struct call *call)
     struct service *service = call->service;
     uint32_t flags = call->verb->command->flags;
     if (flags & WRITES) {
-        if (service->scripts.room == ROOM_STALLED) {
+        if (flags & GROWS && service->scripts.room == ROOM_STALLED) {
             call->keyspace->shortage.met = call->keyspace->shortage.stalled = true;
             return;
         }

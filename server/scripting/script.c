@@ -73,3 +73,21 @@ bool script_read_first_line(struct script *script, struct problem *problem)
     }
     return found == RESP_NO_WORD || problem_set(problem, "ERR Invalid engine in script shebang");
 }
+
+int script_tail_call_line(const struct script *script)
+{
+    const char *last = script->text.data + script->text.size;
+    int found = 0;
+    int number = 1;
+    for (const char *line = script->text.data; line < last; number++) {
+        const char *end = memchr(line, '\n', (size_t)(last - line));
+        end = end ? end + 1 : last;
+        const char *word = memmem(line, (size_t)(end - line), "return", strlen("return"));
+        bool may_call = word && memchr(word, '(', (size_t)(end - word));
+        if (may_call && found > 0)
+            return 0;
+        found = may_call ? number : found;
+        line = end;
+    }
+    return found;
+}

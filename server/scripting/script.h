@@ -27,4 +27,8 @@ struct script {
 /* Sets `code_start` and `flags`. The problem is an error reply. */
 bool script_read_first_line(struct script *script, struct problem *problem);
 
+/* A tail call leaves no frame to say where it was. This is the one line that could hold such a
+ * call, going by its text, or else 0. */
+int script_tail_call_line(const struct script *script);
+
 #endif

@@ -6,6 +6,8 @@
 
 /* Eviction pays for this much, and for a value that is copied into Lua and out, and logged. */
 #define PAID_BYTES (512 * KIB)
+/* The pages that a script takes are more than its bytes. Each attempt allows this much more. */
+#define ATTEMPT_BYTES (256 * KIB)
 
 enum {
     PAID_COPIES = 8
@@ -23,15 +25,17 @@ static const char *const errors[] = {
 static bool seek_memory(const struct interpreter *interpreter)
 {
     const struct run *run = interpreter->run;
-    const struct budget *budget = &interpreter->memory->budget;
+    const struct budget *budget = &run->call->service->memory->budget;
     struct shortage *shortage = &run->call->keyspace->shortage;
     size_t taken = size_excess(budget->total, interpreter->start_bytes);
     size_t wanted = size_excess(budget->refused.bytes, interpreter->start_bytes) + shortage->bytes;
-    if (!shortage->stalled &&
-        wanted > PAID_BYTES + PAID_COPIES * (run->call->size + run->largest_reply))
+    size_t paid = PAID_BYTES + PAID_COPIES * (run->call->size + run->largest_reply);
+    /* What one command asks for is known, and it may evict for that as it would by itself. */
+    if (!shortage->stalled && ((shortage->met ? taken : wanted) > paid ||
+                               wanted > interpreter->most_bytes - interpreter->start_bytes))
         return false;
     /* It was stopped before it could show all that it needs. This way a few attempts find out. */
-    shortage->bytes += taken / 2;
+    shortage->bytes += taken / 2 + run->call->client->attempts * ATTEMPT_BYTES;
     shortage->met = true;
     return true;
 }

@@ -34,7 +34,9 @@ def test_the_package_passes_the_demo_and_needs_no_test_library(tmp_path):
     assert not re.search("CMOCKA|GMP|SODIUM", (tmp_path / "deb/CMakeCache.txt").read_text())
     package, = tmp_path.glob("deb/levee_*.deb")
     depends = output("dpkg-deb", "--field", package, "Depends")
-    assert set(re.findall(r"lib\w+", depends)) == {"libc6", "liblzf1", "liburing2", "libuv1"}
+    assert set(re.findall(r"lib\w+", depends)) == {
+        "libc6", "liblzf1", "liburing2", "libuv1", "libluajit", "libluajit2", "libmd0"}
+    assert "lua-cjson" in depends
     output("dpkg-deb", "--extract", package, tmp_path / "root")
     expect_the_demo_to_pass(tmp_path / "root/usr/bin")
 

@@ -9,6 +9,7 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "blackbox"))
 import random_commands  # noqa: E402
 from kit import encode  # noqa: E402
 from rdb_kit import pair, snapshot  # noqa: E402
+from sample_scripts import SCRIPTS  # noqa: E402
 
 OTHERS = [b"HASHTABLE FREEZE", b"HASHTABLE STATS", b"HASHTABLE REDRAW", b"INFO all", b"RANDOMKEY",
           b"CLIENT LIST ID 1", b"CLIENT KILL ID 2", b"COMMAND DOCS set", b"DEBUG BUCKET a", b"QUIT",
@@ -31,6 +32,9 @@ def seeds(generator):
                                                                      3) + b'a "b\\n" \'c\'\n'
         yield "commands", b"\0".join(bytes([generator.randrange(8)]) + requests(generator, 8) +
                                      generator.choice(OTHERS) + b"\n" for _ in range(5))
+        yield "script", bytes([generator.randrange(0, 256, 2)]) + generator.randbytes(60)
+    for script in SCRIPTS:
+        yield "script", bytes([generator.randrange(1, 256, 2)]) + script.encode()
     for pattern in random_commands.PATTERNS:
         yield "glob", pattern.encode() + b"\nabcab"
     for text in CONFIG, CONFIG + "include other\n", "requirepass-file x":

@@ -1,4 +1,4 @@
-#include "scripting/sandbox.h"
+#include "scripting/globals.h"
 
 #include "scripting/library.h"
 #include "scripting/readonly.h"
@@ -11,7 +11,7 @@ static const struct library *const libraries[] = {
     &string_library, &table_library, &math_library, &bit_library, &json_library, &redis_library,
 };
 
-/* Where sandbox_furnish keeps things on its stack. */
+/* Where globals_furnish keeps things on its stack. */
 enum {
     FILTERING = 1,
     GLOBALS,
@@ -69,7 +69,7 @@ static void guard_string_metatable(lua_State *lua)
     lua_pop(lua, 1);
 }
 
-int sandbox_furnish(lua_State *lua)
+int globals_furnish(lua_State *lua)
 {
     lua_settop(lua, 0);
     if (luaL_loadbuffer(lua, filtering, sizeof filtering - 1, "=filter") != LUA_OK)
@@ -115,7 +115,7 @@ static void set_array(lua_State *lua, const char *name, const struct resp_string
     lua_setfield(lua, -2, name);
 }
 
-void sandbox_set_arguments(lua_State *lua, const struct resp_string *words, size_t count,
+void globals_set_arguments(lua_State *lua, const struct resp_string *words, size_t count,
                            size_t key_count)
 {
     lua_pushlightuserdata(lua, (void *)libraries);

@@ -1,5 +1,6 @@
 """Loads, and tables of what they measure."""
 
+import hashlib
 import statistics
 import subprocess
 import time
@@ -22,12 +23,20 @@ SET = setter(32)
 SET_WITH_TTL = b"*5" + SET[2:] + b"$2\r\nEX\r\n$5\r\n86400\r\n"
 INCR = b"*2\r\n$4\r\nINCR\r\n$16\r\nhit:%012d\r\n"
 DEL = b"*2\r\n$3\r\nDEL\r\n$16\r\nkey:%012d\r\n"
+LIMITER = ("local n = redis.call('INCR', KEYS[1]) "
+           "if n == 1 then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end return n")
 T = TypeVar("T")
 
 
 def encode(*words: object) -> bytes:
     parts = [word if isinstance(word, bytes) else str(word).encode() for word in words]
     return b"*%d\r\n" % len(parts) + b"".join(b"$%d\r\n%s\r\n" % (len(p), p) for p in parts)
+
+
+def limiter(verb: str, prefix: str, window_ms: int) -> bytes:
+    """A template, as those above."""
+    script = LIMITER if verb == "EVAL" else hashlib.sha1(LIMITER.encode()).hexdigest()
+    return encode(verb, script, 1, f"{prefix}:{'#' * 12}", window_ms).replace(b"#" * 12, b"%012d")
 
 
 def chunks(template: bytes, count: int) -> Iterator[tuple[bytes, int]]:

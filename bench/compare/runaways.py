@@ -12,6 +12,8 @@ TIME = {
     "loop in pcall": "while true do pcall(function() while true do end end) end",
     "loop in an error handler": "local function f() while true do end end xpcall(f, f)",
     "loop of commands": "while true do redis.pcall('get', 'kept') end",
+    "loop of writes": "for i = 1, 1e9 do redis.call('setrange', i % 1e5, 0, 'x') "
+                      "for _ = 1, 300 do end end",
     "loop of searches": "while true do redis.pcall('keys', '*a*b*c') end",
     "backtracking pattern": "string.find(('a'):rep(200), ('a*'):rep(20) .. 'b')",
     "quadratic pattern": BIG + "pcall(string.match, big, '.-x')",

@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .load import GET, INCR, MILLION, SET, SET_WITH_TTL, setter
+from .load import GET, INCR, MILLION, SET, SET_WITH_TTL, limiter, setter
 from .servers import Server
 
+DAY_MS = 86_400_000
 MGET_KEYS = 100
 MGET = b"*%d\r\n$4\r\nMGET\r\n" % (MGET_KEYS + 1) + b"$16\r\nkey:%012d\r\n" * MGET_KEYS
 # How many keys have values of these sizes.
@@ -53,6 +54,9 @@ RECIPES: dict[str, Callable[[], Iterable[bytes]]] = {
     "Zipf SET": lambda: each(SET, zipf()),
     "mix": mix,
     "INCR": lambda: each(INCR, uniform()),
+    "limiter": lambda: each(limiter("EVALSHA", "hit", DAY_MS), uniform()),
+    "limiter, short windows": lambda: each(limiter("EVALSHA", "new", 100), uniform()),
+    "limiter by EVAL": lambda: each(limiter("EVAL", "hit", DAY_MS), uniform()),
     "MGET": lambda: (MGET % keys for keys in zip(*[uniform()] * MGET_KEYS)),
     "GET 4 KiB": lambda: each(GET, uniform(LARGE_VALUES["4 KiB"][1])),
     "SET 4 KiB": lambda: large_sets("4 KiB"),

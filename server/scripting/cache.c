@@ -58,9 +58,10 @@ void cache_clear(struct cache *cache)
 
 struct script *cache_find(struct cache *cache, const struct digest *digest)
 {
-    uint32_t slot = cache->table ? levee_table_find(cache->table, key_for(digest)) : LEVEE_NO_SLOT;
+    uint32_t slot = cache->table ? levee_table_find_guessed(cache->table, key_for(digest), cache->last_slot) : LEVEE_NO_SLOT;
     if (slot == LEVEE_NO_SLOT)
         return NULL;
+    cache->last_slot = slot;
     struct cached *cached = levee_table_entry(cache->table, slot);
     if (!list_is_empty(&cached->node))
         list_append(&cache->unpinned, &cached->node);

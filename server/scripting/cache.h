@@ -20,6 +20,7 @@ struct cache {
     struct memory *memory;
     struct levee_entropy entropy;
     struct levee_table *table; /* NULL until the first script */
+    uint32_t last_slot;        /* that was found, and is tried first */
     struct list unpinned;
     size_t unpinned_count;
     size_t bytes; /* of the scripts, without the table */

@@ -96,9 +96,7 @@ int globals_furnish(lua_State *lua)
     lua_pushvalue(lua, -1);
     lua_setfield(lua, GLOBALS, "_G");
     lua_replace(lua, LUA_GLOBALSINDEX);
-    lua_pushlightuserdata(lua, (void *)libraries);
-    lua_pushvalue(lua, GLOBALS);
-    lua_rawset(lua, LUA_REGISTRYINDEX);
+    lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_GLOBALS);
     return 0;
 }
 
@@ -118,8 +116,7 @@ static void set_array(lua_State *lua, const char *name, const struct resp_string
 void globals_set_arguments(lua_State *lua, const struct resp_string *words, size_t count,
                            size_t key_count)
 {
-    lua_pushlightuserdata(lua, (void *)libraries);
-    lua_rawget(lua, LUA_REGISTRYINDEX);
+    lua_rawgeti(lua, LUA_REGISTRYINDEX, REGISTERED_GLOBALS);
     set_array(lua, "KEYS", words, key_count);
     set_array(lua, "ARGV", words + key_count, count - key_count);
     lua_pop(lua, 1);

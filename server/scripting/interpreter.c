@@ -23,9 +23,6 @@ enum {
     COLLECTED_MULTIPLE = 4,
 };
 
-/* Its address is the key of the error handler in the registry. */
-static const char handler_key;
-
 static void on_hook(lua_State *lua, lua_Debug *event)
 {
     (void)event;
@@ -138,8 +135,7 @@ bool interpreter_try(lua_State *lua, int arguments, int results)
     struct interpreter *interpreter = interpreter_of(lua);
     int handler = lua_gettop(lua) - arguments;
     interpreter_check_depth(interpreter);
-    lua_pushlightuserdata(lua, (void *)&handler_key);
-    lua_rawget(lua, LUA_REGISTRYINDEX);
+    lua_rawgeti(lua, LUA_REGISTRYINDEX, REGISTERED_HANDLER);
     lua_insert(lua, handler);
     int status = lua_pcall(lua, arguments, results, handler);
     lua_remove(lua, handler);
@@ -234,13 +230,20 @@ void interpreter_destroy(struct interpreter *interpreter)
     interpreter_close(interpreter);
 }
 
+/* lua_cpcall would allocate a function for each run. */
+static int enter(lua_State *lua)
+{
+    return interpreter_of(lua)->body(lua);
+}
+
 static int prepare(lua_State *lua)
 {
     struct interpreter *interpreter = interpreter_of(lua);
     luaJIT_setmode(lua, 0, LUAJIT_MODE_ENGINE | LUAJIT_MODE_OFF);
-    lua_pushlightuserdata(lua, (void *)&handler_key);
+    lua_pushcfunction(lua, enter);
+    lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_ENTRY);
     lua_pushcfunction(lua, on_error);
-    lua_rawset(lua, LUA_REGISTRYINDEX);
+    lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_HANDLER);
     lua_getglobal(lua, "error");
     lua_getglobal(lua, "assert");
     interpreter->raisers[0] = lua_topointer(lua, -1);
@@ -280,6 +283,7 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
                           size_t limit_bytes)
 {
     lua_State *lua = interpreter->lua;
+    interpreter->body = body;
     interpreter->stop = STOP_NONE;
     interpreter->start_bytes = interpreter->allocator.memory->budget.total;
     interpreter->most_bytes = interpreter->start_bytes + limit_bytes;
@@ -288,7 +292,8 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     interpreter->unlimited = false;
     watchdog_begin(&interpreter->watchdog, limit_ms);
     /* The body catches the script's own errors. */
-    if (lua_cpcall(lua, body, NULL) != LUA_OK) {
+    lua_rawgeti(lua, LUA_REGISTRYINDEX, REGISTERED_ENTRY);
+    if (lua_pcall(lua, 0, 0, 0) != LUA_OK) {
         doom(interpreter, STOP_MEMORY);
         lua_settop(lua, 0);
     }

@@ -28,6 +28,14 @@ enum stop {
     STOP_SHORTAGE, /* the budget refused it, or it must wait for a snapshot */
 };
 
+/* What is kept in Lua's registry under these numbers. luaL_ref hands out those after them. */
+enum registered {
+    REGISTERED_ENTRY = 1,
+    REGISTERED_HANDLER,
+    REGISTERED_GLOBALS, /* the contents, and not their read-only stand-in */
+    REGISTERED_JSON,    /* the library as it came */
+};
+
 struct interpreter {
     lua_State *lua;      /* NULL while it is closed */
     uint64_t generation; /* rises when it is opened */
@@ -40,6 +48,7 @@ struct interpreter {
 
     /* Of the present run. */
     struct run *run;
+    lua_CFunction body;
     enum stop stop;
     size_t start_bytes; /* the budget's total */
     size_t most_bytes;

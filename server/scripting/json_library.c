@@ -51,8 +51,7 @@ struct survey {
 
 static void push_original(lua_State *lua, const char *name)
 {
-    lua_pushlightuserdata(lua, (void *)resetting);
-    lua_rawget(lua, LUA_REGISTRYINDEX);
+    lua_rawgeti(lua, LUA_REGISTRYINDEX, REGISTERED_JSON);
     lua_getfield(lua, -1, name);
     lua_remove(lua, -2);
 }
@@ -233,9 +232,8 @@ static void keep_original(lua_State *lua)
     lua_pushvalue(lua, original);
     lua_call(lua, 1, 1);
     lua_setfield(lua, original, "reset");
-    lua_pushlightuserdata(lua, (void *)resetting);
     lua_pushvalue(lua, original);
-    lua_rawset(lua, LUA_REGISTRYINDEX);
+    lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_JSON);
 }
 
 const struct library json_library = {

@@ -58,7 +58,9 @@ void cache_clear(struct cache *cache)
 
 struct script *cache_find(struct cache *cache, const struct digest *digest)
 {
-    uint32_t slot = cache->table ? levee_table_find_guessed(cache->table, key_for(digest), cache->last_slot) : LEVEE_NO_SLOT;
+    uint32_t slot = cache->table
+                        ? levee_table_find_guessed(cache->table, key_for(digest), cache->last_slot)
+                        : LEVEE_NO_SLOT;
     if (slot == LEVEE_NO_SLOT)
         return NULL;
     cache->last_slot = slot;

@@ -19,6 +19,8 @@ enum {
     ESTIMATE_SLACK_MS = 100,
     /* Frames that are searched for the script's own line. */
     MAX_FRAMES = 8,
+    /* The heap may grow to this percentage of what is alive. Garbage counts towards the limit. */
+    COLLECTOR_PAUSE = 170,
     /* Garbage up to this many times the wanted size is collected. More goes with the state. */
     COLLECTED_MULTIPLE = 4,
 };
@@ -240,6 +242,7 @@ static int prepare(lua_State *lua)
 {
     struct interpreter *interpreter = interpreter_of(lua);
     luaJIT_setmode(lua, 0, LUAJIT_MODE_ENGINE | LUAJIT_MODE_OFF);
+    lua_gc(lua, LUA_GCSETPAUSE, COLLECTOR_PAUSE);
     lua_pushcfunction(lua, enter);
     lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_ENTRY);
     lua_pushcfunction(lua, on_error);

@@ -8,7 +8,8 @@ static const char filtering[] =
     "local filter, original = ... return function(...) return original(filter(...)) end";
 
 static const struct library *const libraries[] = {
-    &string_library, &table_library, &math_library, &bit_library, &json_library, &redis_library,
+    &string_library, &table_library, &math_library, &bit_library,
+    &json_library,   &redis_library, NULL,
 };
 
 /* Where globals_furnish keeps things on its stack. */
@@ -75,7 +76,7 @@ int globals_furnish(lua_State *lua)
     if (luaL_loadbuffer(lua, filtering, sizeof filtering - 1, "=filter") != LUA_OK)
         return lua_error(lua);
     push_offered(lua, &base_library);
-    for (size_t i = 0; i < COUNT_OF(libraries); i++) {
+    for (size_t i = 0; libraries[i]; i++) {
         push_offered(lua, libraries[i]);
         lua_pushvalue(lua, -1);
         readonly_wrap(lua);

@@ -95,7 +95,7 @@ static bool accepts(const struct matcher *matcher, struct class class, const cha
     }
 }
 
-/* Each of the next three takes one item that leaves no choice. It moves `item` on, and returns
+/* Each of the next four takes one item that leaves no choice. It moves `item` on, and returns
  * where the subject goes on, or NULL. */
 
 static const char *take_balanced(struct matcher *matcher, const char **item, const char *at)
@@ -135,6 +135,19 @@ static const char *take_repeat(struct matcher *matcher, const char **item, const
     size_t size = (size_t)(capture->end - capture->start);
     bool fits = !capture->is_position && size <= (size_t)(end_of(matcher->subject) - at);
     return fits && memcmp(capture->start, at, size) == 0 ? at + size : NULL;
+}
+
+static const char *take_special(struct matcher *matcher, const char **item, const char *at)
+{
+    if ((*item)[1] == 'b')
+        return take_balanced(matcher, item, at);
+    return (*item)[1] == 'f' ? take_frontier(matcher, item, at) : take_repeat(matcher, item, at);
+}
+
+static bool is_special_escape(const char *item, const char *last)
+{
+    return *item == '%' && item + 1 < last &&
+           (item[1] == 'b' || item[1] == 'f' || isdigit((unsigned char)item[1]));
 }
 
 /* These match all the rest of the pattern, and return the end of the match, or NULL. */
@@ -189,37 +202,33 @@ static const char *match_most(struct matcher *matcher, struct class class, const
     return end;
 }
 
-static bool is_quantifier(char c)
+static bool is_greedy(char c)
 {
-    return c == '*' || c == '+' || c == '?' || c == '-';
-}
-
-static const char *match_class(struct matcher *matcher, struct class class, const char *at)
-{
-    return *class.end == '-' ? match_fewest(matcher, class, at) : match_most(matcher, class, at);
+    return c == '*' || c == '+' || c == '?';
 }
 
 static const char *match_items(struct matcher *matcher, const char *item, const char *at)
 {
     const char *last = end_of(matcher->pattern);
     while (at && item != last && !is_over(matcher)) {
-        int escaped = *item == '%' && item + 1 < last ? (unsigned char)item[1] : 0;
         if (*item == '(')
             return match_opening(matcher, item, at);
         if (*item == ')')
             return match_closing(matcher, item, at);
         if (*item == '$' && item + 1 == last)
             return at == end_of(matcher->subject) ? at : NULL;
-        if (escaped == 'b' || escaped == 'f' || isdigit(escaped)) {
-            at = (escaped == 'b'   ? take_balanced
-                  : escaped == 'f' ? take_frontier
-                                   : take_repeat)(matcher, &item, at);
+        if (is_special_escape(item, last)) {
+            at = take_special(matcher, &item, at);
             continue;
         }
         struct class class = read_class(matcher, item);
-        if (class.end && class.end < last && is_quantifier(*class.end))
-            return match_class(matcher, class, at);
-        at = class.end && accepts(matcher, class, at) ? at + 1 : NULL;
+        if (!class.end)
+            return NULL;
+        if (class.end < last && *class.end == '-')
+            return match_fewest(matcher, class, at);
+        if (class.end < last && is_greedy(*class.end))
+            return match_most(matcher, class, at);
+        at = accepts(matcher, class, at) ? at + 1 : NULL;
         item = class.end;
     }
     return at;

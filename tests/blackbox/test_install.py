@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from kit import RELEASE, ROOT, free_port, output, pairs, run
+from kit import RELEASE, ROOT, free_port, free_port, output, pairs, run
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +39,16 @@ def test_the_package_passes_the_demo_and_needs_no_test_library(tmp_path):
     assert "lua-cjson" in depends
     output("dpkg-deb", "--extract", package, tmp_path / "root")
     expect_the_demo_to_pass(tmp_path / "root/usr/bin")
+
+
+def test_a_build_without_scripts_needs_no_lua_and_says_so(tmp_path, launch):
+    output("cmake", "-S", ROOT, "-B", tmp_path / "slim", "-DLEVEE_SCRIPTS=OFF", "-DLEVEE_WERROR=ON",
+           "-DBUILD_TESTING=OFF", "-DCMAKE_BUILD_TYPE=Debug")
+    output("cmake", "--build", tmp_path / "slim", "--target", "levee-server")
+    program, port = tmp_path / "slim/levee-server", free_port()
+    assert not re.search("lua|libmd", output("ldd", program))
+    client = launch([program, "--port", port, "--save", ""], port).wait_until_ready().connect()
+    assert "Scripts are off" in client("EVAL", "return 1", 0) and client("INCR", "a") == 1
 
 
 def test_the_example_builds_by_pkg_config(prefix, tmp_path):

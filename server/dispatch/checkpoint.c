@@ -45,5 +45,8 @@ void checkpoint_end(const struct checkpoint *checkpoint, bool keep)
 {
     if (!keep)
         restore(checkpoint);
+    struct service *service = service_of(checkpoint->client);
+    if (service->scripts.engine)
+        service->scripts.end_transaction(service, keep);
     clients_close_condemned(checkpoint->client, keep);
 }

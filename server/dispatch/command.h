@@ -42,7 +42,7 @@ enum command_flag {
     QUICK = 1 << 24,         /* its work is in proportion to its request and its reply */
     SHOWS_DATA = 1 << 25,    /* not a read, but its reply depends on the keys */
     MANY_WRITES = 1 << 26,   /* it may run out of memory half way, so it needs the undo log */
-    SETS_STATE = 1 << 27,    /* it changes its client or the settings */
+    SETS_STATE = 1 << 27,    /* it changes its client, the settings or the scripts */
     COMMITS_FIRST = 1 << 28, /* it must not see a change that could still be undone */
     KEEPS_VALUE = 1 << 29,   /* it stores a large argument without copying it */
     MANY_DELETES = 1 << 30,  /* it needs the undo log while a snapshot may hold it up half way */

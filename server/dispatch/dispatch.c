@@ -168,6 +168,7 @@ static bool admit_script(struct call *call)
     struct budget *budget = &call->service->memory->budget;
     enum room *room = &call->service->scripts.room;
     *room = ROOM_MADE;
+    call->service->scripts.wrote = false;
     if (budget->limits.memory > 0) {
         budget->refused = (struct need){0};
         *room = budget_admit(budget, call->size);

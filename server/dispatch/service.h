@@ -21,12 +21,18 @@ enum {
     SERVICE_TICK_MS = 100,
 };
 
+struct service;
+
 /* What the core knows of scripts. The first one that a client sends makes the engine. */
 struct scripts {
     struct engine *engine;
     void (*destroy)(struct engine *engine);
+    void (*end_transaction)(struct service *service, bool kept); /* one with a checkpoint */
     size_t cached;
-    enum room room; /* what the budget said to writes, just before the unit that runs */
+
+    /* Of the unit of work that runs, if it has a script. */
+    enum room room; /* what the budget said to writes, just before it */
+    bool wrote;
 };
 
 struct service {

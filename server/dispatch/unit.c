@@ -102,6 +102,12 @@ void unit_wait_for_memory(struct call *call)
         unit_refuse(call, error);
 }
 
+/* A script counts as a write once it has written. */
+static uint32_t flags_after_running(const struct call *call, uint32_t flags)
+{
+    return flags & RUNS_SCRIPT && call->service->scripts.wrote ? flags | WRITES : flags;
+}
+
 /* Returns whether the unit is kept. */
 static inline bool run_with_undo_log(struct call *call, uint32_t flags)
 {
@@ -118,7 +124,8 @@ static inline bool run_with_undo_log(struct call *call, uint32_t flags)
         bool noted = flags & (WRITES | READS | SHOWS_DATA) && !call->suspended &&
                      !(flags & RUNS_QUEUE && !call->ran_queue);
         keyspace->shortage.met =
-            !feed_bind(&service->feed, start.feed) || (noted && !commit_note_reply(call, flags));
+            !feed_bind(&service->feed, start.feed) ||
+            (noted && !commit_note_reply(call, flags_after_running(call, flags)));
     }
     if (keyspace->shortage.met || overworked) {
         resp_writer_rewind(call->reply, call->mark);
@@ -143,7 +150,7 @@ static bool run_with_checkpoint(struct call *call, uint32_t flags)
     bool committed = kept && commit_pending(call->service);
     checkpoint_end(&checkpoint, committed);
     /* It only met keys that were due. While the disk fails those stay, so it can run again. */
-    if (kept && !committed && !(flags & WRITES)) {
+    if (kept && !committed && !(flags_after_running(call, flags) & WRITES)) {
         resp_writer_rewind(call->reply, call->mark);
         call->suspended = true;
     }

@@ -16,10 +16,14 @@ static int64_t at_least_0(int64_t ns)
     return ns > 0 ? ns : 0;
 }
 
-static void judge(struct work_limit *limit, int64_t more_ns)
+int64_t work_limit_spent_us(const struct work_limit *limit)
 {
-    int64_t spent_ns = limit->other_ns + at_least_0(limit->writing_ns) + more_ns;
-    if (!limit->passed && spent_ns > (int64_t)WORK_LIMIT_US * NS_PER_US &&
+    return (limit->other_ns + at_least_0(limit->writing_ns)) / NS_PER_US;
+}
+
+static void judge(struct work_limit *limit, int64_t more_us)
+{
+    if (!limit->passed && work_limit_spent_us(limit) + more_us > WORK_LIMIT_US &&
         system_cpu_us() - limit->cpu_began_us > WORK_LIMIT_US)
         limit->passed = "ERR it passed the work limit, and was undone; split it, or run its "
                         "searches outside it";
@@ -36,7 +40,7 @@ bool work_limit_check(struct work_limit *limit)
 {
     if (limit->expired)
         return !*limit->expired;
-    judge(limit, (system_steady_us() - limit->started_us) * NS_PER_US);
+    judge(limit, system_steady_us() - limit->started_us);
     return !limit->passed;
 }
 

@@ -33,6 +33,9 @@ void work_limit_start(struct work_limit *limit);
 bool work_limit_check(struct work_limit *limit);
 void work_limit_stop(struct work_limit *limit, size_t size, bool writes);
 
+/* By the commands that have ended. */
+int64_t work_limit_spent_us(const struct work_limit *limit);
+
 /* For a quick command, which has copied `size` bytes into its reply. */
 void work_limit_count_copy(struct work_limit *limit, size_t size);
 

@@ -112,12 +112,16 @@ struct script *cache_add(struct cache *cache, const struct script *script, size_
     return &cached->script;
 }
 
+bool cache_is_pinned(struct script *script)
+{
+    return list_is_empty(&CONTAINER_OF(script, struct cached, script)->node);
+}
+
 void cache_pin(struct cache *cache, struct script *script)
 {
-    struct cached *cached = CONTAINER_OF(script, struct cached, script);
-    if (list_is_empty(&cached->node))
+    if (cache_is_pinned(script))
         return;
-    list_remove(&cached->node);
+    list_remove(&CONTAINER_OF(script, struct cached, script)->node);
     cache->unpinned_count--;
     cache->pinned_bytes += cost_of(cache, script->text.size);
 }

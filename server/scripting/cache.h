@@ -45,6 +45,7 @@ bool cache_can_hold(const struct cache *cache, size_t size, size_t limit);
 struct script *cache_add(struct cache *cache, const struct script *script, size_t limit);
 
 /* `script` is one of the cache's own. */
+bool cache_is_pinned(struct script *script);
 void cache_pin(struct cache *cache, struct script *script);
 
 #endif

@@ -11,27 +11,51 @@
 
 /* What the interpreter may hold between runs, beside a multiple of the cache for compiled code. */
 #define IDLE_BYTES MIB
+/* Scripts cannot be evicted for data, so under maxmemory they get a share of it, or else this. */
+#define LEAST_CACHE_BYTES (256 * KIB)
 
 enum {
+    CACHE_SHARE = 32,
     IDLE_CACHE_MULTIPLE = 4,
     /* Of the overdraft, which readers need. */
     IDLE_SHARE = 4,
+    LEAST_TIME_MS = 10,
     /* EVAL, the script and the number of keys. */
     FIRST_KEY = 3,
 };
 
 struct engine {
     struct interpreter interpreter;
-    struct cache cache;
+    struct cache caches[2];
+    struct cache *cache;
+    struct cache *flushed; /* the other, while a transaction that has flushed it could be undone */
     struct log_allowance log_allowance;
     struct log_throttle throttle;
 };
 
 static void destroy(struct engine *engine)
 {
-    cache_clear(&engine->cache);
+    cache_clear(engine->cache);
     interpreter_destroy(&engine->interpreter);
-    memory_release(engine->cache.memory, MEMORY_OTHER, engine, sizeof *engine);
+    memory_release(engine->cache->memory, MEMORY_OTHER, engine, sizeof *engine);
+}
+
+static void end_transaction(struct service *service, bool kept)
+{
+    struct engine *engine = service->scripts.engine;
+    if (!engine->flushed)
+        return;
+    cache_clear(kept ? engine->flushed : engine->cache);
+    engine->cache = kept ? engine->cache : engine->flushed;
+    engine->flushed = NULL;
+    service->scripts.cached = cache_count(engine->cache);
+}
+
+static size_t cache_limit(const struct service *service)
+{
+    size_t limit = (size_t)service->settings->script_cache_limit;
+    size_t memory = service->memory->budget.limits.memory;
+    return memory > 0 ? size_min(limit, size_max(memory / CACHE_SHARE, LEAST_CACHE_BYTES)) : limit;
 }
 
 /* NULL if the call has failed, or belongs to a transaction that is lost already. */
@@ -52,7 +76,10 @@ static struct engine *engine_for(struct call *call)
         memory_release(service->memory, MEMORY_OTHER, engine, sizeof *engine);
         return NULL;
     }
-    cache_init(&engine->cache, service->memory, call->keyspace->table_options.entropy);
+    for (size_t i = 0; i < COUNT_OF(engine->caches); i++)
+        cache_init(&engine->caches[i], service->memory, call->keyspace->table_options.entropy);
+    engine->cache = engine->caches;
+    service->scripts.end_transaction = end_transaction;
     service->scripts.destroy = destroy;
     return service->scripts.engine = engine;
 }
@@ -114,10 +141,18 @@ static int run_script(lua_State *lua)
 
 static size_t idle_bytes(const struct engine *engine)
 {
-    const struct budget *budget = &engine->cache.memory->budget;
-    size_t bytes = IDLE_BYTES + IDLE_CACHE_MULTIPLE * engine->cache.bytes;
+    const struct budget *budget = &engine->cache->memory->budget;
+    size_t bytes = IDLE_BYTES + IDLE_CACHE_MULTIPLE * engine->cache->bytes;
     return budget->limits.memory > 0 ? size_min(bytes, budget_overdraft(budget) / IDLE_SHARE)
                                      : bytes;
+}
+
+/* In a transaction, less by what that has used of its own limit. */
+static int time_limit_ms(const struct call *call)
+{
+    int64_t left_ms = call->service->settings->script_time_limit -
+                      (call->within ? work_limit_spent_us(call->within) / US_PER_MS : 0);
+    return left_ms > LEAST_TIME_MS ? (int)left_ms : LEAST_TIME_MS;
 }
 
 /* Returns whether it ran to its end. */
@@ -135,7 +170,7 @@ static bool perform(struct engine *engine, struct run *run, lua_CFunction body)
     run->limit.expired = &interpreter->watchdog.expired;
     run->log_allowance = &engine->log_allowance;
     interpreter->run = run;
-    enum stop stop = interpreter_run(interpreter, body, (int)settings->script_time_limit,
+    enum stop stop = interpreter_run(interpreter, body, time_limit_ms(call),
                                      (size_t)settings->script_memory_limit);
     call->client->database = database;
     if (stop != STOP_NONE)
@@ -155,7 +190,7 @@ static struct script *identify(struct engine *engine, struct call *call, struct 
         return NULL;
     }
     *fresh = (struct script){digest_of(text), text};
-    struct script *cached = cache_find(&engine->cache, &fresh->digest);
+    struct script *cached = cache_find(engine->cache, &fresh->digest);
     if (cached && text_equal(cached->text, text))
         return cached;
     struct problem problem;
@@ -176,18 +211,18 @@ static struct script *identify(struct engine *engine, struct call *call, struct 
 static struct script *keep(struct engine *engine, struct service *service,
                            const struct script *script)
 {
-    size_t limit = (size_t)service->settings->script_cache_limit;
-    struct script *kept = cache_can_hold(&engine->cache, script->text.size, limit)
-                              ? cache_add(&engine->cache, script, limit)
+    size_t limit = cache_limit(service);
+    struct script *kept = cache_can_hold(engine->cache, script->text.size, limit)
+                              ? cache_add(engine->cache, script, limit)
                               : NULL;
-    service->scripts.cached = cache_count(&engine->cache);
+    service->scripts.cached = cache_count(engine->cache);
     return kept;
 }
 
 static struct script *find(struct engine *engine, struct resp_string name)
 {
     struct digest digest;
-    return engine && digest_read(name, &digest) ? cache_find(&engine->cache, &digest) : NULL;
+    return engine && digest_read(name, &digest) ? cache_find(engine->cache, &digest) : NULL;
 }
 
 void engine_evaluate(struct call *call, struct evaluation evaluation)
@@ -211,28 +246,35 @@ void engine_evaluate(struct call *call, struct evaluation evaluation)
         keep(engine, call->service, script);
 }
 
+/* The cache's copy of a script that it can hold. NULL if the call has failed. */
+static struct script *compile_and_keep(struct engine *engine, struct call *call,
+                                       struct script *script)
+{
+    if (!perform(engine, &(struct run){call, script}, compile_script) || call->failed)
+        return NULL;
+    script = keep(engine, call->service, script);
+    if (!script)
+        call_fail_memory(call);
+    return script;
+}
+
 void engine_load(struct call *call, struct resp_string text)
 {
     struct engine *engine = engine_for(call);
     struct script fresh;
     struct script *script = engine ? identify(engine, call, text, &fresh) : NULL;
-    size_t limit = (size_t)call->service->settings->script_cache_limit;
-    if (script == &fresh) {
-        if (!cache_can_hold(&engine->cache, text.size, limit)) {
-            call_fail(call, "OOM loaded scripts would pass 'script-cache-limit'; raise it, or use "
-                            "SCRIPT FLUSH");
-            return;
-        }
-        if (!perform(engine, &(struct run){call, script}, compile_script) || call->failed)
-            return;
-        script = keep(engine, call->service, script);
-        if (!script)
-            call_fail_memory(call);
+    if (!script)
+        return;
+    if ((script == &fresh || !cache_is_pinned(script)) &&
+        !cache_can_hold(engine->cache, text.size, cache_limit(call->service))) {
+        call_fail(call, "OOM loaded scripts would pass 'script-cache-limit', or their share of "
+                        "'maxmemory'; raise it, or use SCRIPT FLUSH");
+        return;
     }
-    if (script) {
-        cache_pin(&engine->cache, script);
-        resp_write_text(call->reply, script->digest.text);
-    }
+    if (script == &fresh && !(script = compile_and_keep(engine, call, script)))
+        return;
+    cache_pin(engine->cache, script);
+    resp_write_text(call->reply, script->digest.text);
 }
 
 bool engine_has(struct service *service, struct resp_string digest)
@@ -240,12 +282,16 @@ bool engine_has(struct service *service, struct resp_string digest)
     return find(service->scripts.engine, digest) != NULL;
 }
 
-void engine_flush(struct service *service)
+void engine_flush(struct service *service, bool in_transaction)
 {
     struct engine *engine = service->scripts.engine;
     if (!engine)
         return;
-    cache_clear(&engine->cache);
+    if (in_transaction && !engine->flushed) {
+        engine->flushed = engine->cache;
+        engine->cache = &engine->caches[engine->flushed == engine->caches];
+    }
+    cache_clear(engine->cache);
     interpreter_close(&engine->interpreter);
     service->scripts.cached = 0;
 }

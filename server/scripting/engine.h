@@ -1,5 +1,5 @@
 /* Runs scripts for the commands that name them. Each function but the last two gives its call one
- * reply, or loses its unit of work (dispatch/unit.h). The cache is no part of that unit. */
+ * reply, or loses its unit of work (dispatch/unit.h). */
 #ifndef SCRIPTING_ENGINE_H
 #define SCRIPTING_ENGINE_H
 
@@ -18,6 +18,9 @@ void engine_evaluate(struct call *call, struct evaluation evaluation);
 void engine_load(struct call *call, struct resp_string text);
 
 bool engine_has(struct service *service, struct resp_string digest);
-void engine_flush(struct service *service);
+
+/* A flush in a transaction is taken back if that is undone. The transaction must have a checkpoint.
+ */
+void engine_flush(struct service *service, bool in_transaction);
 
 #endif

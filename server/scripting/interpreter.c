@@ -3,6 +3,7 @@
 #include <luajit.h>
 #include <stdlib.h>
 
+#include "scripting/labels.h"
 #include "support/list.h"
 
 /* An allocation this small is granted even past the limit, up to the grace in all. The hook then
@@ -206,6 +207,13 @@ static bool has_loaded_ffi(lua_State *lua)
 bool interpreter_compile(lua_State *lua, struct resp_string text, const char *name)
 {
     struct interpreter *interpreter = interpreter_of(lua);
+    /* LuaJIT would also skip a byte-order mark, and a first line that starts with '#'. */
+    if (labels_are_in(text) || (text.size > 0 && (text.data[0] == '#' || text.data[0] == '\xef'))) {
+        lua_pushliteral(
+            lua,
+            "unexpected symbol: Lua 5.1 has no labels, and no '#' or byte-order mark at the start");
+        return false;
+    }
     int status = lua_loadx(lua, read_text, &text, name, "t");
     bool is_foreign = has_loaded_ffi(lua);
     interpreter->spoiled |= is_foreign;

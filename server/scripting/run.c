@@ -55,7 +55,7 @@ static void execute_admitted(struct run *run, struct call *call)
             return;
         }
         service->memory->budget.storing = is_held_to_limit(run, flags);
-        run->has_written = true;
+        run->has_written = service->scripts.wrote = true;
     }
     /* Most commands are about the script's first key, and a wrong guess is safe. */
     if (call->count <= CALL_FEW_ARGUMENTS && run->call->guess_count > 0) {

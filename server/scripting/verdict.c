@@ -4,13 +4,17 @@
 
 #include "scripting/run.h"
 
-/* Eviction pays for this much, and for a value that is copied into Lua and out, and logged. */
+/* Eviction pays for this much in any script. */
 #define PAID_BYTES (512 * KIB)
 /* The pages that a script takes are more than its bytes. Each attempt allows this much more. */
 #define ATTEMPT_BYTES (256 * KIB)
 
 enum {
-    PAID_COPIES = 8
+    /* Of what it is sent or reads: enough to decode that as JSON. */
+    PAID_MULTIPLE = 24,
+    /* Of maxmemory, at most; or else the overdraft, and room to store and log its request. */
+    MOST_PAID_SHARE = 4,
+    REQUEST_COPIES = 4,
 };
 
 static const char *const errors[] = {
@@ -29,13 +33,17 @@ static bool seek_memory(const struct interpreter *interpreter)
     struct shortage *shortage = &run->call->keyspace->shortage;
     size_t taken = size_excess(budget->total, interpreter->start_bytes);
     size_t wanted = size_excess(budget->refused.bytes, interpreter->start_bytes) + shortage->bytes;
-    size_t paid = PAID_BYTES + PAID_COPIES * (run->call->size + run->largest_reply);
+    size_t paid = PAID_BYTES + PAID_MULTIPLE * (run->call->size + run->largest_reply);
+    size_t most = size_max(budget->limits.memory / MOST_PAID_SHARE,
+                           budget_overdraft(budget) + REQUEST_COPIES * run->call->size);
+    if (budget->limits.memory == 0 || most > interpreter->most_bytes - interpreter->start_bytes)
+        most = interpreter->most_bytes - interpreter->start_bytes;
     /* What one command asks for is known, and it may evict for that as it would by itself. */
-    if (!shortage->stalled && ((shortage->met ? taken : wanted) > paid ||
-                               wanted > interpreter->most_bytes - interpreter->start_bytes))
+    if (!shortage->stalled && ((shortage->met ? taken : wanted) > paid || wanted > most))
         return false;
     /* It was stopped before it could show all that it needs. This way a few attempts find out. */
-    shortage->bytes += taken / 2 + run->call->client->attempts * ATTEMPT_BYTES;
+    shortage->bytes += size_min(taken / 2 + run->call->client->attempts * ATTEMPT_BYTES,
+                                size_excess(most, wanted));
     shortage->met = true;
     return true;
 }

@@ -1,8 +1,9 @@
 /* What becomes of a script that was stopped. Its unit of work is undone, and then gets an error, or
  * runs again once there is memory.
  *
- * Keys are evicted only for memory in proportion to what the script was sent and has read. Nobody
- * can tell how much one wants that asks for more, and a runaway must not empty the cache. */
+ * Keys are evicted only for memory in proportion to what the script was sent and has read, and only
+ * for a part of all. Nobody can tell how much one wants that asks for more, and a runaway must not
+ * empty the cache. */
 #ifndef SCRIPTING_VERDICT_H
 #define SCRIPTING_VERDICT_H
 

@@ -81,13 +81,35 @@ def test_a_runaway_evicts_nothing_from_a_full_cache(full_cache):
     assert client("DBSIZE") > keys - 200 and server.memory("VmHWM") < 1.4 * 32 * MIB
 
 
+def test_a_runaway_that_reads_its_own_writes_spares_most_keys(full_cache):
+    _, client = full_cache
+    keys = client("DBSIZE")
+    assert "undone" in client("EVAL", "redis.call('set', 'z', 'x') while true do "
+                              "redis.call('append', 'z', redis.call('get', 'z')) end", 0)
+    assert client("DBSIZE") > 0.7 * keys
+
+
+def test_a_script_decodes_what_it_reads_in_a_full_cache(full_cache):
+    _, client = full_cache
+    client("SET", "users", "[" + '{"id":1,"name":"u1","tags":["a","b"]},' * 8000 + "1]")
+    assert client("EVAL", "return #cjson.decode(redis.call('get', 'users'))", 0) == 8001
+
+
+def test_cached_scripts_leave_maxmemory_to_the_data(start):
+    client = start("--maxmemory", "8mb", "--maxmemory-policy", "allkeys-lru").connect()
+    client.fill(1000, "", "v" * 1000)
+    for i in range(1000):
+        assert client("EVAL", f"return {i} --{'x' * 8000}", 0) == i
+    assert client("DBSIZE") == 1000 and client("SET", "a", 1) == "OK"
+
+
 def test_keys_make_way_for_what_a_script_is_sent(full_cache):
     _, client = full_cache
     value = b"[" + b",".join(b'"%0200d"' % i for i in range(15_000)) + b"]"
     script = "redis.call('set', KEYS[1], ARGV[1]) return #cjson.decode(redis.call('get', KEYS[1]))"
     assert client("EVAL", script, 1, "large", value) == 15_000
     assert client("GET", "large") == value and client("DBSIZE") > 5000
-    assert client("EVAL", "return redis.call('setrange', 'far', 8e6, 'x')", 0) == 8_000_001
+    assert client("EVAL", "return redis.call('setrange', 'far', 6e6, 'x')", 0) == 6_000_001
 
 
 def test_a_limiter_goes_on_in_a_full_cache(full_cache):

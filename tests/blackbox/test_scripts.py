@@ -54,6 +54,14 @@ def test_bytecode_and_the_ffi_are_out_of_reach(client):
     assert client("EVAL", "return loadstring('return 1')()", 0) == 1
 
 
+@pytest.mark.parametrize("text", [
+    "local _ = '::'", 'local _ = "\\"::\\\\"', "local _ = [==[ ]] :: ]=] ]==]", "-- :: '\r",
+    "--[[ ::\n' ]]", "--[= :: [[\n", "local _ = ({})[ [[::]] ]"])
+def test_labels_are_refused_but_not_their_look_in_text(client, text):
+    assert client("EVAL", f"{text} return 1", 0) == 1
+    assert "no labels" in client("EVAL", f"{text} ::label:: return 1", 0)
+
+
 CHANGES = [
     "leak = 1", "rawset(_G, 'leak', 1)", "rawset(string, 'leak', 1)", "table.insert(math, 1)",
     "table.insert(_G, 1, 1)", "setmetatable(string, nil)", "string.len = nil", "_G.type = nil",
@@ -129,6 +137,21 @@ def test_a_cache_full_of_loaded_scripts_refuses_more_but_runs_them(start):
     assert client("SCRIPT", "LOAD", "return 19") == sha("return 19").encode()
 
 
+def test_a_lowered_limit_holds_for_scripts_that_are_cached_already(client):
+    client.pipeline(("EVAL", f"return {i}", 0) for i in range(20))
+    client("CONFIG", "SET", "script-cache-limit", "1kb")
+    assert "cache-limit" in client.pipeline(("SCRIPT", "LOAD", f"return {i}") for i in range(20))[-1]
+
+
+def test_a_flush_is_undone_with_its_transaction(start):
+    client = start("--script-time-limit", 10).connect()
+    old, new = client("SCRIPT", "LOAD", "return 1"), sha("return 2")
+    changes = [("SCRIPT", "FLUSH"), ("SCRIPT", "LOAD", "return 2"), ("SCRIPT", "EXISTS", old, new)]
+    assert "undone" in client.transact([*changes, *changes, ("EVAL", "while true do end", 0)])
+    assert client(*changes[-1]) == [1, 0] and client("EVALSHA", old, 0) == 1
+    assert client.transact(changes)[-1] == client(*changes[-1]) == [0, 1]
+
+
 def test_one_setting_turns_scripts_off(start):
     server = start("--enable-scripts", "no")
     client = server.connect()
@@ -171,14 +194,16 @@ def test_the_log_gets_a_scripts_effects_as_one_transaction(start, folder):
     assert start(*LOG).connect()("MGET", "a", "b") == [b"1", b"1"]
 
 
-def test_no_reply_shows_a_write_that_the_disk_did_not_take(start, disk):
+WRITING, READING = (("EVAL", f"return redis.call('{verb}', 'n')", 0) for verb in ("incr", "get"))
+
+
+@pytest.mark.parametrize("queued, write", [([], WRITING), ([("MULTI",), WRITING], ("EXEC",))])
+def test_no_reply_shows_a_write_that_the_disk_did_not_take(start, disk, queued, write):
     client = start(*ALWAYS, env=disk.env).connect()
-    client("SET", "n", 1)
+    client.pipeline([("SET", "n", 1), *queued])
     disk.fail("w")
-    writing, reading = (("EVAL", f"return redis.call('{verb}', 'n')", 0) for verb in ("incr", "get"))
-    replies = client.pipeline([writing, reading, ("MULTI",), writing, reading, ("EXEC",)])
-    assert is_refusal(replies[0]) and replies[1] == b"1"
-    assert is_refusal(replies[-1][0]) and replies[-1][1] == b"1"
+    refused, read = client.pipeline([write, READING])
+    assert is_refusal(refused) and read == b"1" and is_refusal(client(*WRITING))
     disk.mend()
 
 

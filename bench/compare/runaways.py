@@ -34,7 +34,8 @@ TIME = {
     "insert into a sparse table": SPARSE + "while true do table.insert(t, 1, 1) end",
     "slow to compile": "while true do loadstring('return a' .. (' or a'):rep(3e5)) end",
     "endless reader": "load(function() for i = 1, 1e3 do end return ' ' end)",
-    "collections": "local t = {} for i = 1, 2e5 do t[i] = {} end while true do collectgarbage() end",
+    "collections": "local t = {} for i = 1, 2e5 do t[i] = {} end "
+                   "while true do collectgarbage() end",
     "digests": BIG + "while true do redis.sha1hex(big) end",
     "JSON of numbers": "local t = {} for i = 1, 1e5 do t[i] = 1e-308 end "
                        "while true do cjson.decode(cjson.encode(t)) end",

@@ -18,7 +18,8 @@ SLOTS = {
     "M": [4_000_000_000_123, 4_100_000_000_500, 4_200_000_000_999] * 3 + BAD_TIMES[:4],
     "B": BAD_TIMES[:4] + [2**63 - 1],
     "L": ["redis.call('set', KEYS[1], 'first') local reply = redis.call(unpack(ARGV)) return reply",
-          "redis.setresp(3) return {redis.pcall(unpack(ARGV))}", "return redis.pcall(unpack(ARGV))"],
+          "redis.setresp(3) return {redis.pcall(unpack(ARGV))}",
+          "return redis.pcall(unpack(ARGV))"],
     "N": ["", "name", "a b", "\n"],
 }
 

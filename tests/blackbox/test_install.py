@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from kit import RELEASE, ROOT, free_port, free_port, output, pairs, run
+from kit import RELEASE, ROOT, free_port, output, pairs, run
 
 
 @pytest.fixture(scope="module")

@@ -140,7 +140,8 @@ def test_a_cache_full_of_loaded_scripts_refuses_more_but_runs_them(start):
 def test_a_lowered_limit_holds_for_scripts_that_are_cached_already(client):
     client.pipeline(("EVAL", f"return {i}", 0) for i in range(20))
     client("CONFIG", "SET", "script-cache-limit", "1kb")
-    assert "cache-limit" in client.pipeline(("SCRIPT", "LOAD", f"return {i}") for i in range(20))[-1]
+    replies = client.pipeline(("SCRIPT", "LOAD", f"return {i}") for i in range(20))
+    assert "script-cache-limit" in replies[-1]
 
 
 def test_a_flush_is_undone_with_its_transaction(start):

@@ -111,6 +111,12 @@ def test_the_password_is_needed_and_the_health_check_passes(start):
     assert container.execute("levee-health").returncode == 0
 
 
+def test_scripts_run_and_are_stopped(start):
+    port = start().port
+    assert output("redis-cli", "-p", port, "eval", "return cjson.encode({1})", 0) == "[1]\n"
+    assert "script-time-limit" in output("redis-cli", "-p", port, "eval", "while true do end", 0)
+
+
 def test_it_listens_everywhere_but_says_that_it_is_closed(start):
     log = start("--network", "none").log()
     assert "Listening on * -::* port 6379" in log and "LEVEE_REQUIREPASS" in log

@@ -36,6 +36,8 @@ TIME = {
     "endless reader": "load(function() for i = 1, 1e3 do end return ' ' end)",
     "collections": "local t = {} for i = 1, 2e5 do t[i] = {} end "
                    "while true do collectgarbage() end",
+    "long weak mode": BIG + "local m, t = {}, {} for i = 1, 1e4 do t[i] = setmetatable({}, m) end "
+                            "m.__mode = big while true do collectgarbage() end",
     "digests": BIG + "while true do redis.sha1hex(big) end",
     "JSON of numbers": "local t = {} for i = 1, 1e5 do t[i] = 1e-308 end "
                        "while true do cjson.decode(cjson.encode(t)) end",

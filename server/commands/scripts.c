@@ -80,7 +80,7 @@ const struct command_group script_commands = {"scripting", (const struct command
      TIP_ROUTE("all_nodes", "all_succeeded")},
     {"script|exists", run_exists, -3, ABOUT_SCRIPTS, NO_KEYS_BUT_A_LIST, "2.6.0",
      "sha1...", "Says which of these scripts are cached.", TIP_ROUTE("all_shards", "agg_logical_and")},
-    {"script|flush", run_flush, -2, ABOUT_SCRIPTS | SETS_STATE, NO_KEYS, "2.6.0",
+    {"script|flush", run_flush, -2, ABOUT_SCRIPTS | SETS_STATE | COMMITS_FIRST, NO_KEYS, "2.6.0",
      "[ASYNC|SYNC]", "Empties the cache of scripts.", TIP_ROUTE("all_nodes", "all_succeeded")},
     {"script|kill", run_kill, 2, ABOUT_SCRIPTS | WHILE_BUSY, NO_KEYS, "2.6.0",
      "", "Returns NOTBUSY: a script ends at its time limit before anything else runs.",

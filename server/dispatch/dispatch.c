@@ -166,15 +166,14 @@ static inline bool admit_write(struct call *call, uint32_t flags)
 static bool admit_script(struct call *call)
 {
     struct budget *budget = &call->service->memory->budget;
-    enum room *room = &call->service->scripts.room;
-    *room = ROOM_MADE;
-    call->service->scripts.wrote = false;
+    struct script_unit *unit = &call->service->scripts.unit;
+    *unit = (struct script_unit){ROOM_MADE};
     if (budget->limits.memory > 0) {
         budget->refused = (struct need){0};
-        *room = budget_admit(budget, call->size);
+        unit->room = budget_admit(budget, call->size);
         call->mark = resp_writer_mark(call->reply);
     }
-    call->suspended = *room == ROOM_COMING;
+    call->suspended = unit->room == ROOM_COMING;
     return !call->suspended;
 }
 

@@ -23,16 +23,21 @@ enum {
 
 struct service;
 
+/* Of the unit of work that runs, if it has scripts. */
+struct script_unit {
+    enum room room; /* what the budget said to writes, just before it */
+    bool wrote;
+    size_t finished; /* scripts */
+    size_t taken;    /* bytes, by those */
+};
+
 /* What the core knows of scripts. The first one that a client sends makes the engine. */
 struct scripts {
     struct engine *engine;
     void (*destroy)(struct engine *engine);
     void (*end_transaction)(struct service *service, bool kept); /* one with a checkpoint */
     size_t cached;
-
-    /* Of the unit of work that runs, if it has a script. */
-    enum room room; /* what the budget said to writes, just before it */
-    bool wrote;
+    struct script_unit unit;
 };
 
 struct service {

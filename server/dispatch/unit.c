@@ -105,7 +105,7 @@ void unit_wait_for_memory(struct call *call)
 /* A script counts as a write once it has written. */
 static uint32_t flags_after_running(const struct call *call, uint32_t flags)
 {
-    return flags & RUNS_SCRIPT && call->service->scripts.wrote ? flags | WRITES : flags;
+    return flags & RUNS_SCRIPT && call->service->scripts.unit.wrote ? flags | WRITES : flags;
 }
 
 /* Returns whether the unit is kept. */

@@ -16,14 +16,21 @@ static int64_t at_least_0(int64_t ns)
     return ns > 0 ? ns : 0;
 }
 
-int64_t work_limit_spent_us(const struct work_limit *limit)
+static int64_t counted_us(const struct work_limit *limit)
 {
     return (limit->other_ns + at_least_0(limit->writing_ns)) / NS_PER_US;
 }
 
+int64_t work_limit_spent_ms(const struct work_limit *limit)
+{
+    int64_t counted = counted_us(limit);
+    int64_t ran = counted >= US_PER_MS ? system_cpu_us() - limit->cpu_began_us : counted;
+    return (ran < counted ? ran : counted) / US_PER_MS;
+}
+
 static void judge(struct work_limit *limit, int64_t more_us)
 {
-    if (!limit->passed && work_limit_spent_us(limit) + more_us > WORK_LIMIT_US &&
+    if (!limit->passed && counted_us(limit) + more_us > WORK_LIMIT_US &&
         system_cpu_us() - limit->cpu_began_us > WORK_LIMIT_US)
         limit->passed = "ERR it passed the work limit, and was undone; split it, or run its "
                         "searches outside it";

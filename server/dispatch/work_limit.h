@@ -34,7 +34,7 @@ bool work_limit_check(struct work_limit *limit);
 void work_limit_stop(struct work_limit *limit, size_t size, bool writes);
 
 /* By the commands that have ended. */
-int64_t work_limit_spent_us(const struct work_limit *limit);
+int64_t work_limit_spent_ms(const struct work_limit *limit);
 
 /* For a quick command, which has copied `size` bytes into its reply. */
 void work_limit_count_copy(struct work_limit *limit, size_t size);

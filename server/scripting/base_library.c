@@ -2,12 +2,20 @@
 #include <lualib.h>
 
 #include "scripting/library.h"
+#include "scripting/metatables.h"
 #include "scripting/readonly.h"
 
 static int filter_write(lua_State *lua)
 {
     readonly_check_writable(lua, 2);
     return lua_gettop(lua);
+}
+
+static int filter_setmetatable(lua_State *lua)
+{
+    if (lua_istable(lua, 2))
+        metatables_note(lua, 2);
+    return filter_write(lua);
 }
 
 static int filter_read(lua_State *lua)
@@ -101,9 +109,11 @@ static int base_collectgarbage(lua_State *lua)
         lua_pushnumber(lua,
                        lua_gc(lua, LUA_GCCOUNT, 0) + lua_gc(lua, LUA_GCCOUNTB, 0) / (double)KIB);
     else if (option == STEP)
-        lua_pushboolean(lua, lua_gc(lua, LUA_GCSTEP, luaL_optint(lua, 2, 0)));
+        lua_pushboolean(lua, metatables_collect(lua));
     else
-        lua_pushinteger(lua, option == COLLECT ? lua_gc(lua, LUA_GCCOLLECT, 0) : 0);
+        lua_pushinteger(lua, 0);
+    if (option == COLLECT)
+        metatables_collect(lua);
     return 1;
 }
 
@@ -117,7 +127,7 @@ const struct library base_library = {
         {"pairs", filter_read},
         {"rawget", filter_read},
         {"rawset", filter_write},
-        {"setmetatable", filter_write},
+        {"setmetatable", filter_setmetatable},
         {NULL},
     },
     (const luaL_Reg[]){

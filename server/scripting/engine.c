@@ -1,7 +1,5 @@
 #include "scripting/engine.h"
 
-#include <errno.h>
-
 #include "scripting/cache.h"
 #include "scripting/from_lua.h"
 #include "scripting/globals.h"
@@ -71,8 +69,9 @@ static struct engine *engine_for(struct call *call)
         call_fail_memory(call);
         return NULL;
     }
-    if (!interpreter_init(&engine->interpreter, service->memory)) {
-        call_fail(call, "ERR the system gives no timer to limit scripts with: %s", strerror(errno));
+    struct problem problem;
+    if (!interpreter_init(&engine->interpreter, service->memory, &problem)) {
+        call_fail(call, "ERR %s", problem.text);
         memory_release(service->memory, MEMORY_OTHER, engine, sizeof *engine);
         return NULL;
     }
@@ -151,7 +150,7 @@ static size_t idle_bytes(const struct engine *engine)
 static int time_limit_ms(const struct call *call)
 {
     int64_t left_ms = call->service->settings->script_time_limit -
-                      (call->within ? work_limit_spent_us(call->within) / US_PER_MS : 0);
+                      (call->within ? work_limit_spent_ms(call->within) : 0);
     return left_ms > LEAST_TIME_MS ? (int)left_ms : LEAST_TIME_MS;
 }
 
@@ -173,8 +172,12 @@ static bool perform(struct engine *engine, struct run *run, lua_CFunction body)
     enum stop stop = interpreter_run(interpreter, body, time_limit_ms(call),
                                      (size_t)settings->script_memory_limit);
     call->client->database = database;
-    if (stop != STOP_NONE)
+    if (stop != STOP_NONE) {
         verdict_give(interpreter, &engine->throttle);
+    } else if (body == run_script) {
+        call->service->scripts.unit.finished++;
+        call->service->scripts.unit.taken += interpreter_taken(interpreter);
+    }
     interpreter->run = NULL;
     interpreter_shrink(interpreter, idle_bytes(engine));
     return stop == STOP_NONE;
@@ -227,6 +230,8 @@ static struct script *find(struct engine *engine, struct resp_string name)
 
 void engine_evaluate(struct call *call, struct evaluation evaluation)
 {
+    if (call->keyspace->shortage.met)
+        verdict_guess_need(call);
     struct engine *engine = engine_for(call);
     if (!engine)
         return;

@@ -1,17 +1,22 @@
 #include "scripting/interpreter.h"
 
+#include <errno.h>
 #include <luajit.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 #include "scripting/labels.h"
+#include "scripting/metatables.h"
 #include "support/list.h"
 
 /* An allocation this small is granted even past the limit, up to the grace in all. The hook then
  * stops the script between instructions, where nothing in LuaJIT is half made. */
 #define SMALL_ALLOCATION (16 * KIB)
 #define GRACE_BYTES (256 * KIB)
-/* Well inside the usual 8 MiB, with room for the parser, cjson and a command on top. */
+/* What a script's calls may take of the stack; and what that must have, with a transaction below
+ * them and the parser, cjson or a command on top. */
 #define MAX_STACK_BYTES (512 * KIB)
+#define LEAST_STACK_SIZE (2 * MIB)
 
 enum {
     /* The parser can be stopped after this many bytes. */
@@ -60,10 +65,21 @@ void interpreter_stop(struct interpreter *interpreter, enum stop reason)
     abort();
 }
 
+/* A table doubles for all of its keys, and not for the script that adds the last. */
+static size_t counted_bytes(const struct interpreter *interpreter)
+{
+    const struct budget *budget = &interpreter->allocator.memory->budget;
+    return budget->total - budget->bytes[MEMORY_INDEX];
+}
+
+size_t interpreter_taken(const struct interpreter *interpreter)
+{
+    return size_excess(counted_bytes(interpreter), interpreter->start_bytes);
+}
+
 static bool passes_limit(const struct interpreter *interpreter, size_t bytes)
 {
-    return bytes >
-           size_excess(interpreter->most_bytes, interpreter->allocator.memory->budget.total);
+    return interpreter_taken(interpreter) + bytes > interpreter->limit_bytes;
 }
 
 static void *grow(struct interpreter *interpreter, void *block, size_t size, size_t new_size)
@@ -162,8 +178,7 @@ void interpreter_afford(struct interpreter *interpreter, uint64_t nanoseconds, s
     const struct watchdog *watchdog = &interpreter->watchdog;
     int left_ms = watchdog->limit_ms - watchdog->spent_ms;
     interpreter_check(interpreter);
-    if (passes_limit(interpreter, bytes) ||
-        interpreter->allocator.memory->budget.total > interpreter->most_bytes)
+    if (passes_limit(interpreter, bytes))
         interpreter_stop(interpreter, STOP_MEMORY);
     if ((int64_t)(nanoseconds / NS_PER_US / US_PER_MS) > left_ms + ESTIMATE_SLACK_MS)
         interpreter_stop(interpreter, STOP_TIME);
@@ -227,11 +242,17 @@ bool interpreter_compile(lua_State *lua, struct resp_string text, const char *na
     return status == LUA_OK && !is_foreign;
 }
 
-bool interpreter_init(struct interpreter *interpreter, struct memory *memory)
+bool interpreter_init(struct interpreter *interpreter, struct memory *memory,
+                      struct problem *problem)
 {
+    struct rlimit stack;
+    if (getrlimit(RLIMIT_STACK, &stack) == 0 && stack.rlim_cur < LEAST_STACK_SIZE)
+        return problem_set(problem, "scripts need a stack of 2 MiB; raise it with ulimit -s");
     interpreter->allocator.memory = memory;
     interpreter->unlimited = true;
-    return watchdog_init(&interpreter->watchdog, on_expiry);
+    return watchdog_init(&interpreter->watchdog, on_expiry) ||
+           problem_set(problem, "the system gives no timer to limit scripts with: %s",
+                       strerror(errno));
 }
 
 void interpreter_destroy(struct interpreter *interpreter)
@@ -255,6 +276,8 @@ static int prepare(lua_State *lua)
     lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_ENTRY);
     lua_pushcfunction(lua, on_error);
     lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_HANDLER);
+    lua_pushboolean(lua, false);
+    lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_METATABLES);
     lua_getglobal(lua, "error");
     lua_getglobal(lua, "assert");
     interpreter->raisers[0] = lua_topointer(lua, -1);
@@ -296,8 +319,8 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     lua_State *lua = interpreter->lua;
     interpreter->body = body;
     interpreter->stop = STOP_NONE;
-    interpreter->start_bytes = interpreter->allocator.memory->budget.total;
-    interpreter->most_bytes = interpreter->start_bytes + limit_bytes;
+    interpreter->start_bytes = counted_bytes(interpreter);
+    interpreter->limit_bytes = limit_bytes;
     interpreter->grace_bytes = GRACE_BYTES;
     interpreter->stack_start = (uintptr_t)__builtin_frame_address(0);
     interpreter->unlimited = false;
@@ -312,6 +335,7 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     interpreter->unlimited = true;
     if (interpreter->stop != STOP_NONE || interpreter->watchdog.expired)
         lua_sethook(lua, NULL, 0, 0);
+    interpreter->spoiled |= !metatables_release(lua);
     return interpreter->stop;
 }
 

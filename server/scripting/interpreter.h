@@ -13,6 +13,7 @@
 #include <lauxlib.h>
 
 #include "scripting/allocator.h"
+#include "scripting/registered.h"
 #include "scripting/watchdog.h"
 #include "support/text.h"
 
@@ -26,14 +27,6 @@ enum stop {
     STOP_DEPTH,
     STOP_REPLY_SIZE,
     STOP_SHORTAGE, /* the budget refused it, or it must wait for a snapshot */
-};
-
-/* What is kept in Lua's registry under these numbers. luaL_ref hands out those after them. */
-enum registered {
-    REGISTERED_ENTRY = 1,
-    REGISTERED_HANDLER,
-    REGISTERED_GLOBALS, /* the contents, and not their read-only stand-in */
-    REGISTERED_JSON,    /* the library as it came */
 };
 
 struct interpreter {
@@ -50,8 +43,8 @@ struct interpreter {
     struct run *run;
     lua_CFunction body;
     enum stop stop;
-    size_t start_bytes; /* the budget's total */
-    size_t most_bytes;
+    size_t start_bytes;
+    size_t limit_bytes;
     size_t grace_bytes;
     uintptr_t stack_start;
     int error_line; /* of the last error in the script, or 0 if it is not known */
@@ -59,8 +52,9 @@ struct interpreter {
     struct allocator allocator;
 };
 
-/* It starts zeroed, and must not move afterwards. False if the system refuses a timer. */
-bool interpreter_init(struct interpreter *interpreter, struct memory *memory);
+/* It starts zeroed, and must not move afterwards. */
+bool interpreter_init(struct interpreter *interpreter, struct memory *memory,
+                      struct problem *problem);
 void interpreter_destroy(struct interpreter *interpreter);
 
 /* Unless it is open, makes a state and has `furnish` fill it. False if the system has no memory. */
@@ -70,6 +64,9 @@ void interpreter_close(struct interpreter *interpreter);
 /* Runs `body` under the limits, and says why it was stopped. */
 enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, int limit_ms,
                           size_t limit_bytes);
+
+/* The memory that the run has added, in Lua and to the data. */
+size_t interpreter_taken(const struct interpreter *interpreter);
 
 /* After a run: collects garbage, or closes the state, if it holds more than `bytes`. */
 void interpreter_shrink(struct interpreter *interpreter, size_t bytes);

@@ -14,7 +14,7 @@ enum {
 static bool is_held_to_limit(const struct run *run, uint32_t flags)
 {
     return flags & GROWS && !(run->script->flags & SCRIPT_ALLOW_OOM) &&
-           !(run->has_written && run->call->service->scripts.room == ROOM_NONE);
+           !(run->has_written && run->call->service->scripts.unit.room == ROOM_NONE);
 }
 
 const char *run_write_refusal(const struct run *run, uint32_t flags)
@@ -24,8 +24,8 @@ const char *run_write_refusal(const struct run *run, uint32_t flags)
         return "ERR Write commands are not allowed from read-only scripts.";
     if (commit_refusal(service))
         return commit_refusal(service);
-    return is_held_to_limit(run, flags) && service->scripts.room == ROOM_NONE ? ERROR_MAXMEMORY
-                                                                              : NULL;
+    return is_held_to_limit(run, flags) && service->scripts.unit.room == ROOM_NONE ? ERROR_MAXMEMORY
+                                                                                   : NULL;
 }
 
 static const char *refusal_of(const struct run *run, const struct call *call,
@@ -50,12 +50,12 @@ static void execute_admitted(struct run *run, struct call *call)
     struct service *service = call->service;
     uint32_t flags = call->verb->command->flags;
     if (flags & WRITES) {
-        if (flags & GROWS && service->scripts.room == ROOM_STALLED) {
+        if (flags & GROWS && service->scripts.unit.room == ROOM_STALLED) {
             call->keyspace->shortage.met = call->keyspace->shortage.stalled = true;
             return;
         }
         service->memory->budget.storing = is_held_to_limit(run, flags);
-        run->has_written = service->scripts.wrote = true;
+        run->has_written = service->scripts.unit.wrote = true;
     }
     /* Most commands are about the script's first key, and a wrong guess is safe. */
     if (call->count <= CALL_FEW_ARGUMENTS && run->call->guess_count > 0) {

@@ -22,28 +22,40 @@ static const char *const errors[] = {
     [STOP_MEMORY] = "ERR the script passed 'script-memory-limit', and was undone",
     [STOP_DEPTH] = "ERR the script's calls nest too deeply (stack overflow), and it was undone",
     [STOP_REPLY_SIZE] = "ERR the script's reply would pass 'max-reply-size', and it was undone",
-    [STOP_SHORTAGE] = "OOM the script needs more memory than 'maxmemory' leaves, and was undone",
+    [STOP_SHORTAGE] =
+        "OOM the script needs more memory than 'maxmemory' or the system leaves, and was undone",
 };
+
+static size_t most_paid(const struct interpreter *interpreter, const struct budget *budget)
+{
+    size_t most =
+        size_max(budget->limits.memory / MOST_PAID_SHARE,
+                 budget_overdraft(budget) + REQUEST_COPIES * interpreter->run->call->size);
+    return budget->limits.memory > 0 ? size_min(most, interpreter->limit_bytes)
+                                     : interpreter->limit_bytes;
+}
 
 /* Returns whether the unit may look for the memory, and run again. */
 static bool seek_memory(const struct interpreter *interpreter)
 {
     const struct run *run = interpreter->run;
-    const struct budget *budget = &run->call->service->memory->budget;
-    struct shortage *shortage = &run->call->keyspace->shortage;
-    size_t taken = size_excess(budget->total, interpreter->start_bytes);
-    size_t wanted = size_excess(budget->refused.bytes, interpreter->start_bytes) + shortage->bytes;
-    size_t paid = PAID_BYTES + PAID_MULTIPLE * (run->call->size + run->largest_reply);
-    size_t most = size_max(budget->limits.memory / MOST_PAID_SHARE,
-                           budget_overdraft(budget) + REQUEST_COPIES * run->call->size);
-    if (budget->limits.memory == 0 || most > interpreter->most_bytes - interpreter->start_bytes)
-        most = interpreter->most_bytes - interpreter->start_bytes;
+    const struct call *call = run->call;
+    const struct budget *budget = &call->service->memory->budget;
+    struct shortage *shortage = &call->keyspace->shortage;
+    size_t taken = interpreter_taken(interpreter);
+    size_t refused = size_excess(budget->refused.bytes, budget->total) + shortage->bytes;
+    size_t wanted = taken + refused;
+    size_t paid = PAID_BYTES + PAID_MULTIPLE * (call->size + run->largest_reply);
+    size_t most = most_paid(interpreter, budget);
     /* What one command asks for is known, and it may evict for that as it would by itself. */
     if (!shortage->stalled && ((shortage->met ? taken : wanted) > paid || wanted > most))
         return false;
-    /* It was stopped before it could show all that it needs. This way a few attempts find out. */
-    shortage->bytes += size_min(taken / 2 + run->call->client->attempts * ATTEMPT_BYTES,
-                                size_excess(most, wanted));
+    /* It was stopped before it could show all that it needs. Its arguments will be in Lua, and
+     * likely be stored. If it grows by small steps, a few attempts of half as much again find out.
+     */
+    size_t guess = size_max(refused < taken / 2 ? taken + taken / 2 : wanted, 2 * call->size);
+    guess += call->client->attempts * ATTEMPT_BYTES;
+    shortage->bytes += size_excess(size_min(guess, most), wanted);
     shortage->met = true;
     return true;
 }
@@ -65,4 +77,11 @@ void verdict_give(const struct interpreter *interpreter, struct log_throttle *th
         call_stop(call, errors[stop]);
     }
     resp_writer_rewind(call->reply, call->mark);
+}
+
+void verdict_guess_need(struct call *call)
+{
+    const struct script_unit *unit = &call->service->scripts.unit;
+    call->keyspace->shortage.bytes +=
+        size_max(unit->taken / size_max(unit->finished, 1), call->size);
 }

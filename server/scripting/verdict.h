@@ -7,10 +7,14 @@
 #ifndef SCRIPTING_VERDICT_H
 #define SCRIPTING_VERDICT_H
 
+#include "dispatch/call.h"
 #include "scripting/interpreter.h"
-#include "support/log.h"
 
 /* Call at once after the run. */
 void verdict_give(const struct interpreter *interpreter, struct log_throttle *throttle);
+
+/* For a script that does not run, since its transaction is short of memory already. It is taken to
+ * need what those before it did. */
+void verdict_guess_need(struct call *call);
 
 #endif

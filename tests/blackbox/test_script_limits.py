@@ -1,5 +1,7 @@
 """A script that passes a limit is stopped and undone."""
 
+import resource
+
 import pytest
 from compare import runaways
 
@@ -56,6 +58,26 @@ def test_the_limits_are_settings(start):
     assert "script-time-limit" in client("EVAL", script, 0)
 
 
+def test_the_growth_of_the_index_does_not_count(start):
+    client = start("--script-memory-limit", "1mb", *PATIENT, cap_mib=1024).connect()
+    for first in range(0, 2**18, 2**12):
+        client("MSET", *(i // 2 for i in range(2 * first, 2 * (first + 2**12))))
+    assert client("EVAL", "return redis.call('incr', 'one more')", 0) == 1
+    assert client.table()["buckets"] == 2**19
+
+
+def test_garbage_is_collected_again_after_a_script_with_metatables(start):
+    client = start("--script-memory-limit", "1mb", *PATIENT).connect()
+    weak = "local t = setmetatable({{}}, {__mode = 'v'}) collectgarbage() return #t"
+    assert client("EVAL", weak, 0) == 0
+    assert client("EVAL", "for i = 1, 1e5 do local t = {} end return 1", 0) == 1
+
+
+def test_a_small_stack_is_an_error(start):
+    client = start(cap_mib=1024, limits={resource.RLIMIT_STACK: MIB}).connect()
+    assert "ulimit -s" in client("EVAL", runaways.DEPTH["recursion through gsub"], 0)
+
+
 def test_a_script_that_is_too_long_or_slow_to_compile_is_not_kept(start):
     client = start("--script-time-limit", 10).connect()
     assert "longer than" in client("SCRIPT", "LOAD", " " * (4 * MIB + 1))
@@ -101,6 +123,22 @@ def test_cached_scripts_leave_maxmemory_to_the_data(start):
     for i in range(1000):
         assert client("EVAL", f"return {i} --{'x' * 8000}", 0) == i
     assert client("DBSIZE") == 1000 and client("SET", "a", 1) == "OK"
+
+
+@pytest.mark.parametrize("mib, fits", [(8, True), (14, False)])
+def test_a_script_evicts_for_its_argument_only_if_that_is_enough(full_cache, mib, fits):
+    _, client = full_cache
+    reply = client("EVAL", "return redis.call('set', 'large', ARGV[1])", 0, bytes(mib * MIB))
+    assert reply == "OK" if fits else reply.startswith("OOM") and client("DBSIZE") > 14_000
+
+
+@pytest.mark.parametrize("count, fits", [(55, True), (200, False)])
+def test_a_transaction_of_scripts_evicts_only_if_that_is_enough(full_cache, count, fits):
+    _, client = full_cache
+    keys = client("DBSIZE")
+    reply = client.transact(("EVAL", "return redis.call('setrange', KEYS[1], 4e5, 'x')", 1, i)
+                            for i in range(count))
+    assert reply == [400_001] * count if fits else "OOM" in reply and client("DBSIZE") > 0.9 * keys
 
 
 def test_keys_make_way_for_what_a_script_is_sent(full_cache):

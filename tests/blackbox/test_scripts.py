@@ -201,9 +201,10 @@ WRITING, READING = (("EVAL", f"return redis.call('{verb}', 'n')", 0) for verb in
 @pytest.mark.parametrize("queued, write", [([], WRITING), ([("MULTI",), WRITING], ("EXEC",))])
 def test_no_reply_shows_a_write_that_the_disk_did_not_take(start, disk, queued, write):
     client = start(*ALWAYS, env=disk.env).connect()
-    client.pipeline([("SET", "n", 1), *queued])
+    client.pipeline([("SET", "n", 1), READING, *queued])
     disk.fail("w")
-    refused, read = client.pipeline([write, READING])
+    refused, read, _ = client.pipeline([write, ("EVALSHA", sha(READING[1]), 0),
+                                        ("SCRIPT", "FLUSH")])
     assert is_refusal(refused) and read == b"1" and is_refusal(client(*WRITING))
     disk.mend()
 

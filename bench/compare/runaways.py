@@ -24,6 +24,13 @@ TIME = {
     "long comparisons": BIG + "local other = big .. 'x' while true do local _ = big < other end",
     "long numerals": BIG + "while true do local _ = big + 0 end",
     "many long numerals": BIG + "local t = {} for i = 1, 7000 do t[i] = big end bit.bor(unpack(t))",
+    "slow numerals": "local t = {} for i = 1, 7900 do t[i] = '1.' .. ('7'):rep(798) .. 'e-320' end "
+                     "while true do math.max(unpack(t)) end",
+    "reply that holds itself first": "local t = {} t[1] = t for i = 2, 2e6 do t[i] = 1 end "
+                                     "return t",
+    "rehashes while compiling": "local t = {} for i = 1, 2^17 - 1 do t[i] = '[-' .. i .. ']=1,' "
+                                "end t = 'return {' .. table.concat(t) .. ('a=nil,b=nil,'):rep(1e4)"
+                                " while true do loadstring(t) end",
     "sort of long strings": BIG + "local t = {big .. 'a'} for i = 2, 1e5 do t[i] = "
                                   "i % 2 == 0 and big or t[1] end table.sort(t)",
     "sort by a C function": "local t = {} for i = 1, 1e6 do t[i] = i end "

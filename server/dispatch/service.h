@@ -28,7 +28,7 @@ struct script_unit {
     enum room room; /* what the budget said to writes, just before it */
     bool wrote;
     size_t finished; /* scripts */
-    size_t taken;    /* bytes, by those */
+    size_t taken;    /* bytes, by those, beyond what their requests explain */
 };
 
 /* What the core knows of scripts. The first one that a client sends makes the engine. */

@@ -14,7 +14,7 @@ static int filter_write(lua_State *lua)
 static int filter_setmetatable(lua_State *lua)
 {
     if (lua_istable(lua, 2))
-        metatables_note(lua, 2);
+        interpreter_note_metatable(interpreter_of(lua), 2);
     return filter_write(lua);
 }
 

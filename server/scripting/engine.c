@@ -172,12 +172,10 @@ static bool perform(struct engine *engine, struct run *run, lua_CFunction body)
     enum stop stop = interpreter_run(interpreter, body, time_limit_ms(call),
                                      (size_t)settings->script_memory_limit);
     call->client->database = database;
-    if (stop != STOP_NONE) {
+    if (stop != STOP_NONE)
         verdict_give(interpreter, &engine->throttle);
-    } else if (body == run_script) {
-        call->service->scripts.unit.finished++;
-        call->service->scripts.unit.taken += interpreter_taken(interpreter);
-    }
+    else if (call->within)
+        verdict_note_need(interpreter);
     interpreter->run = NULL;
     interpreter_shrink(interpreter, idle_bytes(engine));
     return stop == STOP_NONE;

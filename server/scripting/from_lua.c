@@ -134,6 +134,7 @@ static bool write_tagged(lua_State *lua, int depth)
 static void write_table(lua_State *lua, int depth)
 {
     int table = lua_gettop(lua);
+    check_reply(lua);
     if (depth > MAX_DEPTH || !lua_checkstack(lua, SLOTS_PER_LEVEL))
         write_error(lua, "ERR reached lua stack limit");
     else if (!write_tagged(lua, depth))

@@ -15,12 +15,12 @@
 #define GRACE_BYTES (256 * KIB)
 /* What a script's calls may take of the stack; and what that must have, with a transaction below
  * them and the parser, cjson or a command on top. */
-#define MAX_STACK_BYTES (512 * KIB)
+#define MAX_STACK_BYTES (256 * KIB)
 #define LEAST_STACK_SIZE (2 * MIB)
 
 enum {
-    /* The parser can be stopped after this many bytes. */
-    COMPILE_STEP = 512,
+    /* The parser can be stopped after this many bytes. Six can make it rehash a large table. */
+    COMPILE_STEP = 8,
     /* By how much an estimate, which is on the safe side, may pass the time limit. */
     ESTIMATE_SLACK_MS = 100,
     /* Frames that are searched for the script's own line. */
@@ -31,10 +31,34 @@ enum {
     COLLECTED_MULTIPLE = 4,
 };
 
+static size_t held_bytes(const struct interpreter *interpreter)
+{
+    return interpreter->allocator.memory->budget.bytes[MEMORY_LUA];
+}
+
+static void plan_collection(struct interpreter *interpreter)
+{
+    interpreter->collect_at = held_bytes(interpreter) / 100 * COLLECTOR_PAUSE;
+}
+
+void interpreter_note_metatable(struct interpreter *interpreter, int index)
+{
+    metatables_note(interpreter->lua, index);
+    if (interpreter->collect_at == SIZE_MAX)
+        plan_collection(interpreter);
+}
+
+/* It is set to stop the script, or else to collect. If the timer's signal is lost by removing it,
+ * the next tick sets it again. */
 static void on_hook(lua_State *lua, lua_Debug *event)
 {
     (void)event;
-    interpreter_check(interpreter_of(lua));
+    struct interpreter *interpreter = interpreter_of(lua);
+    interpreter_check(interpreter);
+    metatables_collect(lua);
+    plan_collection(interpreter);
+    interpreter_check(interpreter);
+    lua_sethook(lua, NULL, 0, 0);
 }
 
 /* Lua allows this in a signal handler. */
@@ -87,6 +111,8 @@ static void *grow(struct interpreter *interpreter, void *block, size_t size, siz
     bool allowed = !passes_limit(interpreter, new_size - size);
     void *resized =
         allowed ? allocator_resize(&interpreter->allocator, block, size, new_size) : NULL;
+    if (held_bytes(interpreter) > interpreter->collect_at && !lua_gethookmask(interpreter->lua))
+        lua_sethook(interpreter->lua, on_hook, LUA_MASKCOUNT, 1);
     if (resized)
         return resized;
     doom(interpreter, allowed ? STOP_SHORTAGE : STOP_MEMORY);
@@ -322,6 +348,7 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     interpreter->start_bytes = counted_bytes(interpreter);
     interpreter->limit_bytes = limit_bytes;
     interpreter->grace_bytes = GRACE_BYTES;
+    interpreter->collect_at = SIZE_MAX;
     interpreter->stack_start = (uintptr_t)__builtin_frame_address(0);
     interpreter->unlimited = false;
     watchdog_begin(&interpreter->watchdog, limit_ms);
@@ -333,7 +360,7 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     }
     watchdog_end(&interpreter->watchdog);
     interpreter->unlimited = true;
-    if (interpreter->stop != STOP_NONE || interpreter->watchdog.expired)
+    if (lua_gethookmask(lua))
         lua_sethook(lua, NULL, 0, 0);
     interpreter->spoiled |= !metatables_release(lua);
     return interpreter->stop;
@@ -341,10 +368,10 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
 
 void interpreter_shrink(struct interpreter *interpreter, size_t bytes)
 {
-    const size_t *held = &interpreter->allocator.memory->budget.bytes[MEMORY_LUA];
-    if (*held <= bytes && !interpreter->spoiled)
+    if (held_bytes(interpreter) <= bytes && !interpreter->spoiled)
         return;
-    if (interpreter->spoiled || *held > COLLECTED_MULTIPLE * bytes ||
-        lua_cpcall(interpreter->lua, collect, NULL) != LUA_OK || *held > bytes / 2)
+    if (interpreter->spoiled || held_bytes(interpreter) > COLLECTED_MULTIPLE * bytes ||
+        lua_cpcall(interpreter->lua, collect, NULL) != LUA_OK ||
+        held_bytes(interpreter) > bytes / 2)
         interpreter_close(interpreter);
 }

@@ -46,6 +46,7 @@ struct interpreter {
     size_t start_bytes;
     size_t limit_bytes;
     size_t grace_bytes;
+    size_t collect_at; /* while the collector is paused, Lua's size at which the hook collects */
     uintptr_t stack_start;
     int error_line; /* of the last error in the script, or 0 if it is not known */
 
@@ -87,6 +88,15 @@ static inline void interpreter_check(struct interpreter *interpreter)
     if (interpreter->stop != STOP_NONE || interpreter->watchdog.expired)
         interpreter_stop(interpreter, STOP_TIME);
 }
+
+/* Since the watchdog's `spent_ms` was `began_ms`, to within a tick. */
+static inline uint64_t interpreter_ns_since(const struct interpreter *interpreter, int began_ms)
+{
+    return (uint64_t)(interpreter->watchdog.spent_ms - began_ms) * US_PER_MS * NS_PER_US;
+}
+
+/* For a table that the script is about to make a metatable. See metatables.h. */
+void interpreter_note_metatable(struct interpreter *interpreter, int index);
 
 /* For a function that may call back into Lua, which does not bound the C stack. */
 void interpreter_check_depth(struct interpreter *interpreter);

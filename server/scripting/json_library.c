@@ -145,8 +145,7 @@ static int filter_encode(lua_State *lua)
     lua_settop(lua, 1);
     int began_ms = interpreter->watchdog.spent_ms;
     measure(&survey, lua, 0);
-    uint64_t measuring_ns =
-        (uint64_t)(interpreter->watchdog.spent_ms - began_ms) * US_PER_MS * NS_PER_US;
+    uint64_t measuring_ns = interpreter_ns_since(interpreter, began_ms);
     size_t growth = size_excess(survey.bytes, size_max(interpreter->extra_bytes, SMALL_BUFFER));
     interpreter_reserve(interpreter,
                         ENCODER_PASSES * measuring_ns + survey.numbers * NS_PER_PRINTED_NUMBER +

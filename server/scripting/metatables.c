@@ -21,7 +21,12 @@ void metatables_note(lua_State *lua, int index)
 {
     lua_gc(lua, LUA_GCSTOP, 0);
     if (!push_noted(lua)) {
+        /* Its keys are weak, so that it keeps nothing alive. */
         lua_newtable(lua);
+        lua_createtable(lua, 0, 1);
+        lua_pushliteral(lua, "k");
+        lua_setfield(lua, -2, "__mode");
+        lua_setmetatable(lua, -2);
         lua_pushvalue(lua, -1);
         lua_rawseti(lua, LUA_REGISTRYINDEX, REGISTERED_METATABLES);
     }

@@ -2,7 +2,8 @@
  *
  * For each table that it passes, the collector reads all of its metatable's __mode string, and
  * cannot be stopped meanwhile. A script can make that string long at any moment. So once it has
- * called setmetatable, the collector runs only after those metatables have been checked. */
+ * called setmetatable, the collector is paused, and runs whole after a check of those metatables.
+ */
 #ifndef SCRIPTING_METATABLES_H
 #define SCRIPTING_METATABLES_H
 

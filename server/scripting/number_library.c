@@ -8,22 +8,26 @@
 #include "scripting/run.h"
 
 enum {
-    /* At worst, to print a number, and to read a byte of one. */
-    NS_PER_ARGUMENT = 4000,
-    NS_PER_DIGIT = 2,
+    /* At worst. */
+    NS_PER_PRINTED_NUMBER = 4000,
     HEX_DIGITS = 8,
     /* As in srand48, so that a seed gives the numbers that it does in Redis. */
     SEED_FILLER = 0x330e,
 };
 
+/* The time to read a numeral depends on its digits and its exponent, so it is found by trying. */
 int library_filter_numbers(lua_State *lua)
 {
+    struct interpreter *interpreter = interpreter_of(lua);
     int count = lua_gettop(lua);
-    uint64_t bytes = 0;
-    for (int i = 1; i <= count; i++)
-        bytes += lua_type(lua, i) == LUA_TSTRING ? lua_objlen(lua, i) : 0;
-    interpreter_afford(interpreter_of(lua),
-                       (uint64_t)count * NS_PER_ARGUMENT + bytes * NS_PER_DIGIT, 0);
+    int began_ms = interpreter->watchdog.spent_ms;
+    for (int i = 1; i <= count; i++) {
+        interpreter_check(interpreter);
+        lua_isnumber(lua, i);
+    }
+    interpreter_afford(
+        interpreter,
+        interpreter_ns_since(interpreter, began_ms) + (uint64_t)count * NS_PER_PRINTED_NUMBER, 0);
     return count;
 }
 

@@ -53,7 +53,8 @@ static bool seek_memory(const struct interpreter *interpreter)
     /* It was stopped before it could show all that it needs. Its arguments will be in Lua, and
      * likely be stored. If it grows by small steps, a few attempts of half as much again find out.
      */
-    size_t guess = size_max(refused < taken / 2 ? taken + taken / 2 : wanted, 2 * call->size);
+    size_t guess = size_max(refused < taken / 2 ? taken + taken / 2 : wanted,
+                            2 * (call->size + call->size / SIZE_CLASS_STEPS));
     guess += call->client->attempts * ATTEMPT_BYTES;
     shortage->bytes += size_excess(size_min(guess, most), wanted);
     shortage->met = true;
@@ -79,9 +80,16 @@ void verdict_give(const struct interpreter *interpreter, struct log_throttle *th
     resp_writer_rewind(call->reply, call->mark);
 }
 
+void verdict_note_need(const struct interpreter *interpreter)
+{
+    const struct call *call = interpreter->run->call;
+    struct script_unit *unit = &call->service->scripts.unit;
+    unit->finished++;
+    unit->taken += size_excess(interpreter_taken(interpreter), REQUEST_COPIES * call->size);
+}
+
 void verdict_guess_need(struct call *call)
 {
     const struct script_unit *unit = &call->service->scripts.unit;
-    call->keyspace->shortage.bytes +=
-        size_max(unit->taken / size_max(unit->finished, 1), call->size);
+    call->keyspace->shortage.bytes += call->size + unit->taken / size_max(unit->finished, 1);
 }

@@ -13,8 +13,9 @@
 /* Call at once after the run. */
 void verdict_give(const struct interpreter *interpreter, struct log_throttle *throttle);
 
-/* For a script that does not run, since its transaction is short of memory already. It is taken to
- * need what those before it did. */
+/* A script does not run once its transaction is short of memory. It is taken to need room for its
+ * request, and as much beyond that as those before it, which were noted as they ended. */
+void verdict_note_need(const struct interpreter *interpreter);
 void verdict_guess_need(struct call *call);
 
 #endif

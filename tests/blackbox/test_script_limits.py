@@ -66,11 +66,12 @@ def test_the_growth_of_the_index_does_not_count(start):
     assert client.table()["buckets"] == 2**19
 
 
-def test_garbage_is_collected_again_after_a_script_with_metatables(start):
+def test_garbage_is_collected_during_and_after_a_script_with_metatables(start):
     client = start("--script-memory-limit", "1mb", *PATIENT).connect()
     weak = "local t = setmetatable({{}}, {__mode = 'v'}) collectgarbage() return #t"
     assert client("EVAL", weak, 0) == 0
     assert client("EVAL", "for i = 1, 1e5 do local t = {} end return 1", 0) == 1
+    assert client("EVAL", "for i = 1, 1e5 do setmetatable({}, {i}) end return 1", 0) == 1
 
 
 def test_a_small_stack_is_an_error(start):
@@ -139,6 +140,14 @@ def test_a_transaction_of_scripts_evicts_only_if_that_is_enough(full_cache, coun
     reply = client.transact(("EVAL", "return redis.call('setrange', KEYS[1], 4e5, 'x')", 1, i)
                             for i in range(count))
     assert reply == [400_001] * count if fits else "OOM" in reply and client("DBSIZE") > 0.9 * keys
+
+
+def test_small_scripts_after_large_ones_evict_little(full_cache):
+    _, client = full_cache
+    keys = client("DBSIZE")
+    large = [("EVAL", "redis.call('set', KEYS[1], ARGV[1])", 1, i, bytes(MIB)) for i in "ab"]
+    assert client.transact(large + [("EVAL", "return 1", 0)] * 40) == [None] * 2 + [1] * 40
+    assert client("DBSIZE") > 0.7 * keys
 
 
 def test_keys_make_way_for_what_a_script_is_sent(full_cache):

@@ -283,7 +283,11 @@ def test_a_waiting_client_that_is_gone_leaves_a_short_backlog_in_its_socket_to_r
 def test_jobs_that_were_given_up_do_not_hold_up_the_next(filled, disk):
     client = filled().connect()
     disk.fail("h")
-    for value in ["yes", "no"] * 4 + ["yes"]:
+    plan = disk.path.read_text()
+    assert client("CONFIG", "SET", "appendonly", "yes") == "OK"
+    # A job that is given up before its first write never meets the disk.
+    wait_until(lambda: disk.path.read_text() != plan)
+    for value in ["no", "yes"] * 4:
         assert client("CONFIG", "SET", "appendonly", value) == "OK"
     assert client.info()["aof_rewrite_scheduled"] == 1
     disk.mend()

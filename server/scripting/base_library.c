@@ -1,6 +1,7 @@
 /* Lua's basic functions. */
 #include <lualib.h>
 
+#include "scripting/compiler.h"
 #include "scripting/library.h"
 #include "scripting/metatables.h"
 #include "scripting/readonly.h"
@@ -61,7 +62,7 @@ static int base_xpcall(lua_State *lua)
 
 static int compile(lua_State *lua, struct resp_string text, const char *name)
 {
-    if (interpreter_compile(lua, text, name))
+    if (compiler_compile(lua, text, name))
         return 1;
     lua_pushnil(lua);
     lua_insert(lua, -2);

@@ -1,6 +1,7 @@
 #include "scripting/engine.h"
 
 #include "scripting/cache.h"
+#include "scripting/compiler.h"
 #include "scripting/from_lua.h"
 #include "scripting/globals.h"
 #include "scripting/library.h"
@@ -94,7 +95,7 @@ static bool push_function(lua_State *lua)
     }
     struct resp_string code = {script->text.data + script->code_start,
                                script->text.size - script->code_start};
-    if (!interpreter_compile(lua, code, INTERPRETER_CHUNK_NAME))
+    if (!compiler_compile(lua, code, INTERPRETER_CHUNK_NAME))
         return call_fail(interpreter->run->call, "ERR Error compiling script (new function): %s",
                          lua_tostring(lua, -1));
     /* The reference is never given back. A dropped script's code goes when the state does. */

@@ -113,9 +113,6 @@ void interpreter_charge(struct interpreter *interpreter, size_t bytes);
 /* As lua_pcall, but only for the script's own errors. Returns whether there was none. */
 bool interpreter_try(lua_State *lua, int arguments, int results);
 
-/* Compiles Lua 5.1 text, never bytecode. Pushes the function, or else the error. */
-bool interpreter_compile(lua_State *lua, struct resp_string text, const char *name);
-
 static inline struct resp_string interpreter_text(lua_State *lua, int argument)
 {
     struct resp_string text;

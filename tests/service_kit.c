@@ -102,6 +102,11 @@ void sandbox_feed(struct client *client, struct resp_string bytes)
     } while (client->state == CLIENT_HAS_WORK);
 }
 
+void sandbox_say(struct sandbox *sandbox, const char *requests)
+{
+    sandbox_feed(&sandbox->clients[0], text_of(requests));
+}
+
 void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text)
 {
     char *bytes = malloc(resp_writer_length(text));

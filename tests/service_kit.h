@@ -33,6 +33,9 @@ void sandbox_close(struct sandbox *sandbox);
  * client. Does no background work. */
 void sandbox_feed(struct client *client, struct resp_string bytes);
 
+/* The same, for inline requests of the first client. */
+void sandbox_say(struct sandbox *sandbox, const char *requests);
+
 /* Replays `text`, which `feed` has just handed over, as a restart would. Aborts if that fails. */
 void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text);
 

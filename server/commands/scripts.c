@@ -2,30 +2,27 @@
 #include "commands/commands.h"
 #include "scripting/engine.h"
 
-static void evaluate(struct call *call, struct evaluation evaluation)
+static void evaluate(struct call *call, bool by_digest)
 {
     int64_t keys;
     if (!call_integer(call, 2, &keys))
         return;
-    if (keys > (int64_t)call->count - 3) {
+    if (keys > (int64_t)call->count - 3)
         call_fail(call, "ERR Number of keys can't be greater than number of args");
-    } else if (keys < 0) {
+    else if (keys < 0)
         call_fail(call, "ERR Number of keys can't be negative");
-    } else {
-        evaluation.key_count = (size_t)keys;
-        evaluation.is_read_only = call->verb->command->flags & READS;
-        engine_evaluate(call, evaluation);
-    }
+    else
+        engine_evaluate(call, by_digest, (size_t)keys);
 }
 
 static void run_eval(struct call *call)
 {
-    evaluate(call, (struct evaluation){.by_digest = false});
+    evaluate(call, false);
 }
 
 static void run_evalsha(struct call *call)
 {
-    evaluate(call, (struct evaluation){.by_digest = true});
+    evaluate(call, true);
 }
 
 static void run_load(struct call *call)

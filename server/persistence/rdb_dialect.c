@@ -27,17 +27,12 @@ enum module_item {
     MODULE_STRING,
 };
 
-static bool starts_with(struct resp_string text, const char *start)
-{
-    return text.size >= strlen(start) && memcmp(text.data, start, strlen(start)) == 0;
-}
-
 struct rdb_dialect rdb_dialect_read(struct rdb_input *input, bool as_log_base)
 {
-    struct rdb_dialect dialect = {starts_with(input->file, VALKEY_MAGIC), 0,
+    struct rdb_dialect dialect = {text_starts_with(input->file, VALKEY_MAGIC), 0,
                                   as_log_base ? "BGREWRITEAOF" : "SAVE"};
     bool is_whole = input->file.size >= HEADER_SIZE &&
-                    (dialect.is_valkey || starts_with(input->file, RDB_MAGIC));
+                    (dialect.is_valkey || text_starts_with(input->file, RDB_MAGIC));
     for (size_t i = strlen(dialect.is_valkey ? VALKEY_MAGIC : RDB_MAGIC);
          is_whole && i < HEADER_SIZE; i++) {
         is_whole = input->file.data[i] >= '0' && input->file.data[i] <= '9';

@@ -10,11 +10,9 @@ enum {
 /* A script that is stopped seems to the parser to end there. */
 static const char *read_text(lua_State *lua, void *context, size_t *size)
 {
-    const struct interpreter *interpreter = interpreter_of(lua);
     struct resp_string *rest = context;
     const char *piece = rest->data;
-    bool stopped = interpreter->stop != STOP_NONE || interpreter->watchdog.expired;
-    *size = stopped ? 0 : size_min(rest->size, COMPILE_STEP);
+    *size = interpreter_must_stop(interpreter_of(lua)) ? 0 : size_min(rest->size, COMPILE_STEP);
     *rest = (struct resp_string){piece + *size, rest->size - *size};
     return piece;
 }

@@ -127,8 +127,9 @@ static int run_script(lua_State *lua)
     struct call *call = run->call;
     if (!push_function(lua))
         return 0;
-    if (refusal_of(run))
-        return call_fail(call, "%s", refusal_of(run));
+    const char *refusal = refusal_of(run);
+    if (refusal)
+        return call_fail(call, "%s", refusal);
     json_library_reset(lua);
     globals_set_arguments(lua, call->arguments + FIRST_KEY, call->count - FIRST_KEY,
                           run->key_count);
@@ -227,7 +228,7 @@ static struct script *find(struct engine *engine, struct resp_string name)
     return engine && digest_read(name, &digest) ? cache_find(engine->cache, &digest) : NULL;
 }
 
-void engine_evaluate(struct call *call, struct evaluation evaluation)
+void engine_evaluate(struct call *call, bool by_digest, size_t key_count)
 {
     if (call->keyspace->shortage.met)
         verdict_guess_need(call);
@@ -235,15 +236,14 @@ void engine_evaluate(struct call *call, struct evaluation evaluation)
     if (!engine)
         return;
     struct script fresh;
-    struct script *script = evaluation.by_digest
-                                ? find(engine, call->arguments[1])
-                                : identify(engine, call, call->arguments[1], &fresh);
-    if (!script && evaluation.by_digest)
+    struct script *script = by_digest ? find(engine, call->arguments[1])
+                                      : identify(engine, call, call->arguments[1], &fresh);
+    if (!script && by_digest)
         call_fail(call, "NOSCRIPT No matching script. Please use EVAL.");
     if (!script)
         return;
-    struct run run = {call, script, evaluation.key_count,
-                      evaluation.is_read_only || script->flags & SCRIPT_NO_WRITES};
+    struct run run = {call, script, key_count,
+                      call->verb->command->flags & READS || script->flags & SCRIPT_NO_WRITES};
     perform(engine, &run, run_script);
     /* It has compiled, and runs whether or not it can be kept. */
     if (script == &fresh && fresh.generation > 0 && !call->keyspace->shortage.met)

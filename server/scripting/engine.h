@@ -5,14 +5,8 @@
 
 #include "dispatch/call.h"
 
-/* The call's arguments are those of EVAL. */
-struct evaluation {
-    bool by_digest;
-    bool is_read_only;
-    size_t key_count;
-};
-
-void engine_evaluate(struct call *call, struct evaluation evaluation);
+/* The call's arguments are those of EVAL. If its command READS, the script cannot write. */
+void engine_evaluate(struct call *call, bool by_digest, size_t key_count);
 
 /* Compiles a script and keeps it until a flush. The reply is its digest. */
 void engine_load(struct call *call, struct resp_string text);

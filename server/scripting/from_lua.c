@@ -10,8 +10,16 @@ enum {
     /* A table may hold itself. */
     MAX_DEPTH = 1000,
     SLOTS_PER_LEVEL = 5,
-    DOUBLE_SIZE = 32,
 };
+
+struct resp_string from_lua_number(lua_Number number, char text[FROM_LUA_NUMBER_SIZE])
+{
+    const lua_Number exponent_from = 1e17;
+    if (number != 0 && fabs(number) < exponent_from && number == (lua_Number)(int64_t)number)
+        return (struct resp_string){text, resp_format_integer(text, (int64_t)number)};
+    snprintf(text, FROM_LUA_NUMBER_SIZE, "%.17g", number);
+    return text_of(text);
+}
 
 static struct call *call_of(lua_State *lua)
 {
@@ -58,9 +66,8 @@ static void write_number(struct resp_writer *reply, lua_Number number)
 
 static void write_double(struct resp_writer *reply, lua_Number number)
 {
-    char text[DOUBLE_SIZE];
-    snprintf(text, sizeof text, "%.17g", number);
-    resp_write_decimal(reply, ',', text_of(text));
+    char text[FROM_LUA_NUMBER_SIZE];
+    resp_write_decimal(reply, ',', from_lua_number(number, text));
 }
 
 static bool write_verbatim(lua_State *lua)

@@ -83,9 +83,14 @@ static inline struct interpreter *interpreter_of(lua_State *lua)
 
 _Noreturn void interpreter_stop(struct interpreter *interpreter, enum stop reason);
 
+static inline bool interpreter_must_stop(const struct interpreter *interpreter)
+{
+    return interpreter->stop != STOP_NONE || interpreter->watchdog.expired;
+}
+
 static inline void interpreter_check(struct interpreter *interpreter)
 {
-    if (interpreter->stop != STOP_NONE || interpreter->watchdog.expired)
+    if (interpreter_must_stop(interpreter))
         interpreter_stop(interpreter, STOP_TIME);
 }
 

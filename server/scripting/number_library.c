@@ -1,5 +1,4 @@
 /* Lua's math library, and bit. */
-#include <limits.h>
 #include <lualib.h>
 #include <math.h>
 #include <stdlib.h>

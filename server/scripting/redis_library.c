@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "scripting/from_lua.h"
 #include "scripting/library.h"
 #include "scripting/run.h"
 #include "scripting/to_lua.h"
@@ -9,7 +10,6 @@
 #define ERROR_ARGUMENTS "ERR wrong number or type of arguments"
 
 enum {
-    NUMBER_SIZE = 32,
     DIGEST_NS_PER_BYTE = 4,
     /* What a request spends on an argument's length and line ends. */
     ARGUMENT_FRAMING = 6,
@@ -28,17 +28,10 @@ static int raise_error(lua_State *lua, const char *message)
     return lua_error(lua);
 }
 
-/* Lua's own spelling keeps only 14 digits. */
 static void spell_number(lua_State *lua, int index)
 {
-    const lua_Number exponent_from = 1e17;
-    lua_Number number = lua_tonumber(lua, index);
-    char text[NUMBER_SIZE];
-    size_t size =
-        number != 0 && fabs(number) < exponent_from && number == (lua_Number)(int64_t)number
-            ? resp_format_integer(text, (int64_t)number)
-            : (size_t)snprintf(text, sizeof text, "%.17g", number);
-    lua_pushlstring(lua, text, size);
+    char text[FROM_LUA_NUMBER_SIZE];
+    interpreter_push(lua, from_lua_number(lua_tonumber(lua, index), text));
     lua_replace(lua, index);
 }
 

@@ -67,8 +67,7 @@ static void execute_admitted(struct run *run, struct call *call)
     call->reply->limit = SIZE_MAX;
     execute(call);
     call->reply->version = version;
-    if (call->client->listing)
-        client_end_listing(call->client);
+    client_end_listing(call->client);
 }
 
 enum command_outcome run_command(struct run *run, const struct resp_request *request)

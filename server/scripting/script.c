@@ -4,15 +4,6 @@ enum {
     MAX_LINE_SIZE = 1024
 };
 
-static bool take_prefix(struct resp_string *text, const char *prefix)
-{
-    size_t size = strlen(prefix);
-    if (text->size < size || memcmp(text->data, prefix, size) != 0)
-        return false;
-    *text = (struct resp_string){text->data + size, text->size - size};
-    return true;
-}
-
 static bool read_flag(struct script *script, struct resp_string name, struct problem *problem)
 {
     static const struct {
@@ -37,9 +28,11 @@ static bool read_flag(struct script *script, struct resp_string name, struct pro
 
 static bool read_option(struct script *script, struct resp_string option, struct problem *problem)
 {
-    if (!take_prefix(&option, "flags="))
+    const char *prefix = "flags=";
+    if (!text_starts_with(option, prefix))
         return problem_set(problem, "ERR Unknown lua shebang option: %.*s", (int)option.size,
                            option.data);
+    option = (struct resp_string){option.data + strlen(prefix), option.size - strlen(prefix)};
     for (size_t start = 0, end = 0; option.size > 0 && start <= option.size; start = ++end) {
         while (end < option.size && option.data[end] != ',')
             end++;
@@ -52,7 +45,7 @@ static bool read_option(struct script *script, struct resp_string option, struct
 bool script_read_first_line(struct script *script, struct problem *problem)
 {
     struct resp_string text = script->text;
-    if (!take_prefix(&(struct resp_string){text.data, text.size}, "#!"))
+    if (!text_starts_with(text, "#!"))
         return true;
     const char *end = memchr(text.data, '\n', size_min(text.size, MAX_LINE_SIZE));
     if (!end)

@@ -1,5 +1,3 @@
-#include <stdio.h>
-
 #include "kit.h"
 #include "service_kit.h"
 
@@ -14,16 +12,11 @@
     "EVAL \"local n = redis.call('incr', KEYS[1]) if n == 1 then "                                 \
     "redis.call('pexpire', KEYS[1], ARGV[1]) end return n\" 1 hits 100000000\n"
 
-static void say(struct sandbox *sandbox, const char *requests)
-{
-    sandbox_feed(&sandbox->clients[0], text_of(requests));
-}
-
 static struct sandbox *stocked(void)
 {
     struct sandbox *sandbox = sandbox_open();
     sandbox->settings.script_time_limit = 60000;
-    say(sandbox, "SET a old\n");
+    sandbox_say(sandbox, "SET a old\n");
     return sandbox;
 }
 
@@ -32,7 +25,7 @@ static void a_failed_allocation_undoes_the_script_and_spares_the_next(void **sta
     (void)state;
     struct sandbox *sandbox = stocked();
     uint64_t before = sandbox_digest(sandbox);
-    say(sandbox, BUSY_SCRIPT);
+    sandbox_say(sandbox, BUSY_SCRIPT);
     uint64_t after = sandbox_digest(sandbox);
     assert_int_equal(sandbox->clients[0].replies.data[0], '*');
     sandbox_close(sandbox);
@@ -42,7 +35,7 @@ static void a_failed_allocation_undoes_the_script_and_spares_the_next(void **sta
         sandbox = stocked();
         const struct client *client = &sandbox->clients[0];
         sandbox->memory.fail_countdown = failing;
-        say(sandbox, BUSY_SCRIPT);
+        sandbox_say(sandbox, BUSY_SCRIPT);
         left = sandbox->memory.fail_countdown;
         sandbox->memory.fail_countdown = 0;
         bool refused = client->state >= CLIENT_CLOSING || client->replies.data[0] == '-';
@@ -61,14 +54,14 @@ static void a_limiter_allocates_little(void **state)
     enum {
         RUNS = 10000,
         COUNTDOWN = 1000000,
-        /* The reply, KEYS, ARGV and a closure, and now and then what a collection took. */
-        MOST_PER_RUN = 5,
+        /* The reply, KEYS and ARGV, and now and then what a collection took. */
+        MOST_PER_RUN = 4,
     };
     struct sandbox *sandbox = stocked();
-    say(sandbox, LIMITER);
+    sandbox_say(sandbox, LIMITER);
     sandbox->memory.fail_countdown = COUNTDOWN;
     for (size_t i = 0; i < RUNS; i++)
-        say(sandbox, LIMITER);
+        sandbox_say(sandbox, LIMITER);
     assert_memory_equal(sandbox->clients[0].replies.data, ":10001\r\n", 8);
     assert_in_range(COUNTDOWN - sandbox->memory.fail_countdown, RUNS, RUNS * MOST_PER_RUN);
     assert_in_range(sandbox->memory.budget.bytes[MEMORY_LUA], 1, 200 * KIB);

@@ -5,15 +5,10 @@
 #include "kit.h"
 #include "service_kit.h"
 
-static void say(struct sandbox *sandbox, const char *requests)
-{
-    sandbox_feed(&sandbox->clients[0], text_of(requests));
-}
-
 static struct sandbox *stocked(void)
 {
     struct sandbox *sandbox = sandbox_open();
-    say(sandbox, "MSET a 1 b 2 c 3 d 4 e 5 f 6\nSETRANGE big 20000 x\nCOPY big shared\n");
+    sandbox_say(sandbox, "MSET a 1 b 2 c 3 d 4 e 5 f 6\nSETRANGE big 20000 x\nCOPY big shared\n");
     return sandbox;
 }
 
@@ -53,7 +48,7 @@ static void a_failed_allocation_leaves_the_data_as_it_was(void **state)
     for (size_t i = 0; i < COUNT_OF(requests); i++) {
         struct sandbox *sandbox = stocked();
         uint64_t before = sandbox_digest(sandbox);
-        say(sandbox, requests[i]);
+        sandbox_say(sandbox, requests[i]);
         uint64_t after = sandbox_digest(sandbox);
         sandbox_close(sandbox);
 
@@ -61,7 +56,7 @@ static void a_failed_allocation_leaves_the_data_as_it_was(void **state)
         for (size_t failing = 1, left = 0; left == 0; failing++) {
             sandbox = stocked();
             sandbox->memory.fail_countdown = failing;
-            say(sandbox, requests[i]);
+            sandbox_say(sandbox, requests[i]);
             left = sandbox->memory.fail_countdown;
             refusals += was_refused(&sandbox->clients[0]);
             assert_int_equal(sandbox_digest(sandbox),
@@ -77,7 +72,8 @@ static void reads_and_overwrites_allocate_only_the_reply_buffer(void **state)
     (void)state;
     struct sandbox *sandbox = stocked();
     sandbox->memory.fail_countdown = 1000;
-    say(sandbox,
+    sandbox_say(
+        sandbox,
         "GET a\nSET a 2\nINCR a\nMGET a b c\nEXISTS a\nGET b\nSET b 3\nGET absent\nTTL a\n");
     assert_int_equal(sandbox->memory.fail_countdown, 1000 - 1);
     sandbox_close(sandbox);

@@ -18,6 +18,7 @@
 #define LEAST_STACK_SIZE (2 * MIB)
 
 enum {
+    EVERY_STEP = LUA_MASKCALL | LUA_MASKRET | LUA_MASKCOUNT,
     /* By how much an estimate, which is on the safe side, may pass the time limit. */
     ESTIMATE_SLACK_MS = 100,
     /* Frames that are searched for the script's own line. */
@@ -45,8 +46,18 @@ void interpreter_note_metatable(struct interpreter *interpreter, int index)
         plan_collection(interpreter);
 }
 
-/* It is set to stop the script, or else to collect. If the timer's signal is lost by removing it,
- * the next tick sets it again. */
+static void on_hook(lua_State *lua, lua_Debug *event);
+
+/* Lua allows this in a signal handler, but not in one that has interrupted the same call: the hook
+ * would then seem to be set, and never run again. */
+static void set_hook(struct interpreter *interpreter, int events)
+{
+    interpreter->is_changing_hook = true;
+    lua_sethook(interpreter->lua, events ? on_hook : NULL, events, 1);
+    interpreter->is_changing_hook = false;
+}
+
+/* It is set to stop the script, or else to collect. */
 static void on_hook(lua_State *lua, lua_Debug *event)
 {
     (void)event;
@@ -55,18 +66,15 @@ static void on_hook(lua_State *lua, lua_Debug *event)
     metatables_collect(lua);
     plan_collection(interpreter);
     interpreter_check(interpreter);
-    lua_sethook(lua, NULL, 0, 0);
+    set_hook(interpreter, 0);
 }
 
-/* Lua allows this in a signal handler. */
-static void set_hook(struct interpreter *interpreter)
-{
-    lua_sethook(interpreter->lua, on_hook, LUA_MASKCALL | LUA_MASKRET | LUA_MASKCOUNT, 1);
-}
-
+/* If it comes at a bad moment, or its hook is then removed, the next tick makes up for that. */
 static void on_expiry(struct watchdog *watchdog)
 {
-    set_hook(CONTAINER_OF(watchdog, struct interpreter, watchdog));
+    struct interpreter *interpreter = CONTAINER_OF(watchdog, struct interpreter, watchdog);
+    if (!interpreter->is_changing_hook)
+        set_hook(interpreter, EVERY_STEP);
 }
 
 /* The first reason stands. */
@@ -74,7 +82,7 @@ static void doom(struct interpreter *interpreter, enum stop reason)
 {
     if (interpreter->stop == STOP_NONE) {
         interpreter->stop = reason;
-        set_hook(interpreter);
+        set_hook(interpreter, EVERY_STEP);
     }
 }
 
@@ -108,8 +116,6 @@ static void *grow(struct interpreter *interpreter, void *block, size_t size, siz
     bool allowed = !passes_limit(interpreter, new_size - size);
     void *resized =
         allowed ? allocator_resize(&interpreter->allocator, block, size, new_size) : NULL;
-    if (held_bytes(interpreter) > interpreter->collect_at && !lua_gethookmask(interpreter->lua))
-        lua_sethook(interpreter->lua, on_hook, LUA_MASKCOUNT, 1);
     if (resized)
         return resized;
     doom(interpreter, allowed ? STOP_SHORTAGE : STOP_MEMORY);
@@ -130,6 +136,8 @@ static void *allocate(void *context, void *block, size_t size, size_t new_size)
                         ? allocator_insist(&interpreter->allocator, block, size, new_size)
                         : grow(interpreter, block, size, new_size);
     interpreter->spoiled |= !resized || interpreter->allocator.reserve_used > 0;
+    if (held_bytes(interpreter) > interpreter->collect_at && !lua_gethookmask(interpreter->lua))
+        set_hook(interpreter, LUA_MASKCOUNT);
     return resized;
 }
 
@@ -228,6 +236,7 @@ bool interpreter_init(struct interpreter *interpreter, struct memory *memory,
         return problem_set(problem, "scripts need a stack of 2 MiB; raise it with ulimit -s");
     interpreter->allocator.memory = memory;
     interpreter->unlimited = true;
+    interpreter->collect_at = SIZE_MAX;
     return watchdog_init(&interpreter->watchdog, on_expiry) ||
            problem_set(problem, "the system gives no timer to limit scripts with: %s",
                        strerror(errno));
@@ -300,7 +309,6 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     interpreter->start_bytes = counted_bytes(interpreter);
     interpreter->limit_bytes = limit_bytes;
     interpreter->grace_bytes = GRACE_BYTES;
-    interpreter->collect_at = SIZE_MAX;
     interpreter->stack_start = (uintptr_t)__builtin_frame_address(0);
     interpreter->unlimited = false;
     watchdog_begin(&interpreter->watchdog, limit_ms);
@@ -312,8 +320,9 @@ enum stop interpreter_run(struct interpreter *interpreter, lua_CFunction body, i
     }
     watchdog_end(&interpreter->watchdog);
     interpreter->unlimited = true;
+    interpreter->collect_at = SIZE_MAX;
     if (lua_gethookmask(lua))
-        lua_sethook(lua, NULL, 0, 0);
+        set_hook(interpreter, 0);
     interpreter->spoiled |= !metatables_release(lua);
     return interpreter->stop;
 }

@@ -33,6 +33,7 @@ struct interpreter {
     lua_State *lua;      /* NULL while it is closed */
     uint64_t generation; /* rises when it is opened */
     struct watchdog watchdog;
+    volatile sig_atomic_t is_changing_hook;
     bool spoiled;           /* it must be closed after this run */
     bool unlimited;         /* no allocation is refused for now */
     size_t extra_bytes;     /* charged for what libraries keep in malloc's memory */

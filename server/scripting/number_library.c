@@ -9,6 +9,8 @@
 enum {
     /* At worst. */
     NS_PER_PRINTED_NUMBER = 4000,
+    /* string.format starts again after it has called a __tostring. */
+    MAX_PASSES = 2,
     HEX_DIGITS = 8,
     /* As in srand48, so that a seed gives the numbers that it does in Redis. */
     SEED_FILLER = 0x330e,
@@ -24,9 +26,10 @@ int library_filter_numbers(lua_State *lua)
         interpreter_check(interpreter);
         lua_isnumber(lua, i);
     }
-    interpreter_afford(
-        interpreter,
-        interpreter_ns_since(interpreter, began_ms) + (uint64_t)count * NS_PER_PRINTED_NUMBER, 0);
+    interpreter_afford(interpreter,
+                       MAX_PASSES * interpreter_ns_since(interpreter, began_ms) +
+                           (uint64_t)count * NS_PER_PRINTED_NUMBER,
+                       0);
     return count;
 }
 

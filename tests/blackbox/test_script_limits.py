@@ -72,6 +72,8 @@ def test_garbage_is_collected_during_and_after_a_script_with_metatables(start):
     assert client("EVAL", weak, 0) == 0
     assert client("EVAL", "for i = 1, 1e5 do local t = {} end return 1", 0) == 1
     assert client("EVAL", "for i = 1, 1e5 do setmetatable({}, {i}) end return 1", 0) == 1
+    decoding = "setmetatable({}, {}) for i = 1, 100 do cjson.decode(ARGV[1]) end return 1"
+    assert client("EVAL", decoding, 0, "[" + "[]," * 999 + "[]]") == 1
 
 
 def test_a_small_stack_is_an_error(start):

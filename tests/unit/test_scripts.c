@@ -1,5 +1,10 @@
+#include <dlfcn.h>
+#include <lua.h>
+#include <signal.h>
+
 #include "kit.h"
 #include "service_kit.h"
+#include "support/system.h"
 
 /* Goes through the compiler, each library that allocates, and both conversions. */
 #define BUSY_SCRIPT                                                                                \
@@ -68,11 +73,47 @@ static void a_limiter_allocates_little(void **state)
     sandbox_close(sandbox);
 }
 
+static int64_t removal_delay_us;
+static volatile sig_atomic_t is_changing_hook;
+static volatile sig_atomic_t changes_overlapped;
+
+/* Stands in for LuaJIT's, which loses the hook for good if it is entered twice at once. */
+int lua_sethook(lua_State *lua, lua_Hook hook, int mask, int count)
+{
+    static int (*real)(lua_State *, lua_Hook, int, int);
+    if (!real)
+        *(void **)&real = dlsym(RTLD_NEXT, "lua_sethook");
+    changes_overlapped |= is_changing_hook;
+    is_changing_hook = true;
+    if (!hook) {
+        for (int64_t end_us = system_cpu_us() + removal_delay_us; system_cpu_us() < end_us;)
+            continue;
+        removal_delay_us = 0;
+    }
+    int result = real(lua, hook, mask, count);
+    is_changing_hook = false;
+    return result;
+}
+
+static void time_that_runs_out_while_the_hook_is_removed_stops_the_script(void **state)
+{
+    (void)state;
+    struct sandbox *sandbox = sandbox_open();
+    sandbox->settings.script_time_limit = 20;
+    removal_delay_us = 100 * US_PER_MS;
+    sandbox_say(sandbox, "EVAL \"setmetatable({}, {}) local s = ('x'):rep(1e6) "
+                         "while true do end\" 0\n");
+    assert_int_equal(sandbox->service.statistics.scripts_out_of_time, 1);
+    sandbox_close(sandbox);
+    assert_false(changes_overlapped);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_failed_allocation_undoes_the_script_and_spares_the_next),
         cmocka_unit_test(a_limiter_allocates_little),
+        cmocka_unit_test(time_that_runs_out_while_the_hook_is_removed_stops_the_script),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -4,7 +4,7 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS builder
 RUN apt-get update && apt-get install -y --no-install-recommends \
     gcc libc6-dev make cmake pkg-config libuv1-dev liblzf-dev liburing-dev \
-    libluajit-5.1-dev lua-cjson-dev libmd-dev
+    libluajit-5.1-dev lua-cjson-dev libmd-dev libssl-dev
 COPY . /source
 # The addresses are a built-in default rather than a variable, so that a config file can narrow them.
 RUN cmake -S /source -B /build -DBUILD_TESTING=OFF -DLEVEE_CONTAINER_TOOLS=ON "-DLEVEE_DEFAULT_BIND=* -::*" \

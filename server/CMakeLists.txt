@@ -7,19 +7,18 @@ add_library(server-core STATIC ${core_sources})
 target_include_directories(server-core PUBLIC .)
 target_compile_definitions(server-core PRIVATE "LEVEE_DEFAULT_BIND=\"${LEVEE_DEFAULT_BIND}\"")
 target_link_libraries(server-core PUBLIC levee-internal resp PkgConfig::UV PkgConfig::LZF
-                                         PkgConfig::URING Threads::Threads)
+                                         PkgConfig::URING PkgConfig::MD Threads::Threads)
 
 if(LEVEE_SCRIPTS)
     pkg_check_modules(LUAJIT IMPORTED_TARGET luajit>=2.1)
-    pkg_check_modules(MD IMPORTED_TARGET libmd)
     # Its pkg-config file asks for another Lua, which it does not need.
     find_library(CJSON_LIBRARY lua5.1-cjson)
-    if(NOT LUAJIT_FOUND OR NOT MD_FOUND OR NOT CJSON_LIBRARY)
-        message(FATAL_ERROR "Scripts need libluajit-5.1-dev, lua-cjson-dev and libmd-dev. "
+    if(NOT LUAJIT_FOUND OR NOT CJSON_LIBRARY)
+        message(FATAL_ERROR "Scripts need libluajit-5.1-dev and lua-cjson-dev. "
                             "Install those, or leave scripts out with -DLEVEE_SCRIPTS=OFF.")
     endif()
     target_compile_definitions(server-core PUBLIC LEVEE_SCRIPTS)
-    target_link_libraries(server-core PUBLIC ${CJSON_LIBRARY} PkgConfig::LUAJIT PkgConfig::MD m rt)
+    target_link_libraries(server-core PUBLIC ${CJSON_LIBRARY} PkgConfig::LUAJIT m rt)
 endif()
 
 add_executable(levee-server main.c)

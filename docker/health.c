@@ -117,9 +117,9 @@ int main(void)
 {
     static struct command_line line;
     static struct settings settings;
-    struct loader loader = {&settings, loader_read_from_disk};
+    struct loader loader;
     const char *fault = NULL;
-    settings_init(&settings);
+    loader_init(&loader, &settings);
     if (!find_server(&line))
         fault = "levee-server is not running";
     else if (!loader_load(&loader, line.words + 1, environ))

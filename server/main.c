@@ -53,7 +53,7 @@ static void log_warnings(const struct server *server)
                   "The hash guard is off (--hash-guard no): a flood will slow this server down");
     if (settings->enable_debug_command == DEBUG_YES)
         log_write(log, LOG_WARNING, "DEBUG is enabled: any client can learn the hash function");
-    if (settings->requirepass[0] || !is_exposed(settings))
+    if (settings_have_password(settings) || !is_exposed(settings))
         return;
     if (settings->protected_mode)
         log_write(
@@ -87,6 +87,7 @@ static void fit_memory_to_container(struct server *server)
     if (limit == 0)
         return;
     settings->maxmemory = (int64_t)(limit / 100) * settings->maxmemory_cgroup_percent;
+    settings->container_maxmemory = settings->maxmemory;
     log_write(&server->service.log, LOG_NOTICE,
               "maxmemory is set to %" PRId64 " bytes, %" PRId64
               "%% of the container's limit of %zu",
@@ -182,9 +183,7 @@ static bool run(struct server *server, char **arguments, struct problem *problem
 {
     if (!secure_descriptors(problem))
         return false;
-    settings_init(&server->settings);
-    server->loader.settings = &server->settings;
-    server->loader.read_file = loader_read_from_disk;
+    loader_init(&server->loader, &server->settings);
     if (!loader_load(&server->loader, arguments, environ))
         return problem_set(problem, "%s", server->loader.problem.text);
     if (!enter_folder(&server->settings, problem))

@@ -49,7 +49,7 @@ struct memory_sink memory_sink_open(void)
 
 struct sandbox *sandbox_open(void)
 {
-    static const int64_t silent = LOG_WARNING + 1;
+    static const int64_t silent = LOG_NOTHING;
     const struct command_group *groups[32] = {NULL};
     for (size_t i = 0, kept = 0; command_groups[i]; i++) {
         if (command_groups[i] != &saving_commands)

@@ -121,7 +121,7 @@ void client_reset(struct client *client)
     /* Only a client that had logged in gets a new deadline, or RESET could put it off for ever. */
     if (client->logged_in)
         client->login_began_us = *clients->now_us;
-    client->logged_in = clients->settings->requirepass[0] == '\0';
+    client->logged_in = !settings_have_password(clients->settings);
     client_review_standing(client);
 }
 

@@ -212,7 +212,7 @@ bool client_set_label(struct client *client, enum client_label label, struct res
 
 static inline bool client_must_log_in(const struct client *client)
 {
-    return !client->logged_in && client->clients->settings->requirepass[0] != '\0';
+    return !client->logged_in && settings_have_password(client->clients->settings);
 }
 
 static inline size_t client_unsent_bytes(const struct client *client)

@@ -1,5 +1,6 @@
 /* CONFIG: reading and changing settings while the server runs. */
 #include "commands/commands.h"
+#include "config/rewrite.h"
 #include "persistence/persistence.h"
 #include "support/glob.h"
 
@@ -62,7 +63,7 @@ static bool parse_values(struct call *call, struct settings *settings)
     struct problem problem;
     for (size_t i = 2; i < call->count; i += 2) {
         const struct setting *setting = setting_find(call->arguments[i]);
-        if (!setting_parse(setting, settings, call->arguments[i + 1], &problem))
+        if (!settings_assign(settings, setting, call->arguments[i + 1], &problem))
             return refuse(call, text_of(setting->name), problem.text);
     }
     return true;
@@ -104,6 +105,21 @@ static void run_set(struct call *call)
     }
 }
 
+static void run_rewrite(struct call *call)
+{
+    const struct service *service = call->service;
+    struct problem problem;
+    if (!service->settings->config_file[0]) {
+        call_fail(call, "ERR The server is running without a config file");
+    } else if (rewrite_config(service->settings, &problem)) {
+        log_write(&service->log, LOG_NOTICE, "Rewrote %s", service->settings->config_file);
+        call_reply_ok(call);
+    } else {
+        log_write(&service->log, LOG_WARNING, "CONFIG REWRITE failed: %s", problem.text);
+        call_fail(call, "ERR Rewriting config file: %s", problem.text);
+    }
+}
+
 static void run_resetstat(struct call *call)
 {
     service_reset_statistics(call->service);
@@ -118,8 +134,10 @@ const struct command_group config_commands = {"server", (const struct command[])
     {"config|get", run_get, -3, OPERATOR, NO_KEYS, "2.0.0",
      "pattern...", "Returns the settings whose names match."},
     {"config|set", run_set, -4, OPERATOR | SETS_STATE | COMMITS_FIRST, NO_KEYS, "2.0.0",
-     "<parameter value>...", "Changes settings until the server stops: all of them, or none.",
+     "<parameter value>...", "Changes settings: all of them, or none.",
      TIP_ROUTE("all_nodes", "all_succeeded")},
+    {"config|rewrite", run_rewrite, 2, OPERATOR, NO_KEYS, "2.8.0",
+     "", "Writes the present settings into the config file, and keeps its comments."},
     {"config|resetstat", run_resetstat, 2, OPERATOR, NO_KEYS, "2.0.0",
      "", "Zeroes the counters in INFO."},
     {"config|help", commands_help, 2, ANY_TIME, NO_KEYS, "5.0.0", "", HELP_SUMMARY},

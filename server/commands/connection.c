@@ -43,7 +43,8 @@ static void run_select(struct call *call)
 static bool log_in(struct call *call, struct resp_string user, struct resp_string password)
 {
     const struct settings *settings = call->service->settings;
-    bool accepted = settings->requirepass[0] == '\0' || settings_is_password(settings, password);
+    bool accepted =
+        !settings_have_password(settings) || passwords_include(&settings->passwords, password);
     if (!accepted || !text_equal(user, text_of("default")))
         return call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
     call->client->logged_in = true;
@@ -55,7 +56,7 @@ static void run_auth(struct call *call)
     struct resp_string user = call->count == 3 ? call->arguments[1] : text_of("default");
     if (call->count > 3)
         call_fail(call, ERROR_SYNTAX);
-    else if (call->count == 2 && call->service->settings->requirepass[0] == '\0')
+    else if (call->count == 2 && !settings_have_password(call->service->settings))
         call_fail(call, "ERR AUTH <password> called without any password configured for the "
                         "default user. Are you sure your configuration is correct?");
     else if (log_in(call, user, call->arguments[call->count - 1]))

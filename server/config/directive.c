@@ -6,10 +6,28 @@
 #include <stdlib.h>
 
 #include "config/foreign.h"
+#include "config/user_rules.h"
+#include "support/glob.h"
 
 enum {
-    SHOWN_NAME_SIZE = 64
+    SHOWN_NAME_SIZE = 128,
+    /* Edits within which a name is a misspelling of requirepass. */
+    TYPO_DISTANCE = 2,
 };
+
+struct loader_path loader_path_from(const char *folder, const char *path)
+{
+    struct loader_path joined;
+    bool stands_alone = path[0] == '/' || folder[0] == '\0';
+    snprintf(joined.text, sizeof joined.text, "%s%s%s", stands_alone ? "" : folder,
+             stands_alone || strcmp(folder, "/") == 0 ? "" : "/", path);
+    return joined;
+}
+
+char *loader_read(const struct loader *loader, const char *path, size_t *size)
+{
+    return loader->read_file(loader_path_from(loader->settings->start_folder, path).text, size);
+}
 
 bool directive_add_word(struct directive *directive, struct resp_string word,
                         struct problem *problem)
@@ -21,6 +39,8 @@ bool directive_add_word(struct directive *directive, struct resp_string word,
     memcpy(directive->value + directive->size, word.data, word.size);
     directive->size += word.size;
     directive->value[directive->size] = '\0';
+    if (directive->words <= DIRECTIVE_MAX_RULES)
+        directive->word_ends[directive->words - 1] = directive->size;
     return true;
 }
 
@@ -39,8 +59,22 @@ bool directive_add_words(struct directive *directive, struct resp_string line,
     return found == RESP_NO_WORD || problem_set(problem, "unbalanced quotes");
 }
 
+bool loader_names_password(struct resp_string name)
+{
+    static const char endings[] = "*pass *passwd *password *passwords *passphrase *pwd pw *-pw "
+                                  "*auth *auth-key *secret *token *pass-hash *password-hash";
+    static const char file[] = "-file";
+    if (glob_match_any("*-file", name))
+        name.size -= strlen(file);
+    return (glob_match_any(endings, name) && !glob_match_any("*empty* *bypass *oauth", name)) ||
+           text_distance(name, "requirepass") <= TYPO_DISTANCE ||
+           text_distance(name, "password") <= TYPO_DISTANCE;
+}
+
 const char *loader_nearest_name(struct resp_string name)
 {
+    if (loader_names_password(name))
+        return glob_match_any("*file", name) ? "requirepass-file" : "requirepass";
     const struct setting *nearest = settings_table;
     for (const struct setting *setting = settings_table; setting->name; setting++) {
         if (text_distance(name, setting->name) < text_distance(name, nearest->name))
@@ -90,7 +124,7 @@ static bool apply_foreign(struct loader *loader, struct resp_string name, struct
 static bool read_password(struct loader *loader, const char *path)
 {
     size_t size;
-    char *file = loader->read_file(path, &size);
+    char *file = loader_read(loader, path, &size);
     if (!file)
         return problem_set(&loader->problem, "cannot read %s: %s", path, strerror(errno));
 
@@ -108,6 +142,8 @@ static bool read_password(struct loader *loader, const char *path)
     bool read = failure ? problem_set(&loader->problem, "no password in %s: %s", path, failure)
                         : setting_parse(setting_find(text_of("requirepass")), loader->settings,
                                         password, &loader->problem);
+    if (read)
+        loader->settings->passwords = passwords_of(password);
     resp_lines_close(&lines);
     free(file);
     return read;
@@ -126,17 +162,53 @@ static bool apply_value(struct loader *loader, const struct setting *setting,
         }
         loader->schedule_begun = true;
     }
-    if (!setting_parse(setting, settings, value, &loader->problem))
+    if (!settings_assign(settings, setting, value, &loader->problem))
         return false;
     if (setting->offset == offsetof(struct settings, requirepass_file) && value.size > 0)
         return read_password(loader, settings->requirepass_file);
     return true;
 }
 
+static bool apply_user(struct loader *loader, const struct directive *directive)
+{
+    struct directive split = {0};
+    if (directive->words == 1) {
+        if (!directive_add_words(&split, text_of(directive->value), &loader->problem))
+            return false;
+        directive = &split;
+    }
+    if (directive->words > DIRECTIVE_MAX_RULES)
+        return problem_set(&loader->problem, "'user' has more than %d words", DIRECTIVE_MAX_RULES);
+    struct resp_string words[DIRECTIVE_MAX_RULES];
+    for (size_t i = 0, start = 0; i < directive->words; start = directive->word_ends[i++] + 1)
+        words[i] = (struct resp_string){directive->value + start, directive->word_ends[i] - start};
+    loader->has_user_line = true;
+    return user_rules_read(words, directive->words, &loader->user_passwords, &loader->problem);
+}
+
+void loader_end_source(struct loader *loader)
+{
+    struct settings *settings = loader->settings;
+    const struct passwords *passwords = &loader->user_passwords;
+    if (passwords->count > 0) {
+        if (settings->requirepass[0] &&
+            !passwords_include(passwords, text_of(settings->requirepass))) {
+            loader_note_ignored(loader, text_of("requirepass(outranked-by-user-default)"));
+            settings_assign(settings, setting_find(text_of("requirepass")), text_of(""),
+                            &loader->problem);
+        }
+        settings->passwords = *passwords;
+    }
+    loader->user_passwords = (struct passwords){0};
+    loader->schedule_begun = false;
+}
+
 bool loader_apply(struct loader *loader, const struct directive *directive)
 {
     struct problem *problem = &loader->problem;
-    const struct setting *setting = setting_find(directive->name);
+    if (text_is(directive->name, "user"))
+        return apply_user(loader, directive);
+    const struct setting *setting = setting_find(foreign_rename(directive->name));
     if (!setting)
         return apply_foreign(loader, directive->name,
                              (struct resp_string){directive->value, directive->size});

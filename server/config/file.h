@@ -4,10 +4,20 @@
 
 #include "config/directive.h"
 
-/* Reads from the file system; refuses files over LOADER_MAX_FILE_SIZE. */
-loader_read_file loader_read_from_disk;
+/* Sets the settings to their defaults, and readies a loader that reads from the file system. */
+void loader_init(struct loader *loader, struct settings *settings);
 
-/* Stops at the first fault. */
+/* These stop at the first fault. */
 bool loader_load_file(struct loader *loader, const char *path);
+bool loader_load_input(struct loader *loader);
+
+/* The path may have wildcards, and then may match nothing. A relative one starts where the server
+ * did, or else, as in Redis, from `dir`. */
+bool loader_include(struct loader *loader, const char *path);
+
+/* Takes the name off the front of a line, into `name`. It is empty for a comment or a blank line.
+ */
+bool loader_take_name(struct resp_string *line, char room[LOADER_MAX_LINE_SIZE],
+                      struct resp_string *name, struct problem *problem);
 
 #endif

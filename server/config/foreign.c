@@ -4,68 +4,68 @@
 #include "support/text.h"
 
 struct safeguard {
-    const char *name;
-    const char *off; /* the value that asks for nothing, or NULL */
+    const char *names;
     const char *feature;
 };
 
 static const struct safeguard safeguards[] = {
-    {"tls-port", "0", "TLS"},
-    {"tls-replication", "no", "TLS"},
-    {"tls-cluster", "no", "TLS"},
-    {"tls-*", NULL, "TLS"},
-    {"user", NULL, "ACL users"},
-    {"aclfile", "", "ACL users"},
-    {"rename-command", NULL, "renamed commands"},
-    {"replicaof", "no one", "replication"},
-    {"slaveof", "no one", "replication"},
-    {"min-replicas-to-write", "0", "replication"},
-    {"min-slaves-to-write", "0", "replication"},
-    {"cluster-enabled", "no", "cluster mode"},
-    {"sentinel", NULL, "Sentinel"},
-    {"loadmodule", NULL, "modules"},
+    {"aclfile", "ACL users"},
+    {"rename-command", "renamed commands"},
+    {"replicaof slaveof min-replicas-to-write min-slaves-to-write", "replication"},
+    {"cluster-enabled", "cluster mode"},
+    {"sentinel", "Sentinel"},
+    {"loadmodule", "modules"},
 };
 
+/* As of Redis 8.8 and Valkey 9.1. */
 static const char harmless[] =
     "acl-pubsub-default acllog-max-len active-defrag-* active-expire-effort activedefrag "
-    "activerehashing always-show-logo aof-disable-auto-gc aof-rewrite-incremental-fsync "
-    "aof-timestamp-enabled aof-use-rdb-preamble *cpulist bind-source-addr "
-    "busy-reply-threshold client-output-buffer-limit cluster-* crash-log-enabled "
-    "crash-memcheck-enabled daemonize disable-thp dynamic-hz enable-module-command "
-    "enable-protected-configs hash-max-* hide-user-data-from-log hll-sparse-max-bytes hz "
-    "ignore-warnings io-threads io-threads-do-reads jemalloc-bg-thread latency-* lazyfree-lazy-* "
-    "list-compress-depth list-max-* locale-collate lua-time-limit masterauth masteruser "
-    "max-new-*-per-cycle maxmemory-eviction-tenacity min-replicas-max-lag min-slaves-max-lag "
+    "activerehashing always-show-logo aof-disable-auto-gc aof-load-corrupt-tail-max-size "
+    "aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble array-* "
+    "availability-zone *cpulist bind-source-addr busy-reply-threshold client-default-resp "
+    "client-output-buffer-limit cluster-* commandlog-* crash-log-enabled crash-memcheck-enabled "
+    "daemonize debug-context dict-resizing disable-thp dual-channel-replication-enabled "
+    "dynamic-hz enable-debug-assert enable-module-command enable-protected-configs "
+    "events-per-io-thread extended-redis-compatibility gopher-enabled hash-max-* hash-seed "
+    "hide-user-data-from-log hll-sparse-max-bytes hz ignore-warnings import-mode io-threads "
+    "io-threads-* jemalloc-bg-thread key-load-delay key-memory-histograms latency-* "
+    "lazyexpire-nested-arbitrary-keys lazyfree-lazy-* list-compress-depth list-max-* "
+    "loading-process-events-interval-bytes locale-collate log-format log-timestamp-format "
+    "lookahead lua-enable-* lua-replicate-commands lua-time-limit masterauth masteruser "
+    "max-new-*-per-cycle maxmemory-eviction-tenacity min-io-threads-avoid-copy-reply "
+    "min-replicas-max-lag min-slaves-max-lag min-string-size-avoid-copy-reply* mptcp "
     "no-appendfsync-on-rewrite notify-keyspace-events oom-score-adj oom-score-adj-values pidfile "
-    "proc-title-template propagation-error-behavior rdb-del-sync-files "
-    "rdb-save-incremental-fsync rdbchecksum repl-* replica-* sanitize-dump-payload set-max-* "
+    "prefetch-batch-max-size primaryauth primaryuser proc-title-template "
+    "propagation-error-behavior rdb-del-sync-files rdb-key-save-delay rdb-save-incremental-fsync "
+    "rdb-version-check rdbchecksum rdma-* repl-* replica-* sanitize-dump-payload set-max-* "
     "set-proc-title shutdown-on-sigint shutdown-on-sigterm shutdown-timeout slave-* "
-    "socket-mark-id stream-node-max-* supervised syslog-* tracking-table-max-keys zset-max-*";
+    "slot-migration-* slowlog-entry-max-* socket-mark-id stream-idmp-* stream-node-max-* "
+    "supervised syslog-* tls-auth-clients-user tls-auto-reload-interval tls-cluster "
+    "tls-replication tls-session-cache-size tracking-table-max-keys unixsocketgroup "
+    "use-exit-on-panic vset-* watchdog-period zset-max-*";
 
-static bool name_matches(struct resp_string pattern, struct resp_string name)
+bool foreign_is_off(struct resp_string value)
 {
-    char lower[64];
-    if (name.size > sizeof lower)
-        return false;
-    for (size_t i = 0; i < name.size; i++)
-        lower[i] = text_lower(name.data[i]);
-    size_t work = 0;
-    return glob_match(pattern, (struct resp_string){lower, name.size}, &work) == GLOB_MATCH;
+    return value.size == 0 || glob_match_any("no no?one 0 off false none null", value);
+}
+
+struct resp_string foreign_rename(struct resp_string name)
+{
+    if (text_is(name, "commandlog-execution-slower-than"))
+        return text_of("slowlog-log-slower-than");
+    return text_is(name, "commandlog-slow-execution-max-len") ? text_of("slowlog-max-len") : name;
 }
 
 enum foreign_verdict foreign_judge(struct resp_string name, struct resp_string value,
                                    const char **feature)
 {
     for (const struct safeguard *row = safeguards; row < safeguards + COUNT_OF(safeguards); row++) {
-        if (name_matches(text_of(row->name), name)) {
+        if (glob_match_any(row->names, name)) {
+            /* `--sentinel` alone turns that on. */
+            bool is_off = foreign_is_off(value) && (value.size > 0 || !text_is(name, "sentinel"));
             *feature = row->feature;
-            return row->off && text_is(value, row->off) ? FOREIGN_HARMLESS : FOREIGN_UNSAFE;
+            return is_off ? FOREIGN_HARMLESS : FOREIGN_UNSAFE;
         }
     }
-    struct resp_string pattern;
-    for (const char *list = harmless; text_next_word(&list, &pattern);) {
-        if (name_matches(pattern, name))
-            return FOREIGN_HARMLESS;
-    }
-    return FOREIGN_UNKNOWN;
+    return glob_match_any(harmless, name) ? FOREIGN_HARMLESS : FOREIGN_UNKNOWN;
 }

@@ -14,4 +14,10 @@ enum foreign_verdict {
 enum foreign_verdict foreign_judge(struct resp_string name, struct resp_string value,
                                    const char **feature);
 
+/* Whether a value asks for nothing, in any of the ways that people write that. */
+bool foreign_is_off(struct resp_string value);
+
+/* Levee's name for a setting that Valkey has renamed, and otherwise the same name. */
+struct resp_string foreign_rename(struct resp_string name);
+
 #endif

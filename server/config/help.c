@@ -11,9 +11,11 @@ static void print_value_form(FILE *out, const struct setting *setting)
         [SETTING_BYTES] = "BYTES",
         [SETTING_BYTES_OR_PERCENT] = "BYTES|PERCENT%",
         [SETTING_PASSWORD] = "PASSWORD",
+        [SETTING_TEXT] = "TEXT",
         [SETTING_PATH] = "PATH",
         [SETTING_FILE_NAME] = "NAME",
         [SETTING_ADDRESSES] = "ADDRESS ...",
+        [SETTING_WORDS] = "NAME ...",
         [SETTING_SCHEDULE] = "SECONDS CHANGES ...",
         [SETTING_DIGESTS] = "SHA1 ...",
     };
@@ -27,7 +29,7 @@ static void print_value_form(FILE *out, const struct setting *setting)
 
 void help_print(FILE *out)
 {
-    fputs("Usage: levee-server [FILE.conf] [--name value ...]\n"
+    fputs("Usage: levee-server [FILE.conf] [-] [--name value ...]\n"
           "       levee-server --help | --version\n"
           "\n"
           "A key-value server that hash flooding cannot slow down. It speaks the string-key part\n"
@@ -35,6 +37,7 @@ void help_print(FILE *out)
           "\n"
           "A setting may be a line in the file (port 7000), a variable (LEVEE_PORT=7000) or a\n"
           "flag (--port 7000), in rising priority. BYTES may end in k, m, g, kb, mb or gb.\n"
+          "With -, more lines are read from standard input.\n"
           "\n",
           out);
     for (const struct setting *setting = settings_table; setting->name; setting++) {

@@ -1,59 +1,33 @@
 #include "config/loader.h"
 
 #include <stdio.h>
+#include <unistd.h>
 
-#include "config/foreign.h"
-
-static const char variable_prefix[] = "LEVEE_";
-
-enum {
-    /* A variable this close to a setting's name is a typing mistake, not somebody else's. */
-    TYPO_DISTANCE = 2,
-    MAX_VARIABLE_NAME_SIZE = 64,
-};
+#include "config/environment.h"
 
 static bool starts_with(const char *text, const char *prefix)
 {
     return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
-static bool load_variable(struct loader *loader, struct resp_string variable, const char *value)
+static bool is_bare_flag(const char *argument)
 {
-    char name[MAX_VARIABLE_NAME_SIZE];
-    struct directive directive = {.name.data = name};
-    for (size_t i = strlen(variable_prefix); i < size_min(variable.size, sizeof name); i++)
-        name[directive.name.size++] =
-            (char)(variable.data[i] == '_' ? '-' : text_lower(variable.data[i]));
-
-    /* Compose passes an unset variable on as an empty one, which must not undo a password. And
-     * Kubernetes sets LEVEE_PORT to a URL wherever a service is called "levee". */
-    if ((value[0] == '\0' && !text_is(directive.name, "save")) ||
-        (text_is(directive.name, "port") && starts_with(value, "tcp://")))
-        return true;
-
-    const char *feature;
-    if (text_distance(directive.name, loader_nearest_name(directive.name)) > TYPO_DISTANCE &&
-        foreign_judge(directive.name, text_of(value), &feature) == FOREIGN_UNKNOWN) {
-        loader_note_ignored(loader, variable);
-        return true;
-    }
-    return directive_add_word(&directive, text_of(value), &loader->problem) &&
-           loader_apply(loader, &directive);
+    return starts_with(argument, "--") && !strpbrk(argument, "= \t");
 }
 
-static bool load_environment(struct loader *loader, char **environment)
+/* A dash before the flags stands for standard input, and so does one after them that is not the
+ * value of the last. */
+static bool is_last_dash(char **argument)
 {
-    loader->schedule_begun = false;
-    for (; *environment; environment++) {
-        const char *equals = strchr(*environment, '=');
-        if (!equals || !starts_with(*environment, variable_prefix))
-            continue;
-        struct resp_string variable = {*environment, (size_t)(equals - *environment)};
-        if (!load_variable(loader, variable, equals + 1))
-            return problem_set(&loader->problem, "%.*s: %s",
-                               TEXT_UP_TO(variable, MAX_VARIABLE_NAME_SIZE), loader->problem.text);
-    }
-    return true;
+    return strcmp(argument[0], "-") == 0 && !argument[1] && !is_bare_flag(argument[-1]);
+}
+
+static bool ends_with_dash(char **arguments)
+{
+    while (arguments[0] && arguments[1])
+        if (is_last_dash(++arguments))
+            return true;
+    return false;
 }
 
 /* Takes "--name value ...", "--name=value", or "--name value" given as one argument. */
@@ -65,33 +39,55 @@ static bool load_flag(struct loader *loader, char ***arguments)
     const char *rest = flag + directive.name.size;
     bool valid = *rest == '=' ? directive_add_word(&directive, text_of(rest + 1), problem)
                               : directive_add_words(&directive, text_of(rest), problem);
-    for (; valid && **arguments && !starts_with(**arguments, "--"); ++*arguments)
+    for (; valid && **arguments && !starts_with(**arguments, "--") && !is_last_dash(*arguments);
+         ++*arguments)
         valid = directive_add_word(&directive, text_of(**arguments), problem);
     if (valid && text_is(directive.name, "include"))
-        return loader_load_file(loader, directive.value);
+        return loader_include(loader, directive.value);
     return valid && loader_apply(loader, &directive);
 }
 
-bool loader_load(struct loader *loader, char **arguments, char **environment)
+/* Takes their names off the front of `arguments`. */
+static bool load_files(struct loader *loader, char ***arguments)
 {
-    struct problem *problem = &loader->problem;
-    if (*arguments && **arguments != '-') {
-        snprintf(loader->settings->config_file, SETTING_TEXT_SIZE, "%s", *arguments);
-        if (!loader_load_file(loader, *arguments++))
+    struct settings *settings = loader->settings;
+    if (!getcwd(settings->start_folder, sizeof settings->start_folder))
+        settings->start_folder[0] = '\0';
+    if (**arguments && ***arguments != '-') {
+        const char *path = *(*arguments)++;
+        if (snprintf(settings->config_file, SETTING_TEXT_SIZE, "%s",
+                     loader_path_from(settings->start_folder, path).text) >= SETTING_TEXT_SIZE)
+            return problem_set(&loader->problem, "the settings file's path is longer than %d bytes",
+                               SETTING_TEXT_SIZE - 1);
+        if (!loader_load_file(loader, path))
             return false;
     }
-    if (!load_environment(loader, environment))
+    bool starts_with_dash = **arguments && strcmp(**arguments, "-") == 0;
+    *arguments += starts_with_dash;
+    if ((starts_with_dash || ends_with_dash(*arguments)) && !loader_load_input(loader))
         return false;
+    loader_end_source(loader);
+    return true;
+}
 
-    loader->schedule_begun = false;
+static bool load_flags(struct loader *loader, char **arguments)
+{
+    struct problem *problem = &loader->problem;
     if (*arguments && !starts_with(*arguments, "--"))
         return problem_set(problem,
                            "unexpected argument '%.2s...'; write settings as --name value "
                            "(see --help)",
                            *arguments);
-    while (*arguments) {
+    while (*arguments && starts_with(*arguments, "--")) {
         if (!load_flag(loader, &arguments))
             return problem_set(problem, "%s (see --help)", problem->text);
     }
+    loader_end_source(loader);
     return true;
+}
+
+bool loader_load(struct loader *loader, char **arguments, char **environment)
+{
+    return load_files(loader, &arguments) && environment_load(loader, environment) &&
+           load_flags(loader, arguments) && environment_check_password(loader, environment);
 }

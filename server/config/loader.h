@@ -1,4 +1,4 @@
-/* Gathers the settings at start: from a file, then LEVEE_* variables, then flags. */
+/* Gathers the settings at start: from a file and standard input, then variables, then flags. */
 #ifndef CONFIG_LOADER_H
 #define CONFIG_LOADER_H
 

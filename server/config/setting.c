@@ -150,11 +150,6 @@ static bool parse_text(const struct setting *setting, struct resp_string value, 
     return true;
 }
 
-static bool is_text(const struct setting *setting)
-{
-    return setting->type >= SETTING_PASSWORD;
-}
-
 static size_t text_field_size(const struct setting *setting)
 {
     return setting->type == SETTING_DIGESTS ? SETTING_VALUE_SIZE : SETTING_TEXT_SIZE;
@@ -164,7 +159,7 @@ bool setting_parse(const struct setting *setting, struct settings *settings,
                    struct resp_string value, struct problem *problem)
 {
     char *field = (char *)settings + setting->offset;
-    if (is_text(setting)) {
+    if (setting_is_text(setting)) {
         char text[SETTING_VALUE_SIZE] = {0};
         if (!parse_text(setting, value, text, problem))
             return false;
@@ -182,7 +177,7 @@ void setting_format(const struct setting *setting, const struct settings *settin
                     char out[SETTING_VALUE_SIZE])
 {
     const char *field = (const char *)settings + setting->offset;
-    if (is_text(setting)) {
+    if (setting_is_text(setting)) {
         memcpy(out, field, text_field_size(setting));
         return;
     }

@@ -25,9 +25,11 @@ enum setting_type {
     SETTING_BYTES,
     SETTING_BYTES_OR_PERCENT, /* a percentage is kept as a negative number */
     SETTING_PASSWORD,
+    SETTING_TEXT,
     SETTING_PATH,
     SETTING_FILE_NAME,
     SETTING_ADDRESSES,
+    SETTING_WORDS,
     SETTING_SCHEDULE,
     SETTING_DIGESTS, /* kept in lower case, with single spaces between them */
 };
@@ -58,6 +60,11 @@ bool setting_parse(const struct setting *setting, struct settings *settings,
 /* The value as CONFIG GET shows it. */
 void setting_format(const struct setting *setting, const struct settings *settings,
                     char out[SETTING_VALUE_SIZE]);
+
+static inline bool setting_is_text(const struct setting *setting)
+{
+    return setting->type >= SETTING_PASSWORD;
+}
 
 static inline bool setting_is_list(const struct setting *setting)
 {

@@ -10,7 +10,7 @@ const struct setting settings_table[] = {
     {"bind", AT(bind), SETTING_ADDRESSES, SETTING_FIXED, LEVEE_DEFAULT_BIND,
      "Addresses to listen on. * is all of IPv4, ::* all of IPv6; a leading - makes one optional."},
     {"port", AT(port), SETTING_INTEGER, SETTING_FIXED, "6379",
-     "TCP port, or 0 for no TCP.", 0, 65535},
+     "TCP port without TLS, or 0 for none.", 0, 65535},
     {"unixsocket", AT(unixsocket), SETTING_PATH, SETTING_FIXED, "",
      "Path of a Unix socket to listen on."},
     {"unixsocketperm", AT(unixsocketperm), SETTING_OCTAL, SETTING_FIXED, "0",
@@ -33,7 +33,7 @@ const struct setting settings_table[] = {
     {"requirepass-file", AT(requirepass_file), SETTING_PATH, SETTING_FIXED, "",
      "File whose one line is the password."},
     {"login-timeout", AT(login_timeout), SETTING_INTEGER, SETTING_LIVE, "10",
-     "Seconds that a client has to give the password, or 0 for no deadline.", 0, INT_MAX},
+     "Seconds that a client has for the TLS handshake and the password, or 0 for no deadline.", 0, INT_MAX},
     {"protected-mode", AT(protected_mode), SETTING_SWITCH, SETTING_LIVE, "yes",
      "Refuse clients from other hosts while there is no password."},
     {"hash-guard", AT(hash_guard), SETTING_SWITCH, SETTING_FIXED, "yes",
@@ -42,6 +42,41 @@ const struct setting settings_table[] = {
      "Give each database that is loaded at start a perfect index, before serving."},
     {"enable-debug-command", AT(enable_debug_command), SETTING_CHOICE, SETTING_FIXED, "no",
      "Who may use DEBUG, which reveals the hash function.", .choices = "no yes local"},
+
+    {"tls-port", AT(tls.port), SETTING_INTEGER, SETTING_FIXED, "0",
+     "TCP port for TLS, or 0 for none.", 0, 65535},
+    {"tls-cert-file", AT(tls.server.cert_file), SETTING_PATH, SETTING_LIVE, "",
+     "The server's certificate and any intermediate ones, in PEM."},
+    {"tls-key-file", AT(tls.server.key_file), SETTING_PATH, SETTING_LIVE, "",
+     "Its private key, in PEM."},
+    {"tls-key-file-pass", AT(tls.server.key_file_pass), SETTING_PASSWORD, SETTING_LIVE, "",
+     "Passphrase of that key."},
+    {"tls-auth-clients", AT(tls.auth_clients), SETTING_CHOICE, SETTING_LIVE, "yes",
+     "Whether clients must show a certificate.", .choices = "no yes optional"},
+    {"tls-ca-cert-file", AT(tls.ca_cert_file), SETTING_PATH, SETTING_LIVE, "",
+     "Certificates of the authorities that may vouch for clients, in PEM."},
+    {"tls-ca-cert-dir", AT(tls.ca_cert_dir), SETTING_PATH, SETTING_LIVE, "",
+     "Folder of such certificates, named as by openssl rehash."},
+    {"tls-protocols", AT(tls.protocols), SETTING_WORDS, SETTING_LIVE, "",
+     "Versions to accept, such as TLSv1.3. With none listed, TLSv1.2 and TLSv1.3."},
+    {"tls-ciphers", AT(tls.ciphers), SETTING_TEXT, SETTING_LIVE, "",
+     "Ciphers for TLSv1.2, in OpenSSL's syntax."},
+    {"tls-ciphersuites", AT(tls.ciphersuites), SETTING_TEXT, SETTING_LIVE, "",
+     "Cipher suites for TLSv1.3, likewise."},
+    {"tls-prefer-server-ciphers", AT(tls.prefer_server_ciphers), SETTING_SWITCH, SETTING_LIVE, "no",
+     "Choose a cipher by the server's order rather than the client's."},
+    {"tls-dh-params-file", AT(tls.dh_params_file), SETTING_PATH, SETTING_LIVE, "",
+     "Parameters for the DHE ciphers of TLSv1.2, which are off without them."},
+    {"tls-session-caching", AT(tls.session_caching), SETTING_SWITCH, SETTING_LIVE, "yes",
+     "Give clients tickets with which to resume a session."},
+    {"tls-session-cache-timeout", AT(tls.session_cache_timeout), SETTING_INTEGER, SETTING_LIVE,
+     "300", "Seconds for which a ticket is good.", 0, INT_MAX},
+    {"tls-client-cert-file", AT(tls.client.cert_file), SETTING_PATH, SETTING_LIVE, "",
+     "Certificate that the image's health check shows, if not the server's."},
+    {"tls-client-key-file", AT(tls.client.key_file), SETTING_PATH, SETTING_LIVE, "",
+     "Its private key."},
+    {"tls-client-key-file-pass", AT(tls.client.key_file_pass), SETTING_PASSWORD, SETTING_LIVE, "",
+     "Passphrase of that key."},
 
     {"databases", AT(databases), SETTING_INTEGER, SETTING_FIXED, "16",
      "Number of databases.", 1, SETTINGS_MAX_DATABASES},
@@ -115,7 +150,7 @@ const struct setting settings_table[] = {
      "Cut a torn end off the log at start, rather than stop."},
 
     {"loglevel", AT(loglevel), SETTING_CHOICE, SETTING_LIVE, "notice",
-     "Least severity that is logged.", .choices = "debug verbose notice warning"},
+     "Least severity that is logged.", .choices = "debug verbose notice warning nothing"},
     {"logfile", AT(logfile), SETTING_PATH, SETTING_FIXED, "",
      "File to log to, or \"\" for standard output."},
     {"slowlog-log-slower-than", AT(slowlog_log_slower_than), SETTING_INTEGER, SETTING_LIVE, "10000",
@@ -148,15 +183,14 @@ void settings_init(struct settings *settings)
     }
 }
 
-bool settings_is_password(const struct settings *settings, struct resp_string guess)
+bool settings_assign(struct settings *settings, const struct setting *setting,
+                     struct resp_string value, struct problem *problem)
 {
-    /* The loop's length and branches depend on the guess alone. Zeros pad the password, so a
-     * guess that holds a zero must not pass for a shorter one. */
-    volatile unsigned difference = guess.size == 0 || guess.size >= SETTING_TEXT_SIZE;
-    for (size_t i = 0; i < SETTING_TEXT_SIZE; i++) {
-        unsigned char given = i < guess.size ? (unsigned char)guess.data[i] : 0;
-        difference |=
-            (given ^ (unsigned char)settings->requirepass[i]) | (i < guess.size && !given);
+    if (!setting_parse(setting, settings, value, problem))
+        return false;
+    if (setting->offset == AT(requirepass)) {
+        settings->passwords = passwords_of(value);
+        memset(settings->requirepass_file, 0, sizeof settings->requirepass_file);
     }
-    return difference == 0;
+    return true;
 }

@@ -3,10 +3,11 @@
 #ifndef CONFIG_SETTINGS_H
 #define CONFIG_SETTINGS_H
 
+#include "config/passwords.h"
 #include "config/setting.h"
 
 enum {
-    SETTINGS_MAX_COUNT = 64,
+    SETTINGS_MAX_COUNT = 96,
     SETTINGS_MAX_DATABASES = 4096,
 };
 
@@ -31,6 +32,35 @@ enum sync_policy {
     SYNC_EVERYSEC,
     SYNC_ALWAYS,
     SYNC_NO,
+};
+
+enum client_certificates {
+    CERTIFICATES_IGNORED,
+    CERTIFICATES_REQUIRED,
+    CERTIFICATES_OPTIONAL,
+};
+
+/* A certificate chain and its key. */
+struct tls_identity {
+    char cert_file[SETTING_TEXT_SIZE];
+    char key_file[SETTING_TEXT_SIZE];
+    char key_file_pass[SETTING_TEXT_SIZE];
+};
+
+struct tls_settings {
+    int64_t port;
+    int64_t auth_clients;
+    int64_t prefer_server_ciphers;
+    int64_t session_caching;
+    int64_t session_cache_timeout;
+    struct tls_identity server;
+    struct tls_identity client;
+    char ca_cert_file[SETTING_TEXT_SIZE];
+    char ca_cert_dir[SETTING_TEXT_SIZE];
+    char dh_params_file[SETTING_TEXT_SIZE];
+    char protocols[SETTING_TEXT_SIZE];
+    char ciphers[SETTING_TEXT_SIZE];
+    char ciphersuites[SETTING_TEXT_SIZE];
 };
 
 /* Numbers, yes-or-no settings and choices are all int64_t; text is padded with zeros. */
@@ -86,7 +116,13 @@ struct settings {
     char appenddirname[SETTING_TEXT_SIZE];
     char appendfilename[SETTING_TEXT_SIZE];
     char script_allowlist[SETTING_VALUE_SIZE];
-    char config_file[SETTING_TEXT_SIZE]; /* not a setting: the file that was read, or "" */
+    struct tls_settings tls;
+
+    /* These are no settings, but follow from how the others were given. */
+    struct passwords passwords;           /* of requirepass, or of a rule for the default user */
+    int64_t container_maxmemory;          /* what maxmemory-cgroup-percent came to, or 0 */
+    char config_file[SETTING_TEXT_SIZE];  /* the one that was read, or "" */
+    char start_folder[SETTING_TEXT_SIZE]; /* the working one before `dir`, or "" */
 };
 
 /* Ends with a row whose name is NULL. */
@@ -97,12 +133,18 @@ const struct setting *setting_find(struct resp_string name);
 
 void settings_init(struct settings *settings);
 
+/* As setting_parse. A new requirepass also replaces every other source of a password. */
+bool settings_assign(struct settings *settings, const struct setting *setting,
+                     struct resp_string value, struct problem *problem);
+
 static inline bool settings_spare_persistent_keys(const struct settings *settings)
 {
     return settings->maxmemory_policy <= POLICY_VOLATILE_TTL;
 }
 
-/* Takes the same time whatever the password is. False if there is none. */
-bool settings_is_password(const struct settings *settings, struct resp_string guess);
+static inline bool settings_have_password(const struct settings *settings)
+{
+    return settings->passwords.count > 0;
+}
 
 #endif

@@ -12,9 +12,11 @@ enum {
 
 struct resp_string call_quotable(const struct call *call, size_t index)
 {
-    const struct settings *settings = call->service->settings;
+    /* An error must not tell a stranger whether a word is the password. */
     bool secret =
-        settings->requirepass[0] && settings_is_password(settings, call->arguments[index]);
+        client_must_log_in(call->client)
+            ? index > 0
+            : passwords_include(&call->service->settings->passwords, call->arguments[index]);
     return secret ? text_of(CALL_REDACTED) : call->arguments[index];
 }
 

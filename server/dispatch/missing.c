@@ -56,7 +56,7 @@ static const struct feature {
     {"Levee does not have it", false,
      "acl client|capa client|import-source client|no-evict client|no-touch client|pause "
      "client|reply client|unblock client|unpause command|getkeysandflags commandlog "
-     "config|rewrite digest dump hotkeys increx latency|doctor latency|graph latency|history "
+     "digest dump hotkeys increx latency|doctor latency|graph latency|history "
      "latency|reset lcs lolwut memory|doctor memory|malloc-stats memory|purge memory|stats module "
      "monitor msetex object restore"},
 };

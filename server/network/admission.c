@@ -101,7 +101,7 @@ static const char *objection(const struct client *client)
     if (client->clients->count >= (size_t)settings->maxclients &&
         !close_abandoned_waiter(client->clients))
         return "ERR max number of clients reached";
-    if (settings->protected_mode && settings->requirepass[0] == '\0' && !client->local)
+    if (settings->protected_mode && !settings_have_password(settings) && !client->local)
         return denial;
     if (!clients_make_room_for_another(client->clients))
         return "ERR max number of clients reached: 'maxmemory' has no room for more";

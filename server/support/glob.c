@@ -82,14 +82,33 @@ enum glob_result glob_match(struct resp_string pattern, struct resp_string text,
     return result;
 }
 
+/* False if the text is too long. */
+static bool lower_case(struct resp_string *text, char room[MAX_NAME_PATTERN_SIZE])
+{
+    if (text->size > MAX_NAME_PATTERN_SIZE)
+        return false;
+    for (size_t i = 0; i < text->size; i++)
+        room[i] = text_lower(text->data[i]);
+    text->data = room;
+    return true;
+}
+
 bool glob_match_name(struct resp_string pattern, const char *name)
 {
-    char lower[MAX_NAME_PATTERN_SIZE];
-    if (pattern.size > sizeof lower)
-        return false;
-    for (size_t i = 0; i < pattern.size; i++)
-        lower[i] = text_lower(pattern.data[i]);
+    char room[MAX_NAME_PATTERN_SIZE];
     size_t work = 0;
-    return glob_match((struct resp_string){lower, pattern.size}, text_of(name), &work) ==
-           GLOB_MATCH;
+    return lower_case(&pattern, room) && glob_match(pattern, text_of(name), &work) == GLOB_MATCH;
+}
+
+bool glob_match_any(const char *patterns, struct resp_string name)
+{
+    char room[MAX_NAME_PATTERN_SIZE];
+    size_t work = 0;
+    if (!lower_case(&name, room))
+        return false;
+    for (struct resp_string pattern; text_next_word(&patterns, &pattern);) {
+        if (glob_match(pattern, name, &work) == GLOB_MATCH)
+            return true;
+    }
+    return false;
 }

@@ -12,6 +12,7 @@ enum log_level {
     LOG_VERBOSE,
     LOG_NOTICE,
     LOG_WARNING,
+    LOG_NOTHING, /* only as the least that is written */
 };
 
 struct log {

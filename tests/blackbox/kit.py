@@ -157,7 +157,7 @@ def is_listening(port):
 
 
 def environment(extra=None):
-    ours = ("LEVEE_", "REDISCLI_")
+    ours = ("LEVEE_", "REDISCLI_", "REDIS_", "VALKEY_")
     return {k: v for k, v in os.environ.items() if not k.startswith(ours)} | (extra or {})
 
 

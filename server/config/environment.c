@@ -1,0 +1,124 @@
+#include "config/environment.h"
+
+#include <stdio.h>
+
+#include "config/foreign.h"
+#include "support/glob.h"
+
+static const char own_prefix[] = "LEVEE_";
+
+enum {
+    /* A name that is this many times as long as its distance from a setting's may be a typo. */
+    TYPO_SHARE = 4
+};
+
+struct variable {
+    struct resp_string name;
+    struct resp_string value;
+    char spelling[TEXT_NAME_SIZE]; /* of the whole name, as a setting would be spelled */
+};
+
+/* Compose passes an unset variable on as an empty one, so most of those mean nothing. */
+static bool read_variable(const char *text, struct variable *variable)
+{
+    size_t size = strcspn(text, "=");
+    *variable = (struct variable){{text, size}, text_of(text + size + (text[size] == '='))};
+    for (size_t i = 0; i < size_min(size, sizeof variable->spelling - 1); i++)
+        variable->spelling[i] = (char)(text[i] == '_' ? '-' : text_lower(text[i]));
+    return variable->value.size > 0 || strcmp(text, "LEVEE_SAVE=") == 0;
+}
+
+static struct resp_string setting_name(const struct variable *variable)
+{
+    return text_of(variable->spelling + strlen(own_prefix));
+}
+
+static bool is_for_the_server(const struct variable *variable)
+{
+    struct resp_string name = setting_name(variable);
+    const char *feature;
+    /* Kubernetes sets NAME_PORT to a URL for each service, and one may be called levee-tls. */
+    if (glob_match_any("tcp://* udp://* sctp://*", variable->value) &&
+        glob_match_any("*port", name))
+        return false;
+    /* With one word, these are an application's login and address. */
+    if (text_is(name, "user") || text_is(name, "sentinel"))
+        return strchr(variable->value.data, ' ') != NULL;
+    return setting_find(name) || foreign_judge(name, variable->value, &feature) == FOREIGN_UNSAFE;
+}
+
+static void note_ignored(struct loader *loader, const struct variable *variable)
+{
+    struct resp_string name = setting_name(variable);
+    const char *nearest = loader_nearest_name(name);
+    size_t distance = text_distance(name, nearest);
+    char note[3 * TEXT_NAME_SIZE];
+    snprintf(note, sizeof note, "%.*s(%s?)", TEXT_UP_TO(variable->name, TEXT_NAME_SIZE), nearest);
+    bool is_typo = distance > 0 && distance <= name.size / TYPO_SHARE;
+    loader_note_ignored(loader, is_typo ? text_of(note) : variable->name);
+}
+
+static bool load_variable(struct loader *loader, const struct variable *variable)
+{
+    struct directive directive = {setting_name(variable)};
+    if (!is_for_the_server(variable)) {
+        note_ignored(loader, variable);
+        return true;
+    }
+    return (directive_add_word(&directive, variable->value, &loader->problem) &&
+            loader_apply(loader, &directive)) ||
+           problem_set(&loader->problem, "%.*s: %s", TEXT_UP_TO(variable->name, TEXT_NAME_SIZE),
+                       loader->problem.text);
+}
+
+bool environment_load(struct loader *loader, char **environment)
+{
+    for (struct variable variable; *environment; environment++) {
+        if (read_variable(*environment, &variable) && text_starts_with(variable.name, own_prefix) &&
+            !load_variable(loader, &variable))
+            return false;
+    }
+    loader_end_source(loader);
+    return true;
+}
+
+/* As in redis://user:password@host. */
+static bool is_url_with_password(const char *value)
+{
+    const char *start = strstr(value, "://");
+    const char *end = start ? strchr(start, '@') : NULL;
+    const char *colon = end ? memchr(start + 1, ':', (size_t)(end - start - 1)) : NULL;
+    return colon && colon + 1 < end;
+}
+
+static bool means_a_password(const struct variable *variable)
+{
+    /* What the images of Redis and Valkey from Bitnami and others read. */
+    static const char of_other_images[] =
+        "redis-password redis-password-file redis-requirepass valkey-password valkey-password-file";
+    static const char of_flags[] = "levee-*args levee-*flags levee-*options redis-args "
+                                   "redis-extra-flags valkey-extra-flags";
+    struct resp_string spelling = text_of(variable->spelling);
+    if (foreign_is_off(variable->value))
+        return false;
+    if (glob_match_any(of_flags, spelling))
+        return strstr(variable->value.data, "requirepass") != NULL;
+    if (!text_starts_with(spelling, "levee-"))
+        return glob_match_any(of_other_images, spelling);
+    /* These are for a key, a primary, and a container that Docker has linked to this one. */
+    struct resp_string name = setting_name(variable);
+    return !glob_match_any("tls-* masterauth primaryauth env-*", name) &&
+           (loader_names_password(name) || is_url_with_password(variable->value.data));
+}
+
+bool environment_check_password(struct loader *loader, char **environment)
+{
+    for (struct variable variable; *environment && !settings_have_password(loader->settings);) {
+        if (read_variable(*environment++, &variable) && means_a_password(&variable))
+            return problem_set(&loader->problem,
+                               "%.*s seems to ask for a password, but the server would have none; "
+                               "set LEVEE_REQUIREPASS or LEVEE_REQUIREPASS_FILE, or unset it",
+                               TEXT_UP_TO(variable.name, TEXT_NAME_SIZE));
+    }
+    return true;
+}

@@ -26,7 +26,7 @@ static void set_standing(struct client *client, enum standing standing)
 
 void client_review_standing(struct client *client)
 {
-    enum standing standing = client_must_log_in(client) ? STANDING_STRANGER : STANDING_MEMBER;
+    enum standing standing = client_is_stranger(client) ? STANDING_STRANGER : STANDING_MEMBER;
     if (standing != client->standing && client->state < CLIENT_CLOSING)
         set_standing(client, standing);
 }
@@ -60,6 +60,9 @@ void clients_init(struct clients *clients)
     list_init(&clients->all);
     list_init(&clients->pending);
     list_init(&clients->waiting);
+    list_init(&clients->watchers);
+    for (size_t i = 0; i < HOLDS; i++)
+        list_init(&clients->held[i]);
     for (size_t i = 0; i < STANDINGS; i++)
         list_init(&clients->by_standing[i]);
     clients->capacity = SIZE_MAX;
@@ -82,6 +85,8 @@ void client_init(struct client *client, struct clients *clients, size_t connecti
     list_init(&client->pending_node);
     list_init(&client->turn_node);
     list_init(&client->waiting.node);
+    list_init(&client->held_node);
+    list_init(&client->watcher_node);
     resp_writer_init(&client->replies, &client->memory);
     resp_writer_init(&client->transaction.queue, &client->memory);
     client_reset(client);
@@ -118,6 +123,7 @@ void client_reset(struct client *client)
     client_set_label(client, LABEL_NAME, text_of(""));
     client->database = &clients->keyspace->databases[0];
     client->replies.version = 2;
+    list_remove(&client->watcher_node);
     /* Only a client that had logged in gets a new deadline, or RESET could put it off for ever. */
     if (client->logged_in)
         client->login_began_us = *clients->now_us;
@@ -172,6 +178,31 @@ void client_end_waiting(struct client *client)
     clients->snapshot_wait_us += (uint64_t)(*clients->now_us - client->waiting.since_us);
 }
 
+void client_hold(struct client *client, enum hold hold)
+{
+    client->state = CLIENT_HAS_WORK;
+    client->hold = hold;
+    client->held_since_us = *client->clients->now_us;
+    list_append(&client->clients->held[hold], &client->held_node);
+}
+
+void client_release(struct client *client)
+{
+    client->hold = HOLD_NONE;
+    client->active_us = *client->clients->now_us;
+    list_remove(&client->held_node);
+    client_needs_attention(client);
+}
+
+static void leave_lines(struct client *client)
+{
+    client_end_waiting(client);
+    client->hold = HOLD_NONE;
+    list_remove(&client->held_node);
+    list_remove(&client->watcher_node);
+    list_remove(&client->turn_node);
+}
+
 void client_write_error(struct client *client, const char *error)
 {
     struct budget *budget = &client->clients->memory->budget;
@@ -194,8 +225,7 @@ void client_close(struct client *client, const char *error)
     client->state = CLIENT_CLOSING;
     client_end_transaction(client);
     client_end_listing(client);
-    client_end_waiting(client);
-    list_remove(&client->turn_node);
+    leave_lines(client);
     if (error) {
         client->clients->on_error(client->clients, error);
         client_write_error(client, error);
@@ -209,8 +239,7 @@ void client_kill(struct client *client)
     client->clients->count -= !list_is_empty(&client->node);
     list_remove(&client->node);
     list_remove(&client->standing_node);
-    list_remove(&client->turn_node);
-    client_end_waiting(client);
+    leave_lines(client);
     client_needs_attention(client);
 }
 

@@ -1,6 +1,6 @@
 /* One client as commands see it: who it is, what it has chosen, and the bytes on their way in and
- * out. An idle client holds no buffer. One that has yet to log in is a stranger, and its memory is
- * kept apart from the members'. */
+ * out. An idle client holds no buffer. One that has yet to log in, or to finish its TLS handshake,
+ * is a stranger, and its memory is kept apart from the members'. */
 #ifndef CLIENTS_CLIENT_H
 #define CLIENTS_CLIENT_H
 
@@ -26,6 +26,15 @@ enum standing {
     STANDINGS,
 };
 
+/* Why a client's next request is put off. */
+enum hold {
+    HOLD_NONE,
+    HOLD_FIRST_LOGIN, /* see logins.h */
+    HOLD_NEXT_LOGIN,
+    HOLD_PAUSE, /* see dispatch/pause.h */
+    HOLDS,
+};
+
 /* All clients, and what they share. */
 struct clients {
     struct keyspace *keyspace;
@@ -38,8 +47,10 @@ struct clients {
 
     struct list all;
     struct list by_standing[STANDINGS];
-    struct list pending; /* those that have replies to send, or must be closed */
-    struct list waiting; /* see waiting.h */
+    struct list pending;     /* those that have replies to send, or must be closed */
+    struct list waiting;     /* see waiting.h */
+    struct list held[HOLDS]; /* longest held first */
+    struct list watchers;    /* see dispatch/monitor.h */
     size_t waiting_count;
     size_t large_waiting_input;
     size_t count;
@@ -120,7 +131,10 @@ struct client {
     bool logged_in;
     bool local;
     bool over_unix_socket;
-    bool replays; /* the log, at start */
+    bool replays;     /* the log, at start */
+    bool handshaking; /* for TLS */
+    bool failed_login;
+    bool waited_for_login; /* so that its next try is judged at once */
     struct resp_writer replies;
     size_t sending_bytes; /* of earlier replies that the socket has yet to take */
     size_t reply_mark;
@@ -138,6 +152,10 @@ struct client {
     struct list turn_node; /* see dispatch/fairness.h */
     struct waiting waiting;
     bool condemned; /* by a CLIENT KILL that has yet to be committed */
+    enum hold hold;
+    int64_t held_since_us;
+    struct list held_node;
+    struct list watcher_node;
 
     enum standing standing;
     struct resp_memory memory;
@@ -149,6 +167,7 @@ struct client {
     struct list pending_node;
     uint64_t id;
     int descriptor;
+    uint32_t origin; /* see logins.h */
     int64_t connected_us;
     int64_t login_began_us;
     char *labels[LABEL_COUNT];
@@ -168,7 +187,7 @@ void client_destroy(struct client *client);
 /* As memory_resize, for a block that is charged to this client. */
 void *client_resize(struct client *client, void *block, size_t size, size_t new_size);
 
-/* Moves its memory to the kinds that go with whether it must log in. */
+/* Moves its memory to the kinds that go with whether it is a stranger. */
 void client_review_standing(struct client *client);
 
 /* Back to how it connected, as RESET does. */
@@ -184,6 +203,10 @@ void client_count_waiting_input(struct client *client, size_t input_bytes, size_
 
 /* Takes it out of the line in waiting.h, if it is there. */
 void client_end_waiting(struct client *client);
+
+/* A held client takes no turns, and little of its input is read. */
+void client_hold(struct client *client, enum hold hold);
+void client_release(struct client *client);
 
 /* The budget does not refuse this. */
 void client_write_error(struct client *client, const char *error);
@@ -213,6 +236,16 @@ bool client_set_label(struct client *client, enum client_label label, struct res
 static inline bool client_must_log_in(const struct client *client)
 {
     return !client->logged_in && settings_have_password(client->clients->settings);
+}
+
+static inline bool client_is_stranger(const struct client *client)
+{
+    return client_must_log_in(client) || client->handshaking;
+}
+
+static inline bool client_is_watcher(const struct client *client)
+{
+    return !list_is_empty(&client->watcher_node);
 }
 
 static inline size_t client_unsent_bytes(const struct client *client)

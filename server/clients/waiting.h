@@ -47,4 +47,10 @@ static inline bool client_is_waiting(const struct client *client)
     return !list_is_empty(&client->waiting.node);
 }
 
+/* Whether it takes no turns for now, for this reason or another. */
+static inline bool client_is_parked(const struct client *client)
+{
+    return client_is_waiting(client) || client->hold != HOLD_NONE;
+}
+
 #endif

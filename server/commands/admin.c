@@ -1,5 +1,6 @@
-/* An operator's small commands: TIME, MEMORY, SLOWLOG and LATENCY. */
+/* An operator's small commands: TIME, MONITOR, ACL, SLOWLOG and LATENCY. */
 #include "commands/commands.h"
+#include "dispatch/monitor.h"
 
 enum {
     DEFAULT_SLOWLOG_COUNT = 10
@@ -13,31 +14,19 @@ static void run_time(struct call *call)
     resp_write_bulk_integer(call->reply, now % US_PER_SECOND);
 }
 
-/* A string has nothing to sample, but the option must be well formed. */
-static bool check_samples(struct call *call)
+static void run_monitor(struct call *call)
 {
-    for (size_t i = 3; i < call->count; i += 2) {
-        int64_t samples;
-        if (!call_is(call, i, "samples") || i + 1 == call->count)
-            return call_fail(call, ERROR_SYNTAX);
-        if (!call_integer(call, i + 1, &samples))
-            return false;
-        if (samples < 0)
-            return call_fail(call, ERROR_SYNTAX);
-    }
-    return true;
+    if (call->within)
+        call_fail(call, "ERR MONITOR isn't allowed for DENY BLOCKING client");
+    else if (monitor_add_watcher(call->client))
+        call_reply_ok(call);
+    else
+        call_fail(call, "ERR at most %d clients can use MONITOR at once", MONITOR_MAX_WATCHERS);
 }
 
-static void run_memory_usage(struct call *call)
+static void run_whoami(struct call *call)
 {
-    if (!check_samples(call))
-        return;
-    struct place place = keyspace_peek(call->keyspace, call->client->database, call_bytes(call, 2));
-    if (place.entry)
-        call_reply_count(call, entry_footprint(call->service->memory, place.entry) +
-                                   STORE_INDEX_BYTES_PER_KEY);
-    else
-        resp_write_null(call->reply);
+    resp_write_text(call->reply, "default");
 }
 
 static void run_slowlog_get(struct call *call)
@@ -80,10 +69,11 @@ static void run_latency_histogram(struct call *call)
 const struct command_group admin_commands = {"server", (const struct command[]){
     {"time", run_time, 1, ANY_TIME | FAST, NO_KEYS, "2.6.0",
      "", "Returns the seconds and microseconds since 1970.", TIP_UNSTABLE},
-    {"memory", NULL, -2, 0, NO_KEYS, "4.0.0", "", "Reports on memory."},
-    {"memory|usage", run_memory_usage, -3, READS | QUICK, {2, 2, 1, "RO"}, "4.0.0",
-     "key [SAMPLES count]", "Returns the bytes that a key takes, with its share of the index."},
-    {"memory|help", commands_help, 2, ANY_TIME, NO_KEYS, "4.0.0", "", HELP_SUMMARY},
+    {"monitor", run_monitor, 1, MONITORING, NO_KEYS, "1.0.0",
+     "", "Streams the commands that run, without passwords, until RESET."},
+    {"acl", NULL, -2, 0, NO_KEYS, "6.0.0", "", "Tells about users, of which there is one."},
+    {"acl|whoami", run_whoami, 2, NO_SCRIPT | ANY_TIME, NO_KEYS, "6.0.0", "", "Returns default."},
+    {"acl|help", commands_help, 2, ANY_TIME, NO_KEYS, "6.0.0", "", HELP_SUMMARY},
     {"slowlog", NULL, -2, 0, NO_KEYS, "2.2.12", "", "Shows the commands that were slow."},
     {"slowlog|get", run_slowlog_get, -2, ADMIN | ANY_TIME, NO_KEYS, "2.2.12",
      "[count]", "Returns the newest entries.", "request_policy:all_nodes " TIP_UNSTABLE},

@@ -1,8 +1,10 @@
-/* CLIENT: naming, listing and closing connections. */
+/* CLIENT: naming, listing, pausing and closing connections. */
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "clients/input.h"
 #include "commands/commands.h"
+#include "dispatch/pause.h"
 
 static void run_id(struct call *call)
 {
@@ -50,14 +52,15 @@ static void describe(const struct client *client, struct resp_writer *text)
     int64_t now = *client->clients->now_us;
     size_t waiting = input_bytes(&client->input).size;
     size_t unsent = client_unsent_bytes(client);
-    const char *flags = client->over_unix_socket ? "U" : "N";
-    if (transaction->open)
-        flags = client->over_unix_socket ? "xU" : "x";
+    char flags[sizeof "OxbU"];
+    snprintf(flags, sizeof flags, "%s%s%s%s", client_is_watcher(client) ? "O" : "",
+             transaction->open ? "x" : "", client->hold == HOLD_PAUSE ? "b" : "",
+             client->over_unix_socket ? "U" : "");
     text_print(text, "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64,
                client->id, client->address, client->own_address, client->descriptor,
                client_label(client, LABEL_NAME), (now - client->connected_us) / US_PER_SECOND,
                client == client->clients->current ? 0 : (now - client->active_us) / US_PER_SECOND);
-    text_print(text, " flags=%s db=%zu sub=0 psub=0 ssub=0 multi=%" PRId64, flags,
+    text_print(text, " flags=%s db=%zu sub=0 psub=0 ssub=0 multi=%" PRId64, flags[0] ? flags : "N",
                client->database->index, transaction->open ? (int64_t)transaction->count : -1);
     text_print(text, " qbuf=%zu qbuf-free=%zu argv-mem=0 multi-mem=%zu rbs=%zu rbp=%zu", waiting,
                client->input.capacity - client->input.end, transaction->queue.size,
@@ -195,11 +198,46 @@ static void run_kill(struct call *call)
     call_reply_count(call, kill_selected(call, &filter));
 }
 
+/* In a transaction, it takes effect with the checkpoint's end. */
+static void settle_pause(struct call *call)
+{
+    if (!call->within)
+        pause_settle(call->service);
+    call_reply_ok(call);
+}
+
+static void run_pause(struct call *call)
+{
+    struct service *service = call->service;
+    bool spares_reads = call->count == 4 && call_is(call, 3, "write");
+    int64_t ms;
+    if (call->count > 4) {
+        call_fail_subcommand(call);
+    } else if (call->count == 4 && !spares_reads && !call_is(call, 3, "all")) {
+        call_fail(call, "ERR CLIENT PAUSE mode must be WRITE or ALL");
+    } else if (!resp_parse_integer(call->arguments[2], &ms)) {
+        call_fail(call, "ERR timeout is not an integer or out of range");
+    } else if (ms < 0 || ms > INT64_MAX - call->keyspace->now_ms) {
+        call_fail(call, "ERR timeout is %s", ms < 0 ? "negative" : "out of range");
+    } else {
+        int64_t longest_ms = (INT64_MAX - service->steady_us) / US_PER_MS;
+        pause_extend(&service->pause, spares_reads ? PAUSE_WRITES : PAUSE_ALL,
+                     service->steady_us + (ms < longest_ms ? ms : longest_ms) * US_PER_MS);
+        settle_pause(call);
+    }
+}
+
+static void run_unpause(struct call *call)
+{
+    call->service->pause.mode = PAUSE_NONE;
+    settle_pause(call);
+}
+
 #define OWN (NO_SCRIPT | ANY_TIME | IN_CONNECTION)
 
 /* clang-format off */
 const struct command_group client_commands = {"connection", (const struct command[]){
-    {"client", NULL, -2, 0, NO_KEYS, "2.4.0", "", "Names, lists and closes connections."},
+    {"client", NULL, -2, 0, NO_KEYS, "2.4.0", "", "Names, lists, pauses and closes connections."},
     {"client|id", run_id, 2, OWN, NO_KEYS, "5.0.0", "", "Returns this connection's number."},
     {"client|setname", run_setname, 3, OWN | SETS_STATE, NO_KEYS, "2.6.9",
      "connection-name", "Names this connection."},
@@ -213,6 +251,9 @@ const struct command_group client_commands = {"connection", (const struct comman
     {"client|kill", run_kill, -3, OWN | ADMIN, NO_KEYS, "2.4.0",
      "[ip:port] [ID client-id] [TYPE type] [USER username] [ADDR ip:port] [LADDR ip:port] "
      "[SKIPME yes/no]", "Closes the connections that fit every filter."},
+    {"client|pause", run_pause, -3, OWN | ADMIN, NO_KEYS, "2.9.50", "timeout [WRITE|ALL]",
+     "Holds all requests, or those that could write, for some milliseconds."},
+    {"client|unpause", run_unpause, 2, OWN | ADMIN, NO_KEYS, "6.2.0", "", "Ends a pause of writes."},
     {"client|help", commands_help, 2, ANY_TIME | IN_CONNECTION, NO_KEYS, "5.0.0", "", HELP_SUMMARY},
     {NULL},
 }};

@@ -42,11 +42,20 @@ static void run_select(struct call *call)
 
 static bool log_in(struct call *call, struct resp_string user, struct resp_string password)
 {
-    const struct settings *settings = call->service->settings;
+    struct service *service = call->service;
+    const struct settings *settings = service->settings;
+    bool is_stranger = client_must_log_in(call->client);
+    call->suspended = is_stranger && !logins_admit(&service->logins, call->client);
+    if (call->suspended)
+        return false;
     bool accepted =
         !settings_have_password(settings) || passwords_include(&settings->passwords, password);
-    if (!accepted || !text_equal(user, text_of("default")))
+    if (!accepted || !text_equal(user, text_of("default"))) {
+        service->statistics.failed_logins++;
+        if (is_stranger)
+            logins_note_failure(&service->logins, call->client);
         return call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
+    }
     call->client->logged_in = true;
     return true;
 }

@@ -18,6 +18,8 @@ static void report_stats(struct report *report)
     text_print(&report->text, "instantaneous_input_kbps:%.2f\r\ninstantaneous_output_kbps:%.2f\r\n",
                (double)rates.input_bytes / KIB, (double)rates.output_bytes / KIB);
     report_count(report, "rejected_connections", statistics->rejected_connections);
+    report_count(report, "acl_access_denied_auth", statistics->failed_logins);
+    report_count(report, "tls_failed_handshakes", statistics->failed_handshakes);
     report_count(report, "expired_keys", keys->expired);
     report_count(report, "evicted_keys", keys->evicted);
     report_count(report, "evicted_clients", report->service->clients.evicted);

@@ -33,6 +33,11 @@ void announced_judge(struct client *client)
     struct budget *budget = &service->memory->budget;
     const struct verb *verb = announced_verb(client);
     uint32_t flags = verb ? verb->command->flags : 0;
+    /* Nothing can be evicted for it now, so it is judged after the pause. */
+    if (service->keyspace.paused && flags & (WRITES | RUNS_SCRIPT)) {
+        client_hold(client, HOLD_PAUSE);
+        return;
+    }
     bool kept = flags & KEEPS_VALUE && !client->transaction.open &&
                 input_can_share(service->memory, client->parser.awaited - client->parser.checked);
     size_t size = blob_cost(service->memory, client->input.start + client->parser.awaited);

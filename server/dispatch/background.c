@@ -3,6 +3,7 @@
 #include "clients/input.h"
 #include "clients/limits.h"
 #include "clients/waiting.h"
+#include "dispatch/pause.h"
 #include "dispatch/unit.h"
 #include "keyspace/reclaim.h"
 #include "keyspace/rehashing.h"
@@ -119,6 +120,8 @@ void background_run(struct background *background, struct service *service)
             run_slice(background, service);
     }
     background->changes_seen = service->keyspace.changes;
+    pause_settle(service);
+    logins_release(&service->clients);
     clients_enforce_limits(&service->clients);
     service_end_turn(service);
 }
@@ -131,14 +134,14 @@ static bool has_passed(const struct service *service, int64_t since_us, int64_t 
 static void inspect(struct client *client)
 {
     const struct service *service = service_of(client);
-    if (client_must_log_in(client) &&
+    if (client_is_stranger(client) &&
         has_passed(service, client->login_began_us, service->settings->login_timeout)) {
-        if (client->state == CLIENT_CLOSING)
+        if (client->state == CLIENT_CLOSING || client->handshaking)
             client_kill(client);
         else
             client_close(client, "NOAUTH no login within 'login-timeout'; closing the connection");
     } else if (has_passed(service, client->active_us, service->settings->timeout) &&
-               !client_is_waiting(client)) {
+               !client_is_parked(client) && !client_is_watcher(client)) {
         client_kill(client);
     } else if (input_bytes(&client->input).size == 0 && has_passed(service, client->active_us, 1)) {
         client_clear_input(client);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "keyspace/shortage.h"
+#include "support/glob.h"
 
 enum {
     /* A shorter part of a large value is copied, so that it does not hold on to the rest. */
@@ -18,6 +19,17 @@ struct resp_string call_quotable(const struct call *call, size_t index)
             ? index > 0
             : passwords_include(&call->service->settings->passwords, call->arguments[index]);
     return secret ? text_of(CALL_REDACTED) : call->arguments[index];
+}
+
+struct resp_string call_shown(const struct call *call, size_t index)
+{
+    size_t words = verb_is_subcommand(call->verb) ? 2 : 1;
+    if (index < words)
+        return call->arguments[index];
+    bool is_secret = call->verb->command->flags & SECRET ||
+                     (call->verb->command->flags & ADMIN &&
+                      glob_match_any("*pass *auth", call->arguments[index - 1]));
+    return is_secret ? text_of(CALL_REDACTED) : call_quotable(call, index);
 }
 
 bool call_fail(struct call *call, const char *format, ...)

@@ -115,8 +115,11 @@ static inline bool call_is(const struct call *call, size_t index, const char *wo
     return text_is(call->arguments[index], word);
 }
 
-/* An argument, unless it is the password. */
+/* An argument, unless it is the password, or may be a guess at it. */
 struct resp_string call_quotable(const struct call *call, size_t index);
+
+/* The same for SLOWLOG and MONITOR, which also hide what stands in a password's place. */
+struct resp_string call_shown(const struct call *call, size_t index);
 
 /* The two arguments that "%.*s" takes to show it in an error. */
 #define CALL_QUOTE(call, index) TEXT_UP_TO(call_quotable(call, index), CALL_QUOTE_SIZE)

@@ -1,5 +1,7 @@
 #include "dispatch/checkpoint.h"
 
+#include "dispatch/pause.h"
+
 void checkpoint_take(struct checkpoint *checkpoint, struct client *client)
 {
     checkpoint->client = client;
@@ -11,6 +13,7 @@ void checkpoint_take(struct checkpoint *checkpoint, struct client *client)
         memcpy(checkpoint->labels[label], text, strlen(text) + 1);
     }
     checkpoint->settings = *service_of(client)->settings;
+    checkpoint->pause = service_of(client)->pause;
     struct budget *budget = &service_of(client)->memory->budget;
     checkpoint->level = budget->level;
     checkpoint->resident_level = budget->resident_level;
@@ -32,6 +35,7 @@ static void restore(const struct checkpoint *checkpoint)
     client->replies.version = checkpoint->version;
     client->logged_in = checkpoint->logged_in;
     *service->settings = checkpoint->settings;
+    service->pause = checkpoint->pause;
     service_apply_settings(service);
     service->memory->budget.level = checkpoint->level;
     service->memory->budget.resident_level = checkpoint->resident_level;
@@ -48,5 +52,6 @@ void checkpoint_end(const struct checkpoint *checkpoint, bool keep)
     struct service *service = service_of(checkpoint->client);
     if (service->scripts.engine)
         service->scripts.end_transaction(service, keep);
+    pause_settle(service);
     clients_close_condemned(checkpoint->client, keep);
 }

@@ -1,6 +1,6 @@
-/* What a transaction can change beside the keys: its client's own state, the settings, which
- * other clients are to be closed, and whether the scripts are flushed. Counters and SLOWLOG are not
- * among these. */
+/* What a transaction can change beside the keys: its client's own state, the settings, a pause,
+ * which other clients are to be closed, and whether the scripts are flushed. Counters and SLOWLOG
+ * are not among these. */
 #ifndef DISPATCH_CHECKPOINT_H
 #define DISPATCH_CHECKPOINT_H
 
@@ -13,6 +13,7 @@ struct checkpoint {
     bool logged_in;
     char labels[LABEL_COUNT][CLIENT_MAX_LABEL_SIZE + 1];
     struct settings settings;
+    struct pause pause;
     size_t level; /* of the budget */
     size_t resident_level;
 };

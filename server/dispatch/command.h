@@ -36,7 +36,7 @@ enum command_flag {
 
     /* Levee's own. */
     UNQUEUED = 1 << 20, /* runs at once after MULTI */
-    SECRET = 1 << 21,   /* its arguments stay out of SLOWLOG */
+    SECRET = 1 << 21,   /* its arguments stay out of SLOWLOG and MONITOR */
     DEBUGGING = 1 << 22,
     RUNS_QUEUE = 1 << 23,
     QUICK = 1 << 24,         /* its work is in proportion to its request and its reply */
@@ -66,6 +66,7 @@ struct key_positions {
 /* clang-format off */
 #define NO_KEYS {0}
 #define ONE_KEY(use) {1, 1, 1, use}
+#define SUBCOMMAND_KEY(use) {2, 2, 1, use}
 #define TWO_KEYS(use, second_use) {1, 2, 1, use, second_use}
 #define EVERY_KEY(step, use) {1, -1, step, use}
 #define COUNTED_KEYS(first, use) {first, -1, 1, use, NULL, true}

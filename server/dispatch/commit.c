@@ -167,8 +167,13 @@ static void take_back(struct service *service)
             client_end_listing(client);
     }
     struct work_limit limit = {0};
+    /* MONITOR has shown these reads already. */
+    struct monitor monitor = service->monitor;
+    resp_writer_init(&service->monitor.lines, &service->scratch_memory);
     for (const char *note = notes->data; note && note < notes->data + notes->size;)
         note = revise(note, notes->data + notes->size, &limit);
+    resp_writer_clear(&service->monitor.lines);
+    service->monitor = monitor;
     budget_take_need(&service->memory->budget);
 }
 

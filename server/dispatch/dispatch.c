@@ -5,6 +5,7 @@
 #include "clients/limits.h"
 #include "clients/waiting.h"
 #include "dispatch/commit.h"
+#include "dispatch/pause.h"
 #include "dispatch/unit.h"
 
 /* A queue doubles up to about this size, and then grows by a size class. */
@@ -177,6 +178,13 @@ static bool admit_script(struct call *call)
     return !call->suspended;
 }
 
+/* A script in a transaction cannot wait once that has begun, so it counts as a write. */
+static bool is_known_to_write(const struct call *call)
+{
+    uint32_t flags = call_flags(call);
+    return flags & WRITES || (flags & RUNS_SCRIPT && call->client->transaction.open);
+}
+
 void dispatch(struct call *call)
 {
     struct client *client = call->client;
@@ -191,6 +199,8 @@ void dispatch(struct call *call)
             unit_refuse(call, problem.text);
         return;
     }
+    if (call->keyspace->paused && pause_holds(call, is_known_to_write(call)))
+        return;
     uint32_t flags = call->verb->command->flags;
     if (client->transaction.open && !(flags & UNQUEUED)) {
         if (!(flags & WRITES) || admit_write(call, flags))

@@ -11,17 +11,9 @@ enum {
     NOTE_SIZE = 64,
 };
 
-static bool is_secret(const struct call *call, size_t index)
-{
-    size_t words = verb_is_subcommand(call->verb) ? 2 : 1;
-    return index >= words && (call->verb->command->flags & SECRET ||
-                              text_is(call->arguments[index - 1], "requirepass"));
-}
-
 static void write_argument(struct resp_writer *writer, const struct call *call, size_t index)
 {
-    struct resp_string argument =
-        is_secret(call, index) ? text_of(CALL_REDACTED) : call_quotable(call, index);
+    struct resp_string argument = call_shown(call, index);
     char text[MAX_ARGUMENT_SIZE + NOTE_SIZE];
     size_t size = size_min(argument.size, MAX_ARGUMENT_SIZE);
     memcpy(text, argument.data, size);
@@ -68,9 +60,14 @@ static void consider(const struct call *call, int64_t duration_us)
 
 void latency_measure(struct call *call)
 {
+    bool is_watched = monitor_is_on(call->service);
+    if (is_watched)
+        monitor_begin_command(call);
     int64_t start = system_steady_us();
     call->verb->command->run(call);
     int64_t duration = system_steady_us() - start;
+    if (is_watched)
+        monitor_end_command(call);
     call->timed = true;
     call->verb->counters.nanoseconds += (uint64_t)duration * NS_PER_US;
     if (!call->suspended && !call->keyspace->shortage.met)

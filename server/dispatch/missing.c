@@ -53,12 +53,14 @@ static const struct feature {
     {"Scripts are off in this server ('enable-scripts', or its build)", true,
      "eval eval_ro evalsha evalsha_ro script|exists script|flush script|help script|kill "
      "script|load"},
+    {"Levee has no ACLs", false,
+     "acl|cat acl|deluser acl|dryrun acl|genpass acl|getuser acl|list acl|load acl|log acl|save "
+     "acl|setuser acl|users"},
     {"Levee does not have it", false,
-     "acl client|capa client|import-source client|no-evict client|no-touch client|pause "
-     "client|reply client|unblock client|unpause command|getkeysandflags commandlog "
-     "digest dump hotkeys increx latency|doctor latency|graph latency|history "
-     "latency|reset lcs lolwut memory|doctor memory|malloc-stats memory|purge memory|stats module "
-     "monitor msetex object restore"},
+     "client|capa client|import-source client|no-evict client|no-touch client|reply "
+     "client|unblock command|getkeysandflags commandlog digest hotkeys increx latency|doctor "
+     "latency|graph latency|history latency|reset lcs lolwut memory|doctor memory|malloc-stats "
+     "memory|purge module msetex"},
 };
 
 struct cursor {

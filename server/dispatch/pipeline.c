@@ -83,8 +83,10 @@ static bool run_calls(struct turn *turn, struct span span)
         dispatch(call);
         if (client->replies.failed)
             client_kill(client);
-        if (call->timed)
+        if (call->timed) {
+            monitor_end_unit(service_of(client), call->suspended);
             charge_time(service_of(client));
+        }
         if (call->suspended)
             break;
         client->attempts = client->stalls = 0;
@@ -201,7 +203,7 @@ static bool awaits_much(const struct client *client, bool is_new)
 
 static void serve(struct client *client, struct resp_string bytes, struct span ahead)
 {
-    if (client->state >= CLIENT_CLOSING || (bytes.size == 0 && client_is_waiting(client)))
+    if (client->state >= CLIENT_CLOSING || (bytes.size == 0 && client_is_parked(client)))
         return;
     bool buffered = has_input(client);
     if (buffered && !input_append(client, bytes))

@@ -3,6 +3,7 @@
 #ifndef DISPATCH_SERVICE_H
 #define DISPATCH_SERVICE_H
 
+#include "clients/logins.h"
 #include "dispatch/fairness.h"
 #include "dispatch/feed.h"
 #include "dispatch/missing.h"
@@ -40,6 +41,25 @@ struct scripts {
     struct script_unit unit;
 };
 
+enum pause_mode {
+    PAUSE_NONE,
+    PAUSE_WRITES,
+    PAUSE_ALL,
+};
+
+/* See pause.h. */
+struct pause {
+    enum pause_mode mode;
+    int64_t until_us;
+};
+
+/* See monitor.h. */
+struct monitor {
+    struct resp_writer lines; /* of the unit of work that runs */
+    size_t left_out;          /* its commands that found no room there */
+    bool in_script;
+};
+
 struct service {
     struct settings *settings;
     struct memory *memory;
@@ -52,6 +72,9 @@ struct service {
     struct feed feed;
     struct resp_writer provisional; /* see commit.h */
     struct clients clients;
+    struct logins logins;
+    struct pause pause;
+    struct monitor monitor;
     struct fairness fairness;
     struct rehash_time rehash_time;
     struct missing missing;

@@ -32,11 +32,13 @@ bool service_init(struct service *service, struct settings *settings, struct mem
     memory->budget.reclaimer = reclaimer_for(service);
     clients_init(&service->clients);
     fairness_init(&service->fairness);
+    resp_writer_init(&service->monitor.lines, &service->scratch_memory);
     slowlog_init(&service->slowlog);
     registry_init(&service->registry, commands, settings);
     struct levee_table_options options = tables_options(service, entropy);
     bool ready = keyspace_init(&service->keyspace, memory, settings, &options) &&
                  draw_run_id(service, entropy);
+    service->logins.key = random_next(&(uint64_t){~service->keyspace.random_state}) | 1;
     service_align_clock(service);
     service->started_us = service->steady_us;
     rehash_time_init(&service->rehash_time, service->steady_us);

@@ -27,6 +27,8 @@ struct error_count {
 struct statistics {
     struct traffic traffic;
     uint64_t rejected_connections;
+    uint64_t failed_logins;
+    uint64_t failed_handshakes;
     uint64_t reads;
     uint64_t writes;
     uint64_t errors;

@@ -14,12 +14,7 @@ enum {
 
 static uint32_t read_clock(struct keyspace *keyspace)
 {
-    int64_t elapsed = keyspace->now_ms - keyspace->access_clock_ms;
-    if (elapsed >= MS_PER_SECOND || elapsed < 0) {
-        keyspace->access_clock++;
-        keyspace->access_clock_ms = keyspace->now_ms;
-    }
-    return keyspace->access_clock;
+    return use_clock_read(&keyspace->use_clock, keyspace->now_ms);
 }
 
 static uint32_t frequency_mark(const struct keyspace *keyspace, uint32_t counter)
@@ -34,6 +29,11 @@ static uint32_t decayed_counter(const struct keyspace *keyspace, uint32_t mark)
     return (uint32_t)size_excess(mark & COUNTER_MAX, period ? (idle & MINUTE_MASK) / period : 0);
 }
 
+static uint32_t mark_of(const struct place *place)
+{
+    return levee_table_mark(place->database->store->table, place->slot);
+}
+
 static void set_mark(const struct place *place, uint32_t mark)
 {
     levee_table_set_mark(place->database->store->table, place->slot, mark);
@@ -45,40 +45,51 @@ void access_note_insert(struct keyspace *keyspace, const struct place *place)
         set_mark(place, frequency_mark(keyspace, COUNTER_INITIAL));
         return;
     }
-    if (++keyspace->inserts_since_tick > MIN_INSERTS_PER_TICK + place->slot / TICKS_PER_TURNOVER) {
+    read_clock(keyspace);
+    if (access_guides_eviction(keyspace) &&
+        ++keyspace->inserts_since_tick > MIN_INSERTS_PER_TICK + place->slot / TICKS_PER_TURNOVER) {
         keyspace->inserts_since_tick = 0;
-        keyspace->access_clock++;
+        use_clock_hurry(&keyspace->use_clock);
     }
-    set_mark(place, read_clock(keyspace));
+    set_mark(place, keyspace->use_clock.ticks);
 }
 
-void access_note_use(struct keyspace *keyspace, const struct place *place)
+SELDOM void access_count_use(struct keyspace *keyspace, struct levee_table *table, uint32_t slot)
 {
-    if (!access_counts_frequency(keyspace)) {
-        set_mark(place, read_clock(keyspace));
-        return;
-    }
-    uint32_t counter =
-        decayed_counter(keyspace, levee_table_mark(place->database->store->table, place->slot));
+    uint32_t counter = decayed_counter(keyspace, levee_table_mark(table, slot));
     size_t odds =
         size_excess(counter, COUNTER_INITIAL) * (size_t)keyspace->settings->lfu_log_factor;
     if (counter < COUNTER_MAX && random_below(&keyspace->random_state, odds + 1) == 0)
         counter++;
-    set_mark(place, frequency_mark(keyspace, counter));
+    levee_table_set_mark(table, slot, frequency_mark(keyspace, counter));
 }
 
 uint32_t access_coldness(const struct keyspace *keyspace, uint32_t mark)
 {
     if (access_counts_frequency(keyspace))
         return COUNTER_MAX - decayed_counter(keyspace, mark);
-    return (keyspace->access_clock - mark) & MARK_MASK;
+    return (keyspace->use_clock.ticks - mark) & MARK_MASK;
+}
+
+uint64_t access_idle_seconds(struct keyspace *keyspace, const struct place *place)
+{
+    uint32_t ticks = (read_clock(keyspace) - mark_of(place)) & MARK_MASK;
+    return use_clock_seconds(&keyspace->use_clock, ticks);
+}
+
+uint32_t access_frequency(const struct keyspace *keyspace, const struct place *place)
+{
+    return decayed_counter(keyspace, mark_of(place));
 }
 
 void access_restore_idle_time(struct keyspace *keyspace, const struct place *place,
                               uint64_t seconds)
 {
-    if (!access_counts_frequency(keyspace))
-        set_mark(place, read_clock(keyspace) - (uint32_t)size_min(seconds, MARK_MASK / 2));
+    if (access_counts_frequency(keyspace))
+        return;
+    uint32_t now = read_clock(keyspace);
+    set_mark(place, now - (uint32_t)size_min(use_clock_ticks(&keyspace->use_clock, seconds),
+                                             MARK_MASK / 2));
 }
 
 void access_restore_frequency(struct keyspace *keyspace, const struct place *place, uint8_t counter)

@@ -1,8 +1,8 @@
 /* How recently or how often each key is used, kept in its slot's 24-bit mark.
  *
- * For LRU the mark is a clock that ticks every second, and also whenever a small share of the
- * keys has been replaced, so that it stays fine enough however fast the cache turns over. For
- * LFU it is as in Redis: 16 bits of minutes, and an 8-bit counter that rises logarithmically. */
+ * For LFU it is as in Redis: 16 bits of minutes, and an 8-bit counter that rises logarithmically.
+ * Otherwise it is a reading of use_clock.h. For LRU that also ticks whenever a small share of the
+ * keys has been replaced, so that it stays fine enough however fast the cache turns over. */
 #ifndef KEYSPACE_ACCESS_H
 #define KEYSPACE_ACCESS_H
 
@@ -14,7 +14,7 @@ static inline bool access_counts_frequency(const struct keyspace *keyspace)
     return policy == POLICY_ALLKEYS_LFU || policy == POLICY_VOLATILE_LFU;
 }
 
-static inline bool access_is_tracked(const struct keyspace *keyspace)
+static inline bool access_guides_eviction(const struct keyspace *keyspace)
 {
     int64_t policy = keyspace->settings->maxmemory_policy;
     return policy == POLICY_ALLKEYS_LRU || policy == POLICY_VOLATILE_LRU ||
@@ -22,12 +22,27 @@ static inline bool access_is_tracked(const struct keyspace *keyspace)
 }
 
 void access_note_insert(struct keyspace *keyspace, const struct place *place);
-void access_note_use(struct keyspace *keyspace, const struct place *place);
+void access_count_use(struct keyspace *keyspace, struct levee_table *table, uint32_t slot);
+
+static inline void access_note_use(struct keyspace *keyspace, const struct place *place)
+{
+    struct levee_table *table = place->database->store->table;
+    if (access_counts_frequency(keyspace))
+        access_count_use(keyspace, table, place->slot);
+    else
+        levee_table_set_mark(table, place->slot,
+                             use_clock_read(&keyspace->use_clock, keyspace->now_ms));
+}
+
+/* Each means something only under its own kind of policy. */
+uint64_t access_idle_seconds(struct keyspace *keyspace, const struct place *place);
+uint32_t access_frequency(const struct keyspace *keyspace, const struct place *place);
 
 /* Higher for a key that is more fit to be evicted. */
 uint32_t access_coldness(const struct keyspace *keyspace, uint32_t mark);
 
-/* Take over what a snapshot says of a key. Each applies only under its own kind of policy. */
+/* Take over what a snapshot or RESTORE says of a key. Each applies only under its own kind of
+ * policy. */
 void access_restore_idle_time(struct keyspace *keyspace, const struct place *place,
                               uint64_t seconds);
 void access_restore_frequency(struct keyspace *keyspace, const struct place *place,

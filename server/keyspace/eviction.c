@@ -127,7 +127,7 @@ bool eviction_evict(struct keyspace *keyspace)
     if (eligible == 0)
         return false;
     struct candidate victim;
-    if (access_is_tracked(keyspace))
+    if (access_guides_eviction(keyspace))
         victim = choose_coldest(keyspace, eligible);
     else if (keyspace->settings->maxmemory_policy == POLICY_VOLATILE_TTL)
         victim = choose_soonest(keyspace, eligible);

@@ -7,6 +7,7 @@
 
 #include "config/settings.h"
 #include "keyspace/undo_log.h"
+#include "keyspace/use_clock.h"
 
 struct database {
     size_t index;
@@ -87,6 +88,7 @@ struct candidate {
 struct keyspace {
     int64_t now_ms;
     bool loading; /* no key is due meanwhile */
+    bool paused;  /* see dispatch/pause.h */
     struct memory *memory;
     const struct settings *settings;
     struct database *databases;
@@ -114,9 +116,7 @@ struct keyspace {
     struct watch *ended_watches;
     size_t ended_watch_bytes;
 
-    uint32_t access_clock; /* see access.h */
-    int64_t access_clock_ms;
-    size_t inserts_since_tick;
+    size_t inserts_since_tick; /* see access.h */
     struct candidate candidates[KEYSPACE_CANDIDATES];
     size_t candidate_count;
     uint64_t activity_at_sweep; /* when compaction last began a pass */
@@ -125,6 +125,8 @@ struct keyspace {
     size_t rehash_turn;
     uint64_t background_work;
     uint64_t flushed_debt;
+
+    struct use_clock use_clock;
 };
 
 /* `options` gives the tables their entropy and alarm. False if memory or entropy runs out;
@@ -140,11 +142,12 @@ static inline bool keyspace_is_due(const struct keyspace *keyspace, const struct
     return entry_is_due(entry, keyspace->now_ms) && !keyspace->loading;
 }
 
-/* While the log cannot be written, nothing is evicted, and keys that are due are hidden but stay.
- */
+/* During a pause, or while the log cannot be written, no write may run. Nothing is evicted, and
+ * keys that are due are hidden but stay. */
 static inline bool keyspace_is_read_only(const struct keyspace *keyspace)
 {
-    return keyspace->observer.on_change && keyspace->observer.failure(keyspace->observer.context);
+    return keyspace->paused ||
+           (keyspace->observer.on_change && keyspace->observer.failure(keyspace->observer.context));
 }
 
 /* The commit that what can be seen now depends on, or 0 if nothing waits for one. */

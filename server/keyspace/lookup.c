@@ -48,7 +48,7 @@ static inline void expire_if_due(struct keyspace *keyspace, struct place *place)
 
 static inline void note_use(struct keyspace *keyspace, const struct place *place)
 {
-    if (place->entry && access_is_tracked(keyspace))
+    if (place->entry)
         access_note_use(keyspace, place);
 }
 

@@ -26,8 +26,7 @@ union address {
     struct sockaddr_in6 v6;
 };
 
-/* Returns whether the address is a loopback one. */
-static bool describe(int socket, bool own, char out[CLIENT_ADDRESS_SIZE])
+static union address describe(int socket, bool own, char out[CLIENT_ADDRESS_SIZE])
 {
     union address address = {0};
     socklen_t size = sizeof address;
@@ -35,12 +34,27 @@ static bool describe(int socket, bool own, char out[CLIENT_ADDRESS_SIZE])
     if ((own ? getsockname(socket, &address.any, &size)
              : getpeername(socket, &address.any, &size)) == 0)
         uv_ip_name(&address.any, host, sizeof host);
-    if (address.any.sa_family == AF_INET6) {
+    if (address.any.sa_family == AF_INET6)
         snprintf(out, CLIENT_ADDRESS_SIZE, "[%s]:%d", host, ntohs(address.v6.sin6_port));
-        return IN6_IS_ADDR_LOOPBACK(&address.v6.sin6_addr);
-    }
-    snprintf(out, CLIENT_ADDRESS_SIZE, "%s:%d", host, ntohs(address.v4.sin_port));
-    return ntohl(address.v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == LOOPBACK_NETWORK;
+    else
+        snprintf(out, CLIENT_ADDRESS_SIZE, "%s:%d", host, ntohs(address.v4.sin_port));
+    return address;
+}
+
+static bool is_loopback(const union address *address)
+{
+    return address->any.sa_family == AF_INET6
+               ? IN6_IS_ADDR_LOOPBACK(&address->v6.sin6_addr)
+               : ntohl(address->v4.sin_addr.s_addr) >> IN_CLASSA_NSHIFT == LOOPBACK_NETWORK;
+}
+
+/* A host may use any address of its IPv6 network. */
+static uint64_t network_of(const union address *address)
+{
+    uint64_t network = address->v4.sin_addr.s_addr;
+    if (address->any.sa_family == AF_INET6)
+        memcpy(&network, &address->v6.sin6_addr, sizeof network);
+    return network;
 }
 
 /* As in Redis, a silent peer is given up after about twice the time. */
@@ -63,7 +77,9 @@ static void identify(struct client *client, bool is_unix)
         memcpy(client->own_address, client->address, CLIENT_ADDRESS_SIZE);
         return;
     }
-    client->local = describe(client->descriptor, false, client->address);
+    union address peer = describe(client->descriptor, false, client->address);
+    client->local = is_loopback(&peer);
+    client->origin = logins_origin(&service_of(client)->logins, network_of(&peer));
     describe(client->descriptor, true, client->own_address);
     socket_set_option(client->descriptor, IPPROTO_TCP, TCP_NODELAY, 1);
     if (settings->tcp_keepalive > 0)
@@ -95,11 +111,24 @@ static bool close_abandoned_waiter(struct clients *clients)
     return false;
 }
 
+/* Those who cannot log in must not keep out those who can. Its descriptor is needed at once. */
+static bool close_oldest_stranger(struct clients *clients)
+{
+    struct list *strangers = &clients->by_standing[STANDING_STRANGER];
+    if (list_is_empty(strangers))
+        return false;
+    struct connection *oldest =
+        CONTAINER_OF(strangers->next, struct connection, client.standing_node);
+    client_log_closing(&oldest->client, "it has yet to log in, and 'maxclients' is reached");
+    connection_close(oldest);
+    return true;
+}
+
 static const char *objection(const struct client *client)
 {
     const struct settings *settings = client->clients->settings;
     if (client->clients->count >= (size_t)settings->maxclients &&
-        !close_abandoned_waiter(client->clients))
+        !close_abandoned_waiter(client->clients) && !close_oldest_stranger(client->clients))
         return "ERR max number of clients reached";
     if (settings->protected_mode && !settings_have_password(settings) && !client->local)
         return denial;

@@ -38,7 +38,9 @@ void connections_end_lingering(struct network *network, int64_t now_us)
 void connection_attend(struct connection *connection)
 {
     struct client *client = &connection->client;
-    if (connection->input_ended && client->state == CLIENT_NEEDS_INPUT)
+    /* As in Redis, what a pause holds back does not run once its client has given up. */
+    if (connection->input_ended &&
+        (client->state == CLIENT_NEEDS_INPUT || client->hold == HOLD_PAUSE))
         client_close(client, NULL);
     list_remove(&client->pending_node);
     if (client->state == CLIENT_DEAD || !output_send(connection)) {
@@ -50,7 +52,7 @@ void connection_attend(struct connection *connection)
             linger(connection);
     } else {
         if (client->state == CLIENT_HAS_WORK && !client_is_at_reply_mark(client) &&
-            !client_is_waiting(client))
+            !client_is_parked(client))
             list_append(&connection->network->ready, &connection->node);
         intake_regulate(connection);
     }

@@ -42,7 +42,7 @@ static struct transfer room_for(const struct client *client, char *shared, size_
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
     if (room > 0)
         return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
-    if ((!tight && !client_is_waiting(client)) || client->input.dropping > 0)
+    if ((!tight && !client_is_parked(client)) || client->input.dropping > 0)
         room = share;
     else
         room = must_spare(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE;
@@ -180,9 +180,9 @@ static bool has_backlog(const struct connection *connection)
 {
     const struct client *client = &connection->client;
     size_t pending = input_bytes(&client->input).size;
-    if (!client_is_waiting(client))
+    if (!client_is_parked(client))
         return client->state == CLIENT_HAS_WORK && !connection->sending && pending >= BACKLOG_SIZE;
-    return client->waiting.cramped ||
+    return (client_is_waiting(client) && client->waiting.cramped) ||
            pending >=
                (waiting_is_cramped(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE / 2);
 }

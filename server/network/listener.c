@@ -189,6 +189,11 @@ static bool open_unix(struct network *network, struct patience *patience, struct
     int status = listen_on_path(network, &address);
     while (status == UV_EADDRINUSE && patience_wait(patience))
         status = listen_on_path(network, &address);
+    if (status == UV_ENOENT)
+        return problem_set(problem,
+                           "cannot listen on %s: its folder does not exist; create that, or give "
+                           "--unixsocket another path",
+                           path);
     return status == 0 ||
            problem_set(
                problem,

@@ -83,15 +83,15 @@ void aof_folder_discard_drafts(const struct aof_folder *folder)
 
 int aof_folder_prepare(struct aof_folder *folder)
 {
-    folder->is_new = mkdir(folder->settings->appenddirname, S_IRWXU) == 0;
-    return folder->is_new || errno == EEXIST ? 0 : errno;
+    int error = disk_create_folder(folder->settings->appenddirname);
+    folder->is_new = error == 0;
+    return error == EEXIST ? 0 : error;
 }
 
 /* Truncated rather than unlinked, because aof_folder_is_unfinished goes by it. */
 static int open_manifest_draft(const struct aof_folder *folder)
 {
-    return open(manifest_draft_path(folder).text,
-                O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    return disk_open_for_writing(manifest_draft_path(folder).text, O_TRUNC);
 }
 
 static int announce_first_manifest(const struct aof_folder *folder)

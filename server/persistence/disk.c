@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "support/sharing.h"
+
 struct path disk_path(const char *format, ...)
 {
     struct path path;
@@ -17,10 +19,30 @@ struct path disk_path(const char *format, ...)
     return path;
 }
 
+int disk_open_for_writing(const char *path, int flags)
+{
+    int file = open(path, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC | flags, S_IRUSR | S_IWUSR);
+    if (file >= 0)
+        sharing_follow_folder(file, path);
+    return file;
+}
+
 int disk_create(const char *path)
 {
     unlink(path);
-    return open(path, O_WRONLY | O_CREAT | O_EXCL | O_APPEND | O_CLOEXEC, S_IRUSR | S_IWUSR);
+    return disk_open_for_writing(path, O_EXCL | O_APPEND);
+}
+
+int disk_create_folder(const char *path)
+{
+    if (mkdir(path, S_IRWXU) < 0)
+        return errno;
+    int folder = open(path, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (folder >= 0) {
+        sharing_follow_folder(folder, path);
+        close(folder);
+    }
+    return 0;
 }
 
 int disk_write(int file, const char *data, size_t size)

@@ -12,9 +12,13 @@ struct path {
 
 PRINTF_LIKE(1) struct path disk_path(const char *format, ...);
 
-/* A new, empty file that only its owner can read, or -1. Whatever had the name is unlinked, so
- * neither a link nor a process that still has it open can reach the new one. */
+/* Returns a descriptor, or -1. A file is made if need be, with the rights of support/sharing.h. */
+int disk_open_for_writing(const char *path, int flags);
+
+/* The same, for a new, empty file. Whatever had the name is unlinked, so neither a link nor a
+ * process that still has it open can reach the new one. */
 int disk_create(const char *path);
+int disk_create_folder(const char *path);
 
 int disk_write(int file, const char *data, size_t size);
 int disk_write_pieces(int file, const struct resp_writer *text);

@@ -1,12 +1,9 @@
 #include "persistence/foreign_writes.h"
 
 #include "keyspace/lookup.h"
-#include "persistence/rdb.h"
-#include "persistence/rdb_input.h"
+#include "persistence/payload.h"
 
 enum {
-    /* A version and a checksum end what DUMP gives. */
-    PAYLOAD_TRAILER_SIZE = 10,
     /* In place of an expiry: the key keeps the one that it has. */
     KEPT_EXPIRY = -1,
 };
@@ -141,21 +138,21 @@ static bool read_restored_expiry(const struct call *call, int64_t *expiry)
             !__builtin_add_overflow(*expiry, call->keyspace->now_ms, expiry));
 }
 
+/* Unlike the command, this must keep a key that is due, and take any version. */
 static bool apply_restore(struct call *call, struct problem *problem)
 {
     int64_t expiry;
     if (call->count < 4 || !read_restored_expiry(call, &expiry))
         return malformed(problem);
-    struct rdb_input input = {call->arguments[3]};
-    if (rdb_take_little_endian(&input, 1) != RDB_STRING)
+    struct rdb_string stored;
+    enum payload_form form = payload_read(call->arguments[3], &stored);
+    if (form == PAYLOAD_OTHER_TYPE)
         return problem_set(problem, "makes a key of another type, and Levee holds only strings; "
                                     "delete such keys, " FOREIGN_WRITES_ADVICE);
-    struct rdb_string stored = rdb_take_string(&input);
     struct resp_writer scratch;
     struct levee_bytes value;
     resp_writer_init(&scratch, &call->service->scratch_memory);
-    bool whole = !input.damage && input.offset + PAYLOAD_TRAILER_SIZE == input.file.size &&
-                 rdb_decode(&stored, &scratch, &value);
+    bool whole = form == PAYLOAD_STRING && rdb_decode(&stored, &scratch, &value);
     if (whole)
         set(call, 1, value, expiry);
     resp_writer_clear(&scratch);
@@ -187,6 +184,8 @@ enum foreign_outcome foreign_writes_apply(struct call *call, struct problem *pro
         apply = has_foreign_condition(call, 3) ? apply_set : NULL;
     else if (call_is(call, 0, "delex"))
         apply = has_foreign_condition(call, 2) ? apply_delex : NULL;
+    else if (call_is(call, 0, "restore") || call_is(call, 0, "restore-asking"))
+        apply = apply_restore;
     else if (call->verb && call->verb->command->flags & WRITES)
         apply = NULL;
     else if (changes_no_key(call))
@@ -195,8 +194,6 @@ enum foreign_outcome foreign_writes_apply(struct call *call, struct problem *pro
         apply = apply_msetex;
     else if (call_is(call, 0, "setbit"))
         apply = apply_setbit;
-    else if (is_one_of(call, 0, "restore restore-asking"))
-        apply = apply_restore;
     if (!apply)
         return FOREIGN_NOT_ONE;
     bool applied = (call->count > 2 || malformed(problem)) && key_fits(call, 1, problem) &&

@@ -3,6 +3,7 @@
 #define PERSISTENCE_PERSISTENCE_H
 
 #include "persistence/aof_rewrite.h"
+#include "persistence/crc64.h"
 #include "persistence/dump.h"
 #include "persistence/rdb.h"
 
@@ -16,8 +17,9 @@ struct persistence {
     struct aof_folder aof_folder;
     struct aof aof;
     struct aof_rewrite rewrite;
-    uint64_t entries_seen; /* as written, when those who wait for that were last served */
-    bool line_is_due;      /* they are to be served though no more is written */
+    struct crc64 payload_crc; /* see payload.h */
+    uint64_t entries_seen;    /* as written, when those who wait for that were last served */
+    bool line_is_due;         /* they are to be served though no more is written */
 };
 
 enum last_save {

@@ -2,6 +2,8 @@
 #ifndef PERSISTENCE_RDB_H
 #define PERSISTENCE_RDB_H
 
+#include <endian.h>
+
 #include "keyspace/keyspace.h"
 #include "persistence/mapping.h"
 
@@ -15,6 +17,9 @@
 enum {
     RDB_WRITTEN_VERSION = 10, /* Redis 7.0 */
     RDB_CHECKSUM_VERSION = 5,
+    RDB_NEWEST_REDIS_VERSION = 14,  /* Redis 8.8 */
+    RDB_NEWEST_VALKEY_VERSION = 80, /* Valkey 9.1 */
+    RDB_MAX_LENGTH_SIZE = 5,        /* of those that are written, which fit 32 bits */
 };
 
 /* The byte that starts each record. Lower numbers are data types. */
@@ -46,6 +51,23 @@ enum rdb_prefix {
     RDB_INTEGER_32,
     RDB_COMPRESSED,
 };
+
+/* Returns the bytes that it takes. */
+static inline size_t rdb_spell_length(char out[RDB_MAX_LENGTH_SIZE], size_t length)
+{
+    if (length < RDB_LENGTH_14) {
+        out[0] = (char)length;
+        return 1;
+    }
+    if (length >> 8 < RDB_LENGTH_14) {
+        out[0] = (char)(RDB_LENGTH_14 | length >> 8);
+        out[1] = (char)length;
+        return 2;
+    }
+    out[0] = (char)RDB_LENGTH_32;
+    memcpy(out + 1, &(uint32_t){htobe32((uint32_t)length)}, sizeof(uint32_t));
+    return RDB_MAX_LENGTH_SIZE;
+}
 
 struct rdb_summary {
     size_t size; /* of the snapshot, which commands may follow */

@@ -7,8 +7,6 @@
 
 enum {
     HEADER_SIZE = sizeof RDB_MAGIC "0010" - 1,
-    NEWEST_REDIS_VERSION = 14,  /* Redis 8.8 */
-    NEWEST_VALKEY_VERSION = 80, /* Valkey 9.1 */
     FIRST_KEY_METADATA_VERSION = 13,
     LAST_VALKEY_TYPE = 22,
     MODULE_TYPE = 7,
@@ -114,7 +112,7 @@ static bool refuse_key(struct rdb_dialect dialect, struct levee_bytes key, size_
 static bool refuse_unknown(struct rdb_dialect dialect, struct rdb_input *input, unsigned opcode,
                            struct problem *problem)
 {
-    int newest = dialect.is_valkey ? NEWEST_VALKEY_VERSION : NEWEST_REDIS_VERSION;
+    int newest = dialect.is_valkey ? RDB_NEWEST_VALKEY_VERSION : RDB_NEWEST_REDIS_VERSION;
     if (dialect.version <= newest)
         input->damage = "a record has no known type";
     return problem_set(problem,

@@ -102,17 +102,10 @@ static void put_word(struct rdb_writer *writer, uint64_t word)
     put(writer, &(uint64_t){htole64(word)}, sizeof word);
 }
 
-/* No length here passes 32 bits. */
 static void put_length(struct rdb_writer *writer, size_t length)
 {
-    if (length >> 8 >= RDB_LENGTH_14) {
-        put_byte(writer, RDB_LENGTH_32);
-        put(writer, &(uint32_t){htobe32((uint32_t)length)}, sizeof(uint32_t));
-        return;
-    }
-    if (length >= RDB_LENGTH_14)
-        put_byte(writer, RDB_LENGTH_14 | length >> 8);
-    put_byte(writer, length);
+    char spelling[RDB_MAX_LENGTH_SIZE];
+    put(writer, spelling, rdb_spell_length(spelling, length));
 }
 
 /* Returns the size of the result, or 0 if the string is to stay as it is. */

@@ -1,5 +1,6 @@
 #include "scripting/engine.h"
 
+#include "dispatch/pause.h"
 #include "scripting/cache.h"
 #include "scripting/compiler.h"
 #include "scripting/from_lua.h"
@@ -244,6 +245,8 @@ void engine_evaluate(struct call *call, bool by_digest, size_t key_count)
         return;
     struct run run = {call, script, key_count,
                       call->verb->command->flags & READS || script->flags & SCRIPT_NO_WRITES};
+    if (call->keyspace->paused && pause_holds(call, !run.is_read_only))
+        return;
     perform(engine, &run, run_script);
     /* It has compiled, and runs whether or not it can be kept. */
     if (script == &fresh && fresh.generation > 0 && !call->keyspace->shortage.met)

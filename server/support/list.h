@@ -30,6 +30,14 @@ static inline bool list_is_empty(const struct list *list)
     return list->next == list;
 }
 
+static inline size_t list_length(const struct list *list)
+{
+    size_t length = 0;
+    for (const struct list *node = list->next; node != list; node = node->next)
+        length++;
+    return length;
+}
+
 /* Does nothing to a node that is on no list. */
 static inline void list_remove(struct list *node)
 {

@@ -1,5 +1,6 @@
 #include "support/log.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdarg.h>
@@ -8,6 +9,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "support/sharing.h"
 #include "support/system.h"
 
 enum {
@@ -20,7 +22,11 @@ static int open_log(const struct log *log)
 {
     if (log->path[0] == '\0')
         return STDOUT_FILENO;
-    return open(log->path, O_WRONLY | O_APPEND | O_CREAT | O_CLOEXEC, 0640);
+    const int flags = O_WRONLY | O_APPEND | O_CLOEXEC;
+    int file = open(log->path, flags);
+    if (file < 0 && errno == ENOENT && (file = open(log->path, flags | O_CREAT, 0640)) >= 0)
+        sharing_follow_folder(file, log->path);
+    return file;
 }
 
 static void close_log(const struct log *log, int file)

@@ -1,0 +1,32 @@
+#include "dispatch/pause.h"
+
+void pause_extend(struct pause *pause, enum pause_mode mode, int64_t until_us)
+{
+    if (pause->mode == PAUSE_NONE || until_us > pause->until_us)
+        pause->until_us = until_us;
+    if (mode > pause->mode)
+        pause->mode = mode;
+}
+
+void pause_settle(struct service *service)
+{
+    if (service->steady_us >= service->pause.until_us)
+        service->pause.mode = PAUSE_NONE;
+    service->keyspace.paused = service->pause.mode != PAUSE_NONE;
+    if (service->keyspace.paused)
+        return;
+    LIST_FOR_EACH(node, &service->clients.held[HOLD_PAUSE])
+        client_release(CONTAINER_OF(node, struct client, held_node));
+}
+
+/* Logging in goes on, since it has a deadline. */
+SELDOM bool pause_holds(struct call *call, bool writes)
+{
+    struct client *client = call->client;
+    enum pause_mode least = writes ? PAUSE_WRITES : PAUSE_ALL;
+    if (call->service->pause.mode < least || client->replays || client_must_log_in(client))
+        return false;
+    client_hold(client, HOLD_PAUSE);
+    call->suspended = true;
+    return true;
+}

@@ -3,10 +3,17 @@ add_library(bench-keys STATIC ${key_sources})
 target_include_directories(bench-keys PUBLIC .)
 target_link_libraries(bench-keys PUBLIC levee-internal resp m)
 
+add_library(bench-dial STATIC dial/channel.c)
+target_include_directories(bench-dial PUBLIC .)
+if(LEVEE_TLS)
+    target_compile_definitions(bench-dial PRIVATE LEVEE_TLS)
+    target_link_libraries(bench-dial PUBLIC PkgConfig::OPENSSL)
+endif()
+
 file(GLOB bench_sources CONFIGURE_DEPENDS *.c load/*.c output/*.c theory/*.c)
 list(REMOVE_ITEM bench_sources ${key_sources})
 add_executable(levee-bench ${bench_sources})
-target_link_libraries(levee-bench PRIVATE bench-keys)
+target_link_libraries(levee-bench PRIVATE bench-keys bench-dial)
 install(TARGETS levee-bench)
 
 # The programs that `make bench` runs. They are not installed.
@@ -16,7 +23,7 @@ if(LEVEE_BENCHMARKS)
     target_link_libraries(limit-server PRIVATE PkgConfig::UV)
     add_executable(load-generator generator/main.c generator/drive.c generator/tally.c
                                   generator/tape.c load/histogram.c)
-    target_link_libraries(load-generator PRIVATE bench-keys)
+    target_link_libraries(load-generator PRIVATE bench-keys bench-dial)
     add_executable(hash-speed micro/hash_speed.c)
     target_link_libraries(hash-speed PRIVATE levee-internal PkgConfig::SODIUM)
     add_executable(step-cost micro/step_cost.c)

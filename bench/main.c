@@ -1,5 +1,6 @@
 /* levee-bench: chooses a subcommand and its defaults. */
 #include <errno.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -64,6 +65,21 @@ static bool has_argument(char **arguments, const char *wanted)
     return *arguments != NULL;
 }
 
+static bool prepare_tls(const struct subcommand *subcommand, struct options *options)
+{
+    const struct channel_options *tls = &options->tls;
+    if (!options->uses_tls)
+        return !(tls->ca_file || tls->cert_file || tls->key_file || tls->server_name ||
+                 tls->insecure) ||
+               complain("--cacert, --cert, --key, --sni and --insecure go with --tls");
+    if (options->socket || subcommand->run == subcommand_demo)
+        return complain("--tls goes with neither -s nor demo");
+    struct channel_failure failure;
+    signal(SIGPIPE, SIG_IGN);
+    options->tls_context = channel_context_create(tls, &failure);
+    return options->tls_context || complain("cannot use TLS: %s", failure.text);
+}
+
 static int run(const struct subcommand *subcommand, char **arguments)
 {
     struct options options = subcommand->defaults;
@@ -81,7 +97,10 @@ static int run(const struct subcommand *subcommand, char **arguments)
             "--report, --chart and --control go with suite; for one set, use suite --keys SET");
         return EXIT_USAGE;
     }
+    if (!prepare_tls(subcommand, &options))
+        return EXIT_USAGE;
     bool good = subcommand->run(&options);
+    channel_context_destroy(options.tls_context);
     if (fflush(stdout) != 0 || ferror(stdout))
         good = complain("cannot write the output: %s", strerror(errno));
     return good ? EXIT_SUCCESS : EXIT_FAILURE;

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "common.h"
+#include "dial/channel.h"
 
 struct options {
     const char *host;
@@ -30,6 +31,9 @@ struct options {
     size_t draws;
     size_t seed;
     bool json;
+    bool uses_tls;
+    struct channel_options tls;
+    struct channel_context *tls_context; /* no option: made of those, or NULL */
 };
 
 /* Changes only what the arguments name. Complains if it returns false. */

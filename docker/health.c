@@ -1,14 +1,16 @@
 /* The image's health check. It reads the running server's own flags, file and variables to learn
- * where that listens, and sends PING. The password may have been changed since, so being asked for
- * it is an answer too. */
+ * where that listens, and sends PING. The password or the certificates may have been changed since,
+ * so being refused is an answer too. With --live, so is anything that the server says. */
 #include <glob.h>
 #include <netdb.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "config/loader.h"
+#include "dial/channel.h"
 
 enum {
     MAX_COMMAND_LINE_SIZE = 64 * 1024,
@@ -46,13 +48,19 @@ static bool find_server(struct command_line *line)
     return found;
 }
 
+struct probe {
+    const struct settings *settings;
+    struct channel_context *tls; /* or NULL */
+    bool asks_for_life;
+};
+
 /* Reads a line of the reply. */
-static bool ask(int connection, const char *request, char reply[TEXT_LINE_SIZE])
+static bool ask(struct channel *channel, const char *request, char reply[TEXT_LINE_SIZE])
 {
     size_t size = 0;
-    if (send(connection, request, strlen(request), MSG_NOSIGNAL) < 0)
+    if (channel_send(channel, request, strlen(request)) < 0)
         return false;
-    while (size + 1 < TEXT_LINE_SIZE && recv(connection, reply + size, 1, 0) > 0 &&
+    while (size + 1 < TEXT_LINE_SIZE && channel_receive(channel, reply + size, 1) > 0 &&
            reply[size++] != '\n')
         continue;
     reply[size] = '\0';
@@ -60,34 +68,46 @@ static bool ask(int connection, const char *request, char reply[TEXT_LINE_SIZE])
 }
 
 /* Only a client that has logged in hears that the server is still loading. */
-static bool log_in(int connection, const char *password)
+static bool log_in(struct channel *channel, const char *password)
 {
     char request[2 * SETTING_TEXT_SIZE];
     char reply[TEXT_LINE_SIZE];
     snprintf(request, sizeof request, "*2\r\n$4\r\nAUTH\r\n$%zu\r\n%s\r\n", strlen(password),
              password);
-    return !password[0] || ask(connection, request, reply);
+    return !password[0] || ask(channel, request, reply);
 }
 
-static bool answers(const struct settings *settings, const struct sockaddr *address, socklen_t size)
+static bool converse(const struct probe *probe, struct channel *channel)
+{
+    char reply[TEXT_LINE_SIZE] = "";
+    /* QUIT needs no login, and is answered while data loads and during a pause. */
+    if (probe->asks_for_life)
+        return ask(channel, "QUIT\r\n", reply);
+    return log_in(channel, probe->settings->requirepass) && ask(channel, "PING\r\n", reply) &&
+           (strstr(reply, "+PONG") == reply || strstr(reply, "-NOAUTH") == reply);
+}
+
+static bool answers(const struct probe *probe, const struct sockaddr *address, socklen_t size)
 {
     const struct timeval patience = {PATIENCE_SECONDS, 0};
-    char reply[TEXT_LINE_SIZE] = "";
-    int connection = socket(address->sa_family, SOCK_STREAM, 0);
+    struct channel channel = {socket(address->sa_family, SOCK_STREAM, 0)};
+    struct channel_failure failure = {0};
     bool replied =
-        connection >= 0 &&
-        setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
-        connect(connection, address, size) == 0 && log_in(connection, settings->requirepass) &&
-        ask(connection, "PING\r\n", reply);
-    close(connection);
-    return replied && (strstr(reply, "+PONG") == reply || strstr(reply, "-NOAUTH") == reply);
+        channel.socket >= 0 &&
+        setsockopt(channel.socket, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
+        connect(channel.socket, address, size) == 0 &&
+        (!probe->tls || channel_secure(&channel, probe->tls, "localhost", &failure)) &&
+        converse(probe, &channel);
+    replied = replied || failure.is_refusal || channel_explain().is_refusal;
+    channel_close(&channel);
+    return replied;
 }
 
-static bool answers_on_tcp(const struct settings *settings)
+static bool answers_on_tcp(const struct probe *probe, int64_t number)
 {
     char port[RESP_INTEGER_SIZE + 1] = "";
-    resp_format_integer(port, settings->port);
-    const char *rest = settings->bind;
+    resp_format_integer(port, number);
+    const char *rest = probe->settings->bind;
     bool answered = false;
     for (struct resp_string word; !answered && text_next_word(&rest, &word);) {
         bool optional = word.data[0] == '-';
@@ -99,32 +119,63 @@ static bool answers_on_tcp(const struct settings *settings)
         /* With no host, the lookup gives loopback. */
         if (getaddrinfo(strchr(host, '*') ? NULL : host, port, &hints, &address) != 0)
             continue;
-        answered = answers(settings, address->ai_addr, address->ai_addrlen);
+        answered = answers(probe, address->ai_addr, address->ai_addrlen);
         freeaddrinfo(address);
     }
     return answered;
 }
 
-static bool answers_on_unix_socket(const struct settings *settings)
+static bool answers_on_unix_socket(const struct probe *probe)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
-    memcpy(address.sun_path, settings->unixsocket, sizeof address.sun_path - 1);
-    return chdir(settings->dir) == 0 &&
-           answers(settings, (struct sockaddr *)&address, sizeof address);
+    memcpy(address.sun_path, probe->settings->unixsocket, sizeof address.sun_path - 1);
+    return answers(probe, (struct sockaddr *)&address, sizeof address);
 }
 
-int main(void)
+/* It is this container's own server, so its certificate is not checked. */
+static bool answers_with_tls(struct probe *probe)
+{
+    const struct tls_settings *tls = &probe->settings->tls;
+    const struct tls_identity *own = tls->client.cert_file[0] ? &tls->client : &tls->server;
+    struct channel_options options = {NULL, own->cert_file, own->key_file, own->key_file_pass,
+                                      .insecure = true};
+    struct channel_failure failure;
+    probe->tls = channel_context_create(&options, &failure);
+    if (!probe->tls)
+        probe->tls = channel_context_create(&(struct channel_options){.insecure = true}, &failure);
+    bool answered = probe->tls && answers_on_tcp(probe, tls->port);
+    channel_context_destroy(probe->tls);
+    return answered;
+}
+
+static bool answers_somewhere(struct probe *probe)
+{
+    const struct settings *settings = probe->settings;
+    if (settings->port > 0)
+        return answers_on_tcp(probe, settings->port);
+    if (chdir(settings->dir) < 0)
+        return false;
+    return settings->unixsocket[0] ? answers_on_unix_socket(probe) : answers_with_tls(probe);
+}
+
+int main(int count, char **arguments)
 {
     static struct command_line line;
     static struct settings settings;
+    struct probe probe = {&settings,
+                          .asks_for_life = count == 2 && strcmp(arguments[1], "--live") == 0};
     struct loader loader;
     const char *fault = NULL;
+    signal(SIGPIPE, SIG_IGN);
     loader_init(&loader, &settings);
-    if (!find_server(&line))
+    /* What the server read from standard input cannot be read again. */
+    if (!freopen("/dev/null", "r", stdin) || count > 1 + probe.asks_for_life)
+        fault = "usage: levee-health [--live]";
+    else if (!find_server(&line))
         fault = "levee-server is not running";
     else if (!loader_load(&loader, line.words + 1, environ))
         fault = loader.problem.text;
-    else if (!(settings.port > 0 ? answers_on_tcp(&settings) : answers_on_unix_socket(&settings)))
+    else if (!answers_somewhere(&probe))
         fault = "levee-server does not answer, or is still loading";
     puts(fault ? fault : "healthy");
     return fault ? EXIT_FAILURE : EXIT_SUCCESS;

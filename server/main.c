@@ -32,7 +32,8 @@ struct server {
 static bool is_exposed(const struct settings *settings)
 {
     const char *rest = settings->bind;
-    for (struct resp_string word; settings->port > 0 && text_next_word(&rest, &word);) {
+    bool has_tcp = settings->port > 0 || settings->tls.port > 0;
+    for (struct resp_string word; has_tcp && text_next_word(&rest, &word);) {
         const char *host = word.data + (word.data[0] == '-');
         if (strncmp(host, "127.", 4) != 0 && strncmp(host, "::1", 3) != 0 &&
             strncmp(host, "localhost", 9) != 0)
@@ -61,7 +62,7 @@ static void log_warnings(const struct server *server)
             "There is no password, so protected mode refuses clients from other hosts. Set "
             "LEVEE_REQUIREPASS or LEVEE_REQUIREPASS_FILE (--requirepass, --requirepass-file), "
             "or else LEVEE_PROTECTED_MODE=no (--protected-mode no)");
-    else
+    else if (settings->port > 0 || settings->tls.auth_clients != CERTIFICATES_REQUIRED)
         log_write(
             log, LOG_WARNING,
             "There is no password and protected mode is off: whoever can connect has all the data");
@@ -73,6 +74,9 @@ static void log_ready(const struct server *server)
     const struct log *log = &server->service.log;
     if (settings->port > 0)
         log_write(log, LOG_NOTICE, "Listening on %s port %" PRId64, settings->bind, settings->port);
+    if (settings->tls.port > 0)
+        log_write(log, LOG_NOTICE, "Listening on %s port %" PRId64 " with TLS", settings->bind,
+                  settings->tls.port);
     if (settings->unixsocket[0])
         log_write(log, LOG_NOTICE, "Listening on %s", settings->unixsocket);
     log_write(log, LOG_NOTICE, "Ready to accept connections (Levee " LEVEE_VERSION ")");

@@ -24,7 +24,7 @@ enum {
 };
 
 struct connection {
-    int socket;
+    struct channel channel;
     struct tally tally;
     size_t first; /* the number of its batch's first request */
     int64_t due_ns;
@@ -54,16 +54,26 @@ static void rest(struct driver *driver, struct connection *connection)
     driver->idle[end % driver->plan->connections] = connection;
 }
 
+static bool shake_hands(const struct driver *driver, struct channel *channel)
+{
+    struct channel_failure failure;
+    setsockopt(channel->socket, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){PATIENCE_SECONDS, 0},
+               sizeof(struct timeval));
+    return channel_secure(channel, driver->plan->tls, "localhost", &failure) ||
+           complain("%s", failure.text);
+}
+
 static bool connect_to_server(struct driver *driver, struct connection *connection)
 {
     struct sockaddr_in address = {AF_INET, htons(driver->plan->port), {htonl(INADDR_LOOPBACK)}};
     struct epoll_event event = {EPOLLIN | EPOLLOUT | EPOLLET, {connection}};
-    int fd = connection->socket = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    int fd = connection->channel.socket = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
     resp_writer_init(&connection->refills, &heap_memory);
     rest(driver, connection);
     return (fd >= 0 && connect(fd, (struct sockaddr *)&address, sizeof address) == 0 &&
-            fcntl(fd, F_SETFL, O_NONBLOCK) == 0 &&
             setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) == 0 &&
+            (!driver->plan->tls || shake_hands(driver, &connection->channel)) &&
+            fcntl(fd, F_SETFL, O_NONBLOCK) == 0 &&
             epoll_ctl(driver->poll, EPOLL_CTL_ADD, fd, &event) == 0) ||
            complain("cannot connect: %s", strerror(errno));
 }
@@ -71,10 +81,11 @@ static bool connect_to_server(struct driver *driver, struct connection *connecti
 static bool send_more(const struct tape *tape, struct connection *connection)
 {
     struct resp_string *unsent = &connection->unsent;
-    ssize_t sent = unsent->size < MIN_UNCOPIED_SIZE || connection->refills.size > 0
-                       ? send(connection->socket, unsent->data, unsent->size, 0)
-                       : sendfile(connection->socket, tape->file,
-                                  &(off_t){unsent->data - tape->data}, unsent->size);
+    ssize_t sent =
+        unsent->size < MIN_UNCOPIED_SIZE || connection->refills.size > 0 || connection->channel.tls
+            ? channel_send(&connection->channel, unsent->data, unsent->size)
+            : sendfile(connection->channel.socket, tape->file, &(off_t){unsent->data - tape->data},
+                       unsent->size);
     if (sent < 0)
         return errno == EAGAIN || complain("cannot send: %s", strerror(errno));
     *unsent = (struct resp_string){unsent->data + sent, unsent->size - (size_t)sent};
@@ -143,14 +154,15 @@ static void settle(struct driver *driver, struct connection *connection)
     rest(driver, connection);
 }
 
-/* Events are edges, so it reads until a read is short. */
+/* Events are edges, so it reads until a read is short. With TLS, a short one is just a record. */
 static bool receive(struct driver *driver, struct connection *connection)
 {
     struct tally *tally = &connection->tally;
     for (;;) {
-        bool drops = tally->skipped >= MIN_UNCOPIED_SIZE;
+        bool drops = tally->skipped >= MIN_UNCOPIED_SIZE && !connection->channel.tls;
         size_t wanted = drops ? tally->skipped : READ_SIZE;
-        ssize_t size = recv(connection->socket, driver->buffer, wanted, drops ? MSG_TRUNC : 0);
+        ssize_t size = drops ? recv(connection->channel.socket, driver->buffer, wanted, MSG_TRUNC)
+                             : channel_receive(&connection->channel, driver->buffer, wanted);
         if (size <= 0)
             return (size < 0 && errno == EAGAIN) || complain("the server has hung up");
         if (drops)
@@ -159,7 +171,7 @@ static bool receive(struct driver *driver, struct connection *connection)
             return complain("the server refuses: %.*s", (int)size, driver->buffer);
         if (tally_is_settled(tally))
             settle(driver, connection);
-        if ((size_t)size < wanted || tally_is_settled(tally))
+        if (((size_t)size < wanted && !connection->channel.tls) || tally_is_settled(tally))
             return true;
     }
 }
@@ -237,7 +249,7 @@ bool drive(const struct drive_plan *plan, struct drive_result *result)
             measure(&driver, plan->duration_ns) && drain(&driver);
     result->next = driver.cursor;
     while (opened > 0) {
-        close(driver.connections[--opened].socket);
+        channel_close(&driver.connections[--opened].channel);
         resp_writer_clear(&driver.connections[opened].refills);
     }
     close(driver.poll);

@@ -7,6 +7,7 @@
 
 #include <time.h>
 
+#include "dial/channel.h"
 #include "generator/tape.h"
 #include "load/histogram.h"
 
@@ -15,6 +16,7 @@ struct drive_plan {
     /* For a cache: after a null reply, the request with the same number on this tape goes out with
      * the next batch, and is not counted. May be NULL. */
     const struct tape *refills;
+    const struct channel_context *tls; /* or NULL */
     uint16_t port;
     clockid_t server_clock;
     size_t connections;

@@ -67,7 +67,7 @@ static void print(const struct drive_result *result)
     fflush(stdout);
 }
 
-static bool run(const char *tape_path, const char *refills_path)
+static bool run(const char *tape_path, const char *refills_path, const struct channel_context *tls)
 {
     static struct drive_result result;
     static struct tape tape;
@@ -75,7 +75,7 @@ static bool run(const char *tape_path, const char *refills_path)
     if (!tape_open(&tape, tape_path, TALLY_MAX_REPLIES) ||
         (refills_path && !tape_open(&refills, refills_path, tape.count)))
         return false;
-    struct drive_plan plan = {&tape, refills_path ? &refills : NULL};
+    struct drive_plan plan = {&tape, refills_path ? &refills : NULL, tls};
     for (char line[256]; fgets(line, sizeof line, stdin); print(&result)) {
         if (!read_turn(line, &plan) || !drive(&plan, &result))
             return false;
@@ -86,7 +86,19 @@ static bool run(const char *tape_path, const char *refills_path)
 int main(int count, char **arguments)
 {
     signal(SIGPIPE, SIG_IGN);
-    bool done = count == 2 || count == 3 ? run(arguments[1], arguments[2])
-                                         : complain("usage: load-generator TAPE [REFILLS] <TURNS");
+    struct channel_context *tls = NULL;
+    struct channel_failure failure;
+    bool uses_tls = count > 1 && strcmp(arguments[1], "--tls") == 0;
+    bool done = false;
+    count -= uses_tls;
+    arguments += uses_tls;
+    if (count != 2 && count != 3)
+        complain("usage: load-generator [--tls] TAPE [REFILLS] <TURNS");
+    else if (uses_tls &&
+             !(tls = channel_context_create(&(struct channel_options){.insecure = true}, &failure)))
+        complain("cannot use TLS: %s", failure.text);
+    else
+        done = run(arguments[1], arguments[2], tls);
+    channel_context_destroy(tls);
     return done ? EXIT_SUCCESS : EXIT_FAILURE;
 }

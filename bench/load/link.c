@@ -1,6 +1,7 @@
 #include "load/link.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <netdb.h>
 #include <netinet/tcp.h>
 #include <poll.h>
@@ -36,8 +37,8 @@ static bool connect_unix(struct link *link, const char *path)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     snprintf(address.sun_path, sizeof address.sun_path, "%s", path);
-    link->socket = connect_to((struct sockaddr *)&address, sizeof address);
-    return link->socket >= 0 ||
+    link->channel.socket = connect_to((struct sockaddr *)&address, sizeof address);
+    return link->channel.socket >= 0 ||
            complain("cannot connect to %s: %s; is the server running?", path, strerror(errno));
 }
 
@@ -50,13 +51,23 @@ static bool connect_tcp(struct link *link, const char *host, size_t port)
         getaddrinfo(host, service, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &addresses);
     if (status != 0)
         return complain("cannot find the host %s: %s", host, gai_strerror(status));
-    for (struct addrinfo *next = addresses; next && link->socket < 0; next = next->ai_next)
-        link->socket = connect_to(next->ai_addr, next->ai_addrlen);
+    for (struct addrinfo *next = addresses; next && link->channel.socket < 0; next = next->ai_next)
+        link->channel.socket = connect_to(next->ai_addr, next->ai_addrlen);
     int error = errno;
     freeaddrinfo(addresses);
-    return link->socket >= 0 ||
+    return link->channel.socket >= 0 ||
            complain("cannot connect to %s port %zu: %s; is the server running there?", host, port,
                     strerror(error));
+}
+
+static bool shake_hands(struct link *link, const struct options *options)
+{
+    struct channel_failure failure;
+    setsockopt(link->channel.socket, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){CONNECT_SECONDS, 0},
+               sizeof(struct timeval));
+    return channel_secure(&link->channel, options->tls_context, options->host, &failure) ||
+           complain("the TLS handshake with %s port %zu failed: %s", options->host, options->port,
+                    failure.text);
 }
 
 static bool select_database(struct link *link, struct reply *reply)
@@ -68,11 +79,14 @@ static bool select_database(struct link *link, struct reply *reply)
 
 bool link_open(struct link *link, const struct options *options)
 {
-    *link = (struct link){.socket = -1, .database = options->database};
+    *link = (struct link){.channel.socket = -1, .database = options->database};
     resp_writer_init(&link->output, &heap_memory);
     if (!(options->socket ? connect_unix(link, options->socket)
                           : connect_tcp(link, options->host, options->port)))
         return false;
+    if (options->tls_context && !shake_hands(link, options))
+        return false;
+    fcntl(link->channel.socket, F_SETFL, O_NONBLOCK);
     struct reply reply = {0};
     const char *const login[] = {"AUTH", options->password, NULL};
     if (!link_ask(link, &reply, options->password ? login : (const char *[]){"PING", NULL}))
@@ -87,17 +101,16 @@ bool link_open(struct link *link, const struct options *options)
 
 void link_close(struct link *link)
 {
-    if (link->socket >= 0)
-        close(link->socket);
+    channel_close(&link->channel);
     resp_writer_clear(&link->output);
     free(link->input);
-    *link = (struct link){.socket = -1};
+    *link = (struct link){.channel.socket = -1};
 }
 
 static bool survives(ssize_t result)
 {
     return result >= 0 || errno == EAGAIN || errno == EINTR ||
-           complain("lost the server: %s", strerror(errno));
+           complain("lost the server: %s", channel_explain().text);
 }
 
 bool link_send(struct link *link)
@@ -105,8 +118,8 @@ bool link_send(struct link *link)
     struct resp_writer *output = &link->output;
     if (output->size == 0)
         return true;
-    ssize_t sent = send(link->socket, output->data + link->sent, output->size - link->sent,
-                        MSG_DONTWAIT | MSG_NOSIGNAL);
+    ssize_t sent =
+        channel_send(&link->channel, output->data + link->sent, output->size - link->sent);
     link->sent += sent > 0 ? (size_t)sent : 0;
     if (link->sent == output->size)
         link->sent = output->size = 0;
@@ -120,13 +133,15 @@ bool link_receive(struct link *link)
         memmove(link->input, link->input + link->start, link->end);
         link->start = 0;
     }
-    if (link->capacity - link->end < READ_SIZE) {
-        link->capacity = 2 * (link->end + READ_SIZE);
-        link->input = reallocate(link->input, link->capacity);
-    }
-    ssize_t size =
-        recv(link->socket, link->input + link->end, link->capacity - link->end, MSG_DONTWAIT);
-    link->end += size > 0 ? (size_t)size : 0;
+    ssize_t size;
+    do {
+        if (link->capacity - link->end < READ_SIZE) {
+            link->capacity = 2 * (link->end + READ_SIZE);
+            link->input = reallocate(link->input, link->capacity);
+        }
+        size = channel_receive(&link->channel, link->input + link->end, link->capacity - link->end);
+        link->end += size > 0 ? (size_t)size : 0;
+    } while (size > 0 && channel_holds_more(&link->channel));
     return size == 0 ? complain("lost the server: it closed the connection") : survives(size);
 }
 
@@ -174,7 +189,8 @@ bool link_await(struct link *link, struct reply *reply)
     while ((outcome = link_next_reply(link, reply)) == LINK_WAIT) {
         if (!link_send(link))
             return false;
-        struct pollfd wanted = {link->socket, link->output.size > 0 ? POLLIN | POLLOUT : POLLIN, 0};
+        struct pollfd wanted = {link->channel.socket,
+                                link->output.size > 0 ? POLLIN | POLLOUT : POLLIN, 0};
         int64_t left = deadline - now_ns();
         if (left <= 0 || poll(&wanted, 1, (int)(left / NS_PER_MS)) == 0)
             return complain("lost the server: it does not answer");

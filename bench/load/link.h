@@ -15,7 +15,7 @@ struct reply {
 };
 
 struct link {
-    int socket; /* -1 when closed */
+    struct channel channel;
     size_t database;
     struct resp_writer output;
     size_t sent;

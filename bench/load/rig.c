@@ -88,7 +88,7 @@ bool rig_flood(struct rig *rig)
 bool rig_open(struct rig *rig, const struct options *options)
 {
     /* The time keeps these keys apart from those of another run, or of one that was killed. */
-    *rig = (struct rig){options, .control.socket = -1, .random = (uint64_t)now_ns()};
+    *rig = (struct rig){options, .control.channel.socket = -1, .random = (uint64_t)now_ns()};
     rig->innocent = (struct stock){options->value_size, &rig->tally};
     rig->fillers = (struct stock){1, &rig->tally};
     struct rlimit files;

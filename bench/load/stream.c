@@ -113,7 +113,7 @@ static bool serve(struct loop *loop)
             if ((poll->revents & ~POLLOUT && !collect(loop, stream, lane)) ||
                 !feed(loop, stream, lane))
                 return false;
-            *poll++ = (struct pollfd){lane->link.socket,
+            *poll++ = (struct pollfd){lane->link.channel.socket,
                                       lane->link.output.size > 0 ? POLLIN | POLLOUT : POLLIN, 0};
         }
         if (stream->answered > answered && (i == 0 || loop->stopping))

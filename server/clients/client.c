@@ -44,6 +44,20 @@ void *client_resize(struct client *client, void *block, size_t size, size_t new_
     return resized;
 }
 
+void client_charge_outside(struct client *client, struct outside_bytes *charged,
+                           struct outside_bytes bytes)
+{
+    struct budget *budget = &client->clients->memory->budget;
+    size_t connection = bytes.connection - charged->connection;
+    size_t buffers = bytes.buffers - charged->buffers;
+    budget_charge(budget, connection_kind(client->standing), connection);
+    budget_charge(budget, buffer_kind(client->standing), buffers);
+    budget->outside += connection + buffers;
+    client->connection_bytes += connection;
+    client->buffer_bytes += buffers;
+    *charged = bytes;
+}
+
 static void *resize(void *context, void *block, size_t size, size_t new_size)
 {
     return client_resize(context, block, size, new_size);

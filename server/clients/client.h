@@ -187,6 +187,16 @@ void client_destroy(struct client *client);
 /* As memory_resize, for a block that is charged to this client. */
 void *client_resize(struct client *client, void *block, size_t size, size_t new_size);
 
+/* Memory that a library holds for a client. */
+struct outside_bytes {
+    size_t connection;
+    size_t buffers;
+};
+
+/* Replaces one such charge by another. The budget does not refuse it. */
+void client_charge_outside(struct client *client, struct outside_bytes *charged,
+                           struct outside_bytes bytes);
+
 /* Moves its memory to the kinds that go with whether it is a stranger. */
 void client_review_standing(struct client *client);
 

@@ -89,6 +89,27 @@ static bool check_feasible(struct call *call, const struct settings *settings)
     return true;
 }
 
+/* Naming any setting of TLS reads all of its files again, since they may have been replaced. */
+static bool renew_certificates(struct call *call, const struct settings *settings)
+{
+    const struct certificates *certificates = &call->service->certificates;
+    size_t index = 2;
+    while (index < call->count && !glob_match_any("tls-*", call->arguments[index]))
+        index += 2;
+    if (index == call->count || !certificates->prepare)
+        return true;
+    struct problem problem;
+    if (!certificates->prepare(certificates->context, settings, &problem)) {
+        problem_set(&problem, "Unable to update TLS configuration: %s", problem.text);
+        log_write(&call->service->log, LOG_WARNING, "%s", problem.text);
+        return refuse(call, call->arguments[index], problem.text);
+    }
+    /* A transaction may yet be undone. */
+    if (!call->within)
+        certificates->settle(certificates->context, true);
+    return true;
+}
+
 /* Works on a copy, so that either every setting changes or none does. */
 static void run_set(struct call *call)
 {
@@ -97,7 +118,7 @@ static void run_set(struct call *call)
     if (call->count % 2 != 0) {
         call_fail(call, ERROR_SYNTAX);
     } else if (check_names(call) && parse_values(call, &changed) &&
-               check_feasible(call, &changed)) {
+               check_feasible(call, &changed) && renew_certificates(call, &changed)) {
         *service->settings = changed;
         service_apply_settings(service);
         slowlog_trim(&service->slowlog, service->memory, (size_t)changed.slowlog_max_len);

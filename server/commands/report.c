@@ -43,7 +43,9 @@ void report_server(struct report *report)
     report_count(report, "io_uring_enabled", service->uses_io_uring && *service->uses_io_uring);
     report_number(report, "process_id", getpid());
     report_text(report, "run_id", service->run_id);
-    report_number(report, "tcp_port", service->settings->port);
+    report_number(report, "tcp_port",
+                  service->settings->port > 0 ? service->settings->port
+                                              : service->settings->tls.port);
     report_number(report, "server_time_usec", service_wall_us(service));
     report_number(report, "uptime_in_seconds", uptime);
     report_number(report, "uptime_in_days", uptime / SECONDS_PER_DAY);

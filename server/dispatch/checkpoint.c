@@ -52,6 +52,8 @@ void checkpoint_end(const struct checkpoint *checkpoint, bool keep)
     struct service *service = service_of(checkpoint->client);
     if (service->scripts.engine)
         service->scripts.end_transaction(service, keep);
+    if (service->certificates.settle)
+        service->certificates.settle(service->certificates.context, keep);
     pause_settle(service);
     clients_close_condemned(checkpoint->client, keep);
 }

@@ -1,6 +1,6 @@
-/* What a transaction can change beside the keys: its client's own state, the settings, a pause,
- * which other clients are to be closed, and whether the scripts are flushed. Counters and SLOWLOG
- * are not among these. */
+/* What a transaction can change beside the keys: its client's own state, the settings and
+ * certificates, a pause, which other clients are to be closed, and whether the scripts are flushed.
+ * Counters and SLOWLOG are not among these. */
 #ifndef DISPATCH_CHECKPOINT_H
 #define DISPATCH_CHECKPOINT_H
 

@@ -19,12 +19,13 @@ void pause_settle(struct service *service)
         client_release(CONTAINER_OF(node, struct client, held_node));
 }
 
-/* Logging in goes on, since it has a deadline. */
+/* Logging in goes on, since it has a deadline. So does QUIT, by which a probe sees life. */
 SELDOM bool pause_holds(struct call *call, bool writes)
 {
     struct client *client = call->client;
     enum pause_mode least = writes ? PAUSE_WRITES : PAUSE_ALL;
-    if (call->service->pause.mode < least || client->replays || client_must_log_in(client))
+    if (call->service->pause.mode < least || client->replays ||
+        call->verb->command->flags & BEFORE_LOGIN)
         return false;
     client_hold(client, HOLD_PAUSE);
     call->suspended = true;

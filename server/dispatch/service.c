@@ -8,10 +8,12 @@
 void service_apply_settings(struct service *service)
 {
     const struct settings *settings = service->settings;
-    struct budget_limits limits = {(size_t)settings->maxmemory, (size_t)settings->maxmemory_clients,
+    struct budget_limits limits = {(size_t)settings->maxmemory,
+                                   (size_t)settings->maxmemory_clients,
                                    settings->maxmemory_policy != POLICY_NOEVICTION,
                                    eviction_work(settings),
-                                   (size_t)settings->snapshot_buffer_limit};
+                                   (size_t)settings->snapshot_buffer_limit,
+                                   settings->tls.port > 0};
     if (settings->maxmemory_clients < 0)
         limits.clients = limits.memory / 100 * (size_t)-settings->maxmemory_clients;
     /* What is on disk is loaded whole, whatever the limit. Clients meanwhile get the overdraft. */

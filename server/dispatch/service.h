@@ -41,6 +41,14 @@ struct scripts {
     struct script_unit unit;
 };
 
+/* What the core knows of TLS. Zero unless it has a port. */
+struct certificates {
+    /* Loads what the settings name. That is used once it is kept. */
+    bool (*prepare)(void *context, const struct settings *settings, struct problem *problem);
+    void (*settle)(void *context, bool keep);
+    void *context;
+};
+
 enum pause_mode {
     PAUSE_NONE,
     PAUSE_WRITES,
@@ -79,6 +87,7 @@ struct service {
     struct rehash_time rehash_time;
     struct missing missing;
     struct scripts scripts;
+    struct certificates certificates;
     struct persistence *persistence;
     const bool *uses_io_uring; /* the network's, or NULL */
     bool snapshots_fail;       /* the last one did */

@@ -7,6 +7,8 @@
 /* About 800 connections, and 25,000. */
 #define MIN_STRANGERS_LIMIT MIB
 #define MAX_STRANGERS_LIMIT (32 * MIB)
+/* With TLS, for about 60 handshakes. */
+#define MIN_TLS_STRANGERS_LIMIT (4 * MIB)
 /* Under a lower limit, holes may still take what they may under this one. */
 #define MIN_RESIDENT_SCALE (64 * MIB)
 /* Always granted to the undo log and the feed, so that a delete can always be committed. */
@@ -38,7 +40,8 @@ enum {
 
 static size_t resident(const struct budget *budget)
 {
-    return size_excess(budget->regions->taken_bytes, budget->bytes[MEMORY_STRANGERS]);
+    return size_excess(budget->regions->taken_bytes + budget->outside,
+                       budget->bytes[MEMORY_STRANGERS]);
 }
 
 static size_t evictable(const struct budget *budget)
@@ -137,9 +140,9 @@ size_t budget_clients_limit(const struct budget *budget)
 size_t budget_strangers_limit(const struct budget *budget)
 {
     size_t share = budget->limits.memory / 64 * STRANGERS_64THS;
-    return budget->limits.memory == 0
-               ? MAX_STRANGERS_LIMIT
-               : size_min(size_max(share, MIN_STRANGERS_LIMIT), MAX_STRANGERS_LIMIT);
+    size_t least = budget->limits.has_tls ? MIN_TLS_STRANGERS_LIMIT : MIN_STRANGERS_LIMIT;
+    return budget->limits.memory == 0 ? MAX_STRANGERS_LIMIT
+                                      : size_min(size_max(share, least), MAX_STRANGERS_LIMIT);
 }
 
 size_t budget_snapshot_limit(const struct budget *budget)

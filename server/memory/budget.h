@@ -83,13 +83,15 @@ struct budget_limits {
     bool evicts;
     size_t eviction_work; /* of one, where 1 is about a microsecond */
     size_t snapshot;      /* set aside for its buffer, or 0 to have a limit picked */
+    bool has_tls;
 };
 
 struct budget {
     size_t total;
     size_t peak;
     size_t bytes[MEMORY_KINDS];
-    size_t shared; /* of `total`, charged for values that keys share until a restart */
+    size_t shared;  /* of `total`, charged for values that keys share until a restart */
+    size_t outside; /* of `total`, what OpenSSL has from malloc */
     /* Of the two kinds of keys' values, what an unsent reply would keep after an eviction. */
     size_t lent_data[MEMORY_VOLATILE + 1];
     size_t reserve; /* for the tables' next rehash; beside `total` */

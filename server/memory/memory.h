@@ -17,7 +17,7 @@
 
 struct memory {
     struct budget budget;
-    size_t used; /* as handed out; the budget's total is this and its `shared` */
+    size_t used; /* as handed out; the budget's total is this, its `shared` and its `outside` */
     /* For tests: when this counts down to 0, that allocation fails. */
     size_t fail_countdown;
     size_t ceiling;     /* for tests: if not 0, an allocation that would pass it fails */

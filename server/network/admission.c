@@ -1,7 +1,6 @@
 #include "network/admission.h"
 
 #include <netinet/tcp.h>
-#include <poll.h>
 
 #include "clients/limits.h"
 #include "network/attention.h"
@@ -87,13 +86,8 @@ static void identify(struct client *client, bool is_unix)
                    (int)size_min((size_t)settings->tcp_keepalive, MAX_KEEPALIVE_SECONDS));
 }
 
-/* A client that waits with much input is not read from, so only the system knows. */
-static bool has_hung_up(const struct client *client)
-{
-    return poll(&(struct pollfd){client->descriptor, POLLRDHUP}, 1, 0) > 0;
-}
-
-/* One that has ended its input may still want its replies, so it goes only to make way. */
+/* One that has ended its input may still want its replies, so it goes only to make way. One that
+ * waits with much input is not read from, so only the system knows. */
 static bool close_abandoned_waiter(struct clients *clients)
 {
     enum {
@@ -103,7 +97,8 @@ static bool close_abandoned_waiter(struct clients *clients)
     size_t polls = 0;
     LIST_FOR_EACH(node, &clients->waiting) {
         struct connection *connection = CONTAINER_OF(node, struct connection, client.waiting.node);
-        if (connection->input_ended || (polls++ < MAX_POLLS && has_hung_up(&connection->client))) {
+        if (connection->input_ended ||
+            (polls++ < MAX_POLLS && socket_has_hung_up(connection->client.descriptor))) {
             client_kill(&connection->client);
             return true;
         }
@@ -141,7 +136,7 @@ bool admission_admit(struct listener *listener, int socket)
 {
     struct service *service = listener->network->service;
     service_read_clock(service);
-    struct connection *connection = connection_create(listener->network, socket);
+    struct connection *connection = connection_create(listener->network, socket, listener->has_tls);
     if (!connection)
         return false;
     struct client *client = &connection->client;
@@ -151,10 +146,16 @@ bool admission_admit(struct listener *listener, int socket)
         service->statistics.rejected_connections++;
         log_throttled(&service->log, &listener->network->refusal_throttle, LOG_WARNING,
                       "Refused %s: %s", client->address, error);
-        client_close(client, error);
-    } else {
-        client_join(client);
     }
+    /* Only a denial is worth a handshake to tell: it says what to do, and the server is not full.
+     */
+    bool tells_later = listener->has_tls && error == denial;
+    if (tells_later)
+        connection->encryption->refusal = error;
+    if (error && !tells_later)
+        client_close(client, error);
+    else
+        client_join(client);
     /* At once, so that a burst of refusals cannot hold many descriptors. */
     connection_attend(connection);
     return true;

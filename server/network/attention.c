@@ -22,6 +22,8 @@ static void linger(struct connection *connection)
     connection->lingering = true;
     list_append(&network->lingering, &connection->node);
     network->lingering_count++;
+    if (connection->encryption)
+        encryption_end(connection->encryption);
     shutdown(client->descriptor, SHUT_WR);
     intake_regulate(connection);
 }
@@ -43,6 +45,10 @@ void connection_attend(struct connection *connection)
         (client->state == CLIENT_NEEDS_INPUT || client->hold == HOLD_PAUSE))
         client_close(client, NULL);
     list_remove(&client->pending_node);
+    if (client->handshaking)
+        resp_writer_clear(&client->replies);
+    else if (connection->encryption && client->standing == STANDING_MEMBER)
+        list_remove(&connection->encryption->begun_node);
     if (client->state == CLIENT_DEAD || !output_send(connection)) {
         connection_close(connection);
     } else if (client->state == CLIENT_CLOSING && !connection->sending) {

@@ -5,27 +5,30 @@
 
 #include "clients/input.h"
 
-static void release(struct network *network, struct connection *connection)
+static size_t block_size(bool has_tls)
 {
-    memory_release(network->service->memory, MEMORY_CONNECTIONS, connection, sizeof *connection);
+    return sizeof(struct connection) + (has_tls ? sizeof(struct encryption) : 0);
 }
 
-struct connection *connection_create(struct network *network, int socket)
+struct connection *connection_create(struct network *network, int socket, bool has_tls)
 {
     struct memory *memory = network->service->memory;
-    struct connection *connection =
-        memory_allocate_zeroed(memory, MEMORY_CONNECTIONS, sizeof *connection);
+    size_t size = block_size(has_tls);
+    struct connection *connection = memory_allocate_zeroed(memory, MEMORY_CONNECTIONS, size);
     if (!connection || uv_poll_init_socket(network->loop, &connection->poll, socket) < 0) {
-        release(network, connection);
+        memory_release(memory, MEMORY_CONNECTIONS, connection, size);
         return NULL;
     }
     connection->network = network;
     connection->sends_much = true;
     list_init(&connection->node);
     list_init(&connection->watermark.node);
-    client_init(&connection->client, &network->service->clients,
-                memory_footprint(memory, sizeof *connection));
+    client_init(&connection->client, &network->service->clients, memory_footprint(memory, size));
     connection->client.descriptor = socket;
+    if (has_tls) {
+        connection->encryption = (struct encryption *)(connection + 1);
+        encryption_init(connection->encryption, &connection->client);
+    }
     return connection;
 }
 
@@ -55,7 +58,8 @@ static void on_closed(uv_handle_t *handle)
     struct connection *connection = CONTAINER_OF(handle, struct connection, poll);
     connection_end_sending(connection);
     client_destroy(&connection->client);
-    release(connection->network, connection);
+    memory_release(connection->network->service->memory, MEMORY_CONNECTIONS, connection,
+                   block_size(connection->encryption != NULL));
 }
 
 void connection_close(struct connection *connection)
@@ -67,6 +71,8 @@ void connection_close(struct connection *connection)
     list_remove(&connection->node);
     list_remove(&connection->watermark.node);
     connection->network->lingering_count -= connection->lingering;
+    if (connection->encryption)
+        encryption_end(connection->encryption);
     uv_close((uv_handle_t *)&connection->poll, on_closed);
     close(connection->client.descriptor);
     /* Its number may be another socket's before the intake has come to it. */

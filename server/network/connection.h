@@ -31,8 +31,9 @@ struct connection {
     uv_poll_t poll;
     struct client client;
     struct network *network;
-    struct list node;        /* on the network's ready or lingering list */
-    struct sending *sending; /* or NULL */
+    struct list node;              /* on the network's ready or lingering list */
+    struct sending *sending;       /* or NULL */
+    struct encryption *encryption; /* or NULL; in the same block of memory */
     struct watermark watermark;
     uint64_t last_turn; /* in which it was read */
     int events;         /* that it is polled for */
@@ -42,7 +43,7 @@ struct connection {
 };
 
 /* Takes the socket over, unless memory runs out and the result is NULL. */
-struct connection *connection_create(struct network *network, int socket);
+struct connection *connection_create(struct network *network, int socket, bool has_tls);
 
 /* Drops what is left of `sending`. */
 void connection_end_sending(struct connection *connection);

@@ -7,6 +7,7 @@
 #include "clients/waiting.h"
 #include "dispatch/commit.h"
 #include "dispatch/pipeline.h"
+#include "network/handshakes.h"
 #include "network/output.h"
 #include "network/watermark.h"
 #include "persistence/persistence.h"
@@ -30,6 +31,12 @@ static size_t share_of(const struct intake *intake, size_t position)
 {
     return position < UNCROWDED_ROUND || intake->readable[position]->sends_much ? BULK_READ_SIZE
                                                                                 : USUAL_READ_SIZE;
+}
+
+/* Sealed bytes are read behind a gap, and their plain text is written from its start. */
+static size_t gap_of(const struct connection *connection)
+{
+    return connection->encryption ? TLS_RECORD_SIZE : 0;
 }
 
 static bool must_spare(const struct clients *clients)
@@ -90,6 +97,19 @@ static bool receive(struct connection *connection, const struct transfer *transf
     return false;
 }
 
+static bool receive_sealed(struct connection *connection, struct transfer *transfer, char *shared,
+                           struct resp_string *bytes)
+{
+    struct client *client = &connection->client;
+    enum tls_outcome outcome = encryption_unseal(connection->encryption, transfer, shared);
+    bool runs = receive(connection, transfer, shared, bytes);
+    if (outcome == TLS_FAILED)
+        client_log_closing(client, tls_failure(connection->encryption->session));
+    if (outcome != TLS_DONE)
+        end_input(connection, outcome == TLS_FAILED);
+    return runs && client->state != CLIENT_DEAD;
+}
+
 static void run_arrivals(struct network *network, const struct arrival *arrivals, size_t count)
 {
     struct service *service = network->service;
@@ -122,16 +142,25 @@ static void run_round(struct network *network)
     const size_t reads = intake->count;
     size_t count = 0;
     for (size_t i = 0, taken = 0; i < reads; i++) {
+        const struct connection *connection = intake->readable[i];
+        size_t share = share_of(intake, i);
         shares[i] = intake->buffer + taken;
-        taken += share_of(intake, i);
-        transfers[i] =
-            room_for(&intake->readable[i]->client, shares[i], share_of(intake, i), intake->tight);
+        taken += gap_of(connection) + share;
+        transfers[i] = room_for(&connection->client, shares[i], share, intake->tight);
+        if (connection->encryption) {
+            transfers[i].data = shares[i] + gap_of(connection);
+            transfers[i].size = size_min(transfers[i].size, share);
+        }
     }
     multi_io_run(&network->multi_io, TRANSFER_READ, transfers, reads);
     service_read_clock(network->service);
     for (size_t i = 0; i < reads; i++) {
-        arrivals[count].client = &intake->readable[i]->client;
-        count += receive(intake->readable[i], &transfers[i], shares[i], &arrivals[count].bytes);
+        struct connection *connection = intake->readable[i];
+        struct resp_string *bytes = &arrivals[count].bytes;
+        arrivals[count].client = &connection->client;
+        count += connection->encryption
+                     ? receive_sealed(connection, &transfers[i], shares[i], bytes)
+                     : receive(connection, &transfers[i], shares[i], bytes);
     }
     run_arrivals(network, arrivals, count);
     answer_round(network);
@@ -152,8 +181,9 @@ static void join_round(struct connection *connection)
     if (!input_prepare(&connection->client, intake->tight))
         return;
     intake->readable[intake->count] = connection;
-    intake->promised += share_of(intake, intake->count++);
-    if (intake->count == INTAKE_ROUND || intake->promised + BULK_READ_SIZE > sizeof intake->buffer)
+    intake->promised += gap_of(connection) + share_of(intake, intake->count++);
+    if (intake->count == INTAKE_ROUND ||
+        intake->promised + TLS_RECORD_SIZE + BULK_READ_SIZE > sizeof intake->buffer)
         run_round(network);
 }
 
@@ -166,6 +196,11 @@ static void on_ready(uv_poll_t *poll, int status, int events)
         connection->events = 0;
         uv_poll_stop(poll);
         intake_regulate(connection);
+    }
+    if (connection->client.handshaking && !connection->lingering) {
+        handshakes_join(connection);
+        intake_regulate(connection);
+        return;
     }
     if (events & UV_WRITABLE)
         output_continue(connection);
@@ -187,10 +222,20 @@ static bool has_backlog(const struct connection *connection)
                (waiting_is_cramped(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE / 2);
 }
 
+static int awaited_events(const struct connection *connection)
+{
+    const struct encryption *encryption = connection->encryption;
+    if (!connection->client.handshaking || connection->lingering)
+        return (connection->input_ended || has_backlog(connection) ? 0 : UV_READABLE) |
+               (connection->sending ? UV_WRITABLE : 0);
+    if (!list_is_empty(&encryption->line_node))
+        return 0;
+    return encryption->wants_write ? UV_WRITABLE : UV_READABLE;
+}
+
 void intake_regulate(struct connection *connection)
 {
-    int events = (connection->input_ended || has_backlog(connection) ? 0 : UV_READABLE) |
-                 (connection->sending ? UV_WRITABLE : 0);
+    int events = awaited_events(connection);
     if (events != 0 && events != connection->events)
         uv_poll_start(&connection->poll, events, on_ready);
     else if (events != connection->events)

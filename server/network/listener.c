@@ -109,10 +109,15 @@ static int listen_at(struct network *network, const struct sockaddr *address, so
     return status;
 }
 
-static int listen_on_host(struct network *network, const char *host)
+static int64_t port_for(const struct settings *settings, bool has_tls)
+{
+    return has_tls ? settings->tls.port : settings->port;
+}
+
+static int listen_on_host(struct network *network, const char *host, bool has_tls)
 {
     char port[RESP_INTEGER_SIZE + 1] = "";
-    resp_format_integer(port, network->service->settings->port);
+    resp_format_integer(port, port_for(network->service->settings, has_tls));
     struct addrinfo hints = {.ai_family = strchr(host, ':') ? AF_INET6 : AF_INET,
                              .ai_socktype = SOCK_STREAM};
     uv_getaddrinfo_t lookup;
@@ -120,38 +125,41 @@ static int listen_on_host(struct network *network, const char *host)
     if (status < 0)
         return status;
     status = listen_at(network, lookup.addrinfo->ai_addr, lookup.addrinfo->ai_addrlen);
+    if (status == 0)
+        network->listeners[network->listener_count - 1].has_tls = has_tls;
     uv_freeaddrinfo(lookup.addrinfo);
     return status;
 }
 
-static const char *advice(int status)
+static const char *advice(int status, bool has_tls)
 {
     if (status == UV_EADDRINUSE)
-        return "stop the program that has it, or choose another with --port";
+        return has_tls ? "stop the program that has it, or choose another with --tls-port"
+                       : "stop the program that has it, or choose another with --port";
     if (status == UV_EACCES)
-        return "choose a --port from 1024 up";
+        return has_tls ? "choose a --tls-port from 1024 up" : "choose a --port from 1024 up";
     return "give --bind an address of this machine";
 }
 
-static bool open_tcp(struct network *network, size_t *opened, struct patience *patience,
+static bool open_tcp(struct network *network, bool has_tls, struct patience *patience,
                      struct problem *problem)
 {
     const struct settings *settings = network->service->settings;
     const char *rest = settings->bind;
-    for (struct resp_string word; settings->port > 0 && text_next_word(&rest, &word);) {
+    int64_t port = port_for(settings, has_tls);
+    for (struct resp_string word; port > 0 && text_next_word(&rest, &word);) {
         bool optional = word.data[0] == '-';
         char name[SETTING_TEXT_SIZE];
         snprintf(name, sizeof name, "%.*s", (int)word.size - optional, word.data + optional);
         const char *host = name;
         if (strcmp(name, "*") == 0 || strcmp(name, "::*") == 0)
             host = name[0] == '*' ? "0.0.0.0" : "::";
-        int status = listen_on_host(network, host);
+        int status = listen_on_host(network, host, has_tls);
         while (status == UV_EADDRINUSE && patience_wait(patience))
-            status = listen_on_host(network, host);
+            status = listen_on_host(network, host, has_tls);
         if (status < 0 && (!optional || status == UV_EADDRINUSE || status == UV_EACCES))
-            return problem_set(problem, "cannot listen on %s port %" PRId64 ": %s; %s", host,
-                               settings->port, uv_strerror(status), advice(status));
-        *opened += status == 0;
+            return problem_set(problem, "cannot listen on %s port %" PRId64 ": %s; %s", host, port,
+                               uv_strerror(status), advice(status, has_tls));
     }
     return true;
 }
@@ -227,12 +235,16 @@ static bool fit_clients_to_files(struct network *network, struct problem *proble
 
 bool listeners_open(struct network *network, struct patience *patience, struct problem *problem)
 {
-    bool has_unix = network->service->settings->unixsocket[0] != '\0';
-    size_t opened = has_unix;
-    if (!open_tcp(network, &opened, patience, problem) ||
-        (has_unix && !open_unix(network, patience, problem)))
+    const struct settings *settings = network->service->settings;
+    if (settings->port > 0 && settings->port == settings->tls.port)
+        return problem_set(problem,
+                           "port and tls-port are both %" PRId64 "; for TLS alone, set port to 0",
+                           settings->port);
+    if (!open_tcp(network, false, patience, problem) ||
+        !open_tcp(network, true, patience, problem) ||
+        (settings->unixsocket[0] && !open_unix(network, patience, problem)))
         return false;
-    if (opened == 0)
+    if (network->listener_count == 0)
         return problem_set(problem,
                            "nothing to listen on; give --port and --bind, or --unixsocket");
     listeners_resume(network);

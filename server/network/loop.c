@@ -3,6 +3,7 @@
 #include <signal.h>
 
 #include "network/attention.h"
+#include "network/handshakes.h"
 #include "network/intake.h"
 #include "network/listener.h"
 #include "network/output.h"
@@ -40,12 +41,14 @@ static void on_turn_end(uv_check_t *check)
     if (!service->stopping)
         background_run(&network->background, service);
     output_send_pending(network);
+    handshakes_run(network);
     while (!list_is_empty(&service->clients.pending))
         connection_attend(
             CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));
     network->turn++;
     network->intake.uploads = 0;
     plan_next_turn(network, !service->stopping && persistence_advance(service->persistence));
+    handshakes_plan(network);
     if (service->stopping)
         uv_stop(network->loop);
 }
@@ -81,6 +84,9 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
     list_init(&network->ready);
     list_init(&network->marked);
     list_init(&network->lingering);
+    list_init(&network->handshakes.newcomers);
+    list_init(&network->handshakes.going_on);
+    list_init(&network->handshakes.begun);
     uv_check_init(loop, &network->turn_end);
     uv_idle_init(loop, &network->no_waiting);
     uv_timer_init(loop, &network->tick);
@@ -101,7 +107,7 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
     service->uses_io_uring = &network->multi_io.ring.is_open;
     uv_check_start(&network->turn_end, on_turn_end);
     uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
-    return listeners_open(network, patience, problem);
+    return handshakes_open(network, problem) && listeners_open(network, patience, problem);
 }
 
 void network_run_turn(struct network *network)
@@ -131,4 +137,5 @@ void network_close(struct network *network)
     multi_io_close(&network->multi_io);
     uv_walk(network->loop, close_handle, NULL);
     uv_run(network->loop, UV_RUN_DEFAULT);
+    handshakes_close(network);
 }

@@ -5,12 +5,14 @@
 #include <uv.h>
 
 #include "dispatch/background.h"
+#include "network/encryption.h"
 #include "network/multi_io.h"
 
 enum {
-    NETWORK_MAX_LISTENERS = SETTING_MAX_LIST_ITEMS + 1,
+    NETWORK_MAX_LISTENERS = 2 * SETTING_MAX_LIST_ITEMS + 1,
     INTAKE_ROUND = TRANSFERS_AT_ONCE, /* connections */
-    INTAKE_BUFFER_SIZE = 1280 * 1024, /* for that many usual reads, and a few large ones */
+    /* For that many usual reads, and a few large ones. */
+    INTAKE_BUFFER_SIZE = 1280 * 1024 + TLS_RECORD_SIZE,
 };
 
 struct listener {
@@ -18,6 +20,20 @@ struct listener {
     struct network *network;
     int socket;
     bool is_unix;
+    bool has_tls;
+};
+
+/* See handshakes.h. */
+struct handshakes {
+    struct tls *tls;       /* NULL without a port for it */
+    struct list newcomers; /* in line to begin */
+    struct list going_on;  /* in line for a later step */
+    struct list begun;     /* and still strangers, oldest first */
+    uint64_t commands_seen;
+    int64_t owed_rest_us;
+    int64_t next_slice_us;
+    uv_timer_t rest;
+    struct log_throttle throttle;
 };
 
 /* See intake.h. */
@@ -50,7 +66,9 @@ struct network {
     uv_timer_t tick;
     uv_timer_t next_slice;
     uv_signal_t signals[2];
+    struct handshakes handshakes;
     struct intake intake;
+    char sealed[ENCRYPTION_BUFFER_SIZE]; /* replies, for the length of one write */
 };
 
 /* Makes this turn end without waiting for input. For callbacks that run before that wait. */

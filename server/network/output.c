@@ -9,7 +9,8 @@ enum {
 };
 
 /* Writes a bounded part of the replies. The result is as in a transfer. */
-static ssize_t write_part(int socket, const struct resp_writer *replies, struct cursor cursor)
+static ssize_t write_part(struct connection *connection, const struct resp_writer *replies,
+                          struct cursor cursor)
 {
     struct iovec buffers[MAX_WRITE_PIECES];
     struct msghdr message = {.msg_iov = buffers};
@@ -22,7 +23,10 @@ static ssize_t write_part(int socket, const struct resp_writer *replies, struct 
         left -= size;
         cursor = (struct cursor){cursor.piece + 1, 0};
     }
-    ssize_t result = sendmsg(socket, &message, MSG_NOSIGNAL);
+    if (connection->encryption)
+        return encryption_write(connection->encryption, buffers, (size_t)message.msg_iovlen,
+                                connection->network->sealed);
+    ssize_t result = sendmsg(connection->client.descriptor, &message, MSG_NOSIGNAL);
     return result < 0 ? -errno : result;
 }
 
@@ -58,7 +62,7 @@ void output_continue(struct connection *connection)
     const struct sending *sending = connection->sending;
     if (!sending || client->state == CLIENT_DEAD)
         return;
-    ssize_t result = write_part(client->descriptor, &sending->replies, sending->cursor);
+    ssize_t result = write_part(connection, &sending->replies, sending->cursor);
     advance(connection, count_write(connection, result, client->sending_bytes));
     if (client->sending_bytes == 0)
         connection_end_sending(connection);
@@ -99,7 +103,7 @@ bool output_send(struct connection *connection)
         return true;
     if (resp_writer_length(&client->replies) > 0)
         return follow_write(connection,
-                            write_part(client->descriptor, &client->replies, (struct cursor){0}));
+                            write_part(connection, &client->replies, (struct cursor){0}));
     resp_writer_clear(&client->replies);
     return true;
 }
@@ -111,24 +115,41 @@ static bool fits_one_write(const struct connection *connection)
            replies->loan_count == 0 && replies->size > 0 && replies->size <= MAX_WRITE_SIZE;
 }
 
+/* `*used` is of the network's buffer. False if the write is left for output_send. */
+static bool seal(struct connection *connection, struct transfer *write, size_t *used)
+{
+    if (!encryption_is_ready(connection->encryption) || write->size > ENCRYPTION_WRITE_SIZE ||
+        *used + tls_sealed_size(write->size) > ENCRYPTION_BUFFER_SIZE ||
+        !encryption_seal(connection->encryption, write, connection->network->sealed + *used))
+        return false;
+    *used += write->size;
+    return true;
+}
+
 void output_send_together(struct network *network, struct connection *const *connections,
                           size_t count)
 {
     struct connection *senders[TRANSFERS_AT_ONCE];
     struct transfer transfers[TRANSFERS_AT_ONCE];
     size_t taken = 0;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0, sealed = 0; i < count; i++) {
         const struct client *client = &connections[i]->client;
-        if (fits_one_write(connections[i])) {
-            senders[taken] = connections[i];
-            transfers[taken++] =
-                (struct transfer){client->descriptor, client->replies.data, client->replies.size};
-        }
+        if (!fits_one_write(connections[i]))
+            continue;
+        senders[taken] = connections[i];
+        transfers[taken] =
+            (struct transfer){client->descriptor, client->replies.data, client->replies.size};
+        taken += !connections[i]->encryption || seal(connections[i], &transfers[taken], &sealed);
     }
     multi_io_run(&network->multi_io, TRANSFER_WRITE, transfers, taken);
     for (size_t i = 0; i < taken; i++) {
-        if (!follow_write(senders[i], transfers[i].result))
-            client_kill(&senders[i]->client);
+        struct connection *sender = senders[i];
+        ssize_t result = sender->encryption
+                             ? encryption_follow_write(sender->encryption, &transfers[i],
+                                                       sender->client.replies.size)
+                             : transfers[i].result;
+        if (!follow_write(sender, result))
+            client_kill(&sender->client);
     }
 }
 

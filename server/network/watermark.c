@@ -32,7 +32,10 @@ static void set_mark(struct connection *connection, int bytes)
 
 void watermark_adjust(struct connection *connection)
 {
-    int bytes = connection->network->intake.uploads > 1 ? fitting_mark(&connection->client) : 0;
+    /* With TLS, some of what is awaited may be in a record that has been partly read. */
+    int bytes = connection->network->intake.uploads > 1 && !connection->encryption
+                    ? fitting_mark(&connection->client)
+                    : 0;
     if (bytes != connection->watermark.bytes)
         set_mark(connection, bytes);
 }

@@ -4,6 +4,7 @@ import resource
 import pytest
 
 from kit import BUILD, MIB, RELEASE, SANITIZED, Disk, Server, free_port, run
+from tls_kit import Authority
 
 CPU_SECONDS = 600
 
@@ -89,3 +90,34 @@ def client(server):
 @pytest.fixture
 def disk(tmp_path):
     return Disk(tmp_path / "plan")
+
+
+@pytest.fixture(scope="session")
+def authority(tmp_path_factory):
+    return Authority(tmp_path_factory.mktemp("authority"))
+
+
+@pytest.fixture
+def start_tls(start, authority):
+    """Starts Levee with TLS on its port. `plain` is the address of a second port without."""
+    def start_tls(*flags, **options):
+        port, plain = free_port(), free_port()
+        server = start("--port", plain, "--tls-port", port, *authority.flags(), *flags, port=port,
+                       **options)
+        server.plain = "127.0.0.1", plain
+        return server
+
+    return start_tls
+
+
+@pytest.fixture
+def start_with_file(launch, tmp_path):
+    """Starts Levee from levee.conf, which gets `text` unless that is None."""
+    def start_with_file(text, *flags, **options):
+        path, port = tmp_path / "levee.conf", free_port()
+        if text is not None:
+            path.write_bytes(text)
+        command = [SANITIZED / "levee-server", path, "--port", port, *flags]
+        return launch(command, port, **options).wait_until_ready()
+
+    return start_with_file

@@ -31,14 +31,16 @@ def encode(*words):
 class Client:
     """Statuses are str, errors Error, bulk strings bytes. `raw` has the last reply's bytes."""
 
-    def __init__(self, address):
+    def __init__(self, address, tls=None, source=None):
         if isinstance(address, Path):
             self.socket = socket.socket(socket.AF_UNIX)
             self.socket.connect(str(address))
         else:
-            self.socket = socket.create_connection(address)
+            self.socket = socket.create_connection(address, source_address=source and (source, 0))
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket.settimeout(PATIENCE)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_hostname="localhost")
         self.file = self.socket.makefile("rb")
         self.raw = bytearray()
 
@@ -198,8 +200,8 @@ class Server:
     def log(self):
         return self.log_path.read_text(errors="replace")
 
-    def connect(self, address=None):
-        self.clients.append(Client(address or ("127.0.0.1", self.port)))
+    def connect(self, address=None, **options):
+        self.clients.append(Client(address or ("127.0.0.1", self.port), **options))
         return self.clients[-1]
 
     def status(self, field):

@@ -1,6 +1,8 @@
 """Seeded commands, valid and invalid, over a few keys. Expiries are past or hours away, so no
 result depends on timing."""
 
+from rdb_kit import payload
+
 KEYS = ["a", "b", "c", "ab", "", b"\0\xff\r\n", "k" * 70]
 INTEGERS = [0, 1, -1, 2, 5, -3, 10, 100, 2**31, 2**63 - 1, -2**63, 2**63, "+1", "01", "-0", " 1",
             "1 ", "", "x", "1.5"]
@@ -20,6 +22,8 @@ SLOTS = {
     "L": ["redis.call('set', KEYS[1], 'first') local reply = redis.call(unpack(ARGV)) return reply",
           "redis.setresp(3) return {redis.pcall(unpack(ARGV))}",
           "return redis.pcall(unpack(ARGV))"],
+    "R": [payload(b"\0\1v"), payload(b"\0\xc1\0\xff"), payload(b"\0\5v"), "", "x" * 12],
+    "T": [0, 0, 0, -1, "x"],
     "N": ["", "name", "a b", "\n"],
 }
 
@@ -42,6 +46,9 @@ TEMPLATES = [template.split("|") for template in [
     "config get maxmemory-policy", "config set maxmemory-policy N", "config set timeout N",
     "config set databases 1", "config set nope 1|V", "slowlog get x", "hello 4", "hello x",
     "client kill id B", "client list type N", "shutdown abort|x",
+    "restore K T R|replace|absttl|idletime I|freq I|freq|x", "restore K M R absttl|replace",
+    "dump missing", "object freq K", "object encoding missing", "object nope K", "acl whoami|x",
+    "client pause T|write|all|x", "client unpause",
 ]]
 # Without their last word, these would stop the server or give replies that may rightly differ.
 NEVER_SHORTENED = ["shutdown", "scan", "hello", "command", "slowlog"]

@@ -27,6 +27,12 @@ def snapshot(*records, magic=b"REDIS", version=10):
     return body + crc64(body).to_bytes(8, "little")
 
 
+def payload(body, version=10):
+    """As DUMP gives it."""
+    body += version.to_bytes(2, "little")
+    return body + crc64(body).to_bytes(8, "little")
+
+
 def save_in_background(client):
     assert client("BGSAVE") == "Background saving started"
     wait_until(lambda: client.info()["rdb_bgsave_in_progress"] == 0)

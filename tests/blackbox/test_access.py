@@ -116,6 +116,12 @@ def test_protected_mode_refuses_other_hosts_and_says_how_to_proceed(folder):
     assert "LEVEE_REQUIREPASS" in (folder / "log").read_text()
 
 
+def test_protected_mode_says_so_over_tls_too(folder, authority):
+    flags = " ".join(map(str, ["--port 0 --tls-port 6379", *authority.flags()]))
+    command = " ".join(map(str, ["-p 6379", *authority.cli_flags(), "ping"]))
+    assert "DENIED" in in_own_network(folder, flags, "192.0.2.1", command)
+
+
 @pytest.mark.parametrize("flags, host, command", [
     ("", "127.0.0.1", "ping"), ("", "::1", "ping"), ("--protected-mode no", "192.0.2.1", "ping"),
     ("--requirepass pw", "192.0.2.1", "-a pw ping")])

@@ -13,17 +13,6 @@ from kit import SANITIZED, free_port, output, pairs, wait_until
 PROGRAM = SANITIZED / "levee-server"
 
 
-@pytest.fixture
-def start_with_file(launch, tmp_path):
-    def start_with_file(text, *flags, **options):
-        path = tmp_path / "levee.conf"
-        path.write_bytes(text)
-        port = free_port()
-        return launch([PROGRAM, path, "--port", port, *flags], port, **options).wait_until_ready()
-
-    return start_with_file
-
-
 def setting(server, name):
     return server.connect()("CONFIG", "GET", name)[1].decode()
 
@@ -52,6 +41,8 @@ def test_a_port_in_use_says_what_to_do(server, refusal):
     (["--requirepass", "--maxmemory", "128mb"], "password is missing"),
     (["--dir", "/no/such/folder"], "--dir"),
     (["--logfile", "/no/such/folder/log"], "--logfile"),
+    (["--unixsocket", "/no/such/folder/s"], "its folder does not exist"),
+    (["--password", "x"], "did you mean 'requirepass'"),
     (["--bind", "192.0.2.1"], "--bind"),
     (["/no/such.conf"], "/no/such.conf"),
     (["--x\ny\x1b"], "x\\x0ay\\x1b"),
@@ -92,7 +83,7 @@ def test_a_wrong_line_is_named_with_the_nearest_setting(refusal, folder):
 
 
 @pytest.mark.parametrize("line", [
-    "tls-port 6380", "user alice on >pw ~* +@all", "aclfile users.acl", 'rename-command CONFIG ""',
+    "user alice on >pw ~* +@all", "aclfile users.acl", 'rename-command CONFIG ""',
     "replicaof 192.0.2.1 6379", "cluster-enabled yes",
 ])
 def test_a_protection_that_levee_lacks_stops_the_start(refusal, folder, line):

@@ -1,0 +1,187 @@
+#include "network/handshakes.h"
+
+#include "network/socket.h"
+
+enum {
+    SLICE_US = 1000,
+    /* For a handshake and a login, before its place may be taken. */
+    CHANCE_US = 500 * 1000,
+    /* May be under way however many idle strangers there are. */
+    ALWAYS_BEGUN = 32,
+    /* Of the allowance, that is left for those who wait. */
+    KEPT_SHARE = 4,
+};
+
+static bool prepare(void *tls, const struct settings *settings, struct problem *problem)
+{
+    return tls_prepare(tls, &settings->tls, problem);
+}
+
+static void settle(void *tls, bool keep)
+{
+    tls_settle(tls, keep);
+}
+
+static void on_rested(uv_timer_t *timer)
+{
+    network_hurry(timer->data);
+}
+
+bool handshakes_open(struct network *network, struct problem *problem)
+{
+    struct handshakes *handshakes = &network->handshakes;
+    struct service *service = network->service;
+    uv_timer_init(network->loop, &handshakes->rest);
+    handshakes->rest.data = network;
+    if (service->settings->tls.port == 0)
+        return true;
+    handshakes->tls = tls_create(&service->settings->tls, problem);
+    if (handshakes->tls)
+        service->certificates = (struct certificates){prepare, settle, handshakes->tls};
+    return handshakes->tls != NULL;
+}
+
+void handshakes_close(struct network *network)
+{
+    network->service->certificates = (struct certificates){0};
+    tls_destroy(network->handshakes.tls);
+}
+
+void handshakes_join(struct connection *connection)
+{
+    struct handshakes *handshakes = &connection->network->handshakes;
+    struct encryption *encryption = connection->encryption;
+    if (list_is_empty(&encryption->line_node))
+        list_append(encryption->session ? &handshakes->going_on : &handshakes->newcomers,
+                    &encryption->line_node);
+}
+
+static struct connection *connection_of(const struct encryption *encryption)
+{
+    return CONTAINER_OF(encryption->client, struct connection, client);
+}
+
+static bool has_room(const struct network *network)
+{
+    const struct budget *budget = &network->service->memory->budget;
+    const struct list *begun = &network->handshakes.begun;
+    size_t limit = budget_strangers_limit(budget);
+    if (budget->bytes[MEMORY_STRANGERS] + ENCRYPTION_HANDSHAKE_BYTES <= limit - limit / KEPT_SHARE)
+        return true;
+    size_t count = 0;
+    for (const struct list *node = begun->next; node != begun && count < ALWAYS_BEGUN;
+         node = node->next)
+        count++;
+    return count < ALWAYS_BEGUN;
+}
+
+/* The stranger whose handshake began first, if it has had its chance. */
+static struct encryption *find_laggard(const struct network *network)
+{
+    struct encryption *first =
+        CONTAINER_OF(network->handshakes.begun.next, struct encryption, begun_node);
+    bool is_late = network->service->steady_us - first->began_us >= CHANCE_US;
+    /* One that has logged in during this turn has yet to leave the list. */
+    return is_late && first->client->standing == STANDING_STRANGER ? first : NULL;
+}
+
+static struct encryption *next_in_line(const struct network *network)
+{
+    const struct handshakes *handshakes = &network->handshakes;
+    if (!list_is_empty(&handshakes->going_on))
+        return CONTAINER_OF(handshakes->going_on.next, struct encryption, line_node);
+    if (list_is_empty(&handshakes->newcomers) || !(has_room(network) || find_laggard(network)))
+        return NULL;
+    return CONTAINER_OF(handshakes->newcomers.next, struct encryption, line_node);
+}
+
+/* A port check, or a client that has tired of waiting, is not worth a signature. */
+static bool begin(struct network *network, struct encryption *encryption)
+{
+    int socket = encryption->client->descriptor;
+    if (socket_has_hung_up(socket))
+        return false;
+    if (!has_room(network)) {
+        struct connection *laggard = connection_of(find_laggard(network));
+        client_log_closing(&laggard->client, "it is slow to log in, and other handshakes wait");
+        connection_close(laggard);
+    }
+    encryption->session = tls_session_create(network->handshakes.tls, socket);
+    encryption->began_us = network->service->steady_us;
+    list_append(&network->handshakes.begun, &encryption->begun_node);
+    return encryption->session != NULL;
+}
+
+static void fail(struct network *network, struct encryption *encryption)
+{
+    struct service *service = network->service;
+    const char *failure = tls_failure(encryption->session);
+    service->statistics.failed_handshakes++;
+    log_throttled(&service->log, &network->handshakes.throttle, LOG_WARNING,
+                  "The TLS handshake with %s failed: %s", encryption->client->address,
+                  failure ? failure : "the client ended it");
+    client_close(encryption->client, NULL);
+}
+
+static void step(struct network *network, struct encryption *encryption)
+{
+    struct client *client = encryption->client;
+    list_remove(&encryption->line_node);
+    client_needs_attention(client);
+    if (client->state >= CLIENT_CLOSING)
+        return;
+    if (!encryption->session && !begin(network, encryption)) {
+        client_kill(client);
+        return;
+    }
+    enum tls_outcome outcome = tls_handshake(encryption->session);
+    encryption->wants_write = outcome == TLS_WANTS_WRITE;
+    client->handshaking = outcome != TLS_DONE;
+    client->active_us = network->service->steady_us;
+    encryption_charge(encryption);
+    if (outcome == TLS_FAILED || outcome == TLS_ENDED)
+        fail(network, encryption);
+    else if (outcome == TLS_DONE && encryption->refusal)
+        client_close(client, encryption->refusal);
+    client_review_standing(client);
+}
+
+void handshakes_run(struct network *network)
+{
+    struct handshakes *handshakes = &network->handshakes;
+    struct service *service = network->service;
+    if (list_is_empty(&handshakes->going_on) && list_is_empty(&handshakes->newcomers))
+        return;
+    service_read_clock(service);
+    int64_t start = service->steady_us;
+    if (start < handshakes->next_slice_us)
+        return;
+    for (struct encryption *next;
+         service->steady_us - start < SLICE_US && (next = next_in_line(network));) {
+        step(network, next);
+        service_read_clock(service);
+    }
+    int64_t spent = service->steady_us - start;
+    bool others_are_served = service->statistics.traffic.commands != handshakes->commands_seen;
+    handshakes->commands_seen = service->statistics.traffic.commands;
+    /* Short slices add up to a rest that a timer can measure. */
+    handshakes->owed_rest_us = others_are_served ? handshakes->owed_rest_us + spent : 0;
+    if (handshakes->owed_rest_us >= SLICE_US) {
+        handshakes->next_slice_us = service->steady_us + handshakes->owed_rest_us;
+        handshakes->owed_rest_us = 0;
+    }
+}
+
+void handshakes_plan(struct network *network)
+{
+    struct handshakes *handshakes = &network->handshakes;
+    int64_t wait_us = handshakes->next_slice_us - network->service->steady_us;
+    if (!next_in_line(network) || uv_is_active((uv_handle_t *)&handshakes->rest))
+        return;
+    if (wait_us <= 0) {
+        network_hurry(network);
+        return;
+    }
+    uv_update_time(network->loop);
+    uv_timer_start(&handshakes->rest, on_rested, (uint64_t)(wait_us / US_PER_MS) + 1, 0);
+}

@@ -1,0 +1,15 @@
+/* Turns the TLS settings into OpenSSL's context. */
+#ifndef NETWORK_TLS_CONTEXT_H
+#define NETWORK_TLS_CONTEXT_H
+
+#include <openssl/ssl.h>
+
+#include "config/settings.h"
+
+/* NULL, with the setting, its file and the cause in `problem`, if anything is wrong. */
+SSL_CTX *tls_context_create(const struct tls_settings *settings, struct problem *problem);
+
+/* The first cause in OpenSSL's queue of errors, which is then emptied. The text lasts. */
+const char *tls_context_take_error(void);
+
+#endif

@@ -1,0 +1,89 @@
+"""CLIENT PAUSE and UNPAUSE."""
+
+import threading
+import time
+
+import pytest
+
+from kit import MIB, encode, wait_until
+
+LONG = 10**7
+
+
+def hold(server, admin, *commands):
+    """A client whose last command is held."""
+    client, before = server.connect(), admin.info()["blocked_clients"]
+    client.pipeline(commands[:-1])
+    client.send(encode(*commands[-1]))
+    wait_until(lambda: admin.info()["blocked_clients"] == before + 1)
+    return client
+
+
+@pytest.mark.parametrize("commands, reply", [
+    ([("INCR", "n")], 1), ([("EVAL", "return redis.call('incr', 'n')", 0)], 1),
+    ([("MULTI",), ("INCR", "n")], "QUEUED"), ([("FLUSHALL",)], "OK")])
+def test_a_write_waits_for_unpause_while_reads_go_on(server, client, commands, reply):
+    client("CLIENT", "PAUSE", LONG, "WRITE")
+    writer = hold(server, client, *commands)
+    assert client.pipeline([("GET", "n"), ("EVAL_RO", "return 1", 0),
+                            ("EVAL", "#!lua flags=no-writes\nreturn 2", 0)]) == [None, 1, 2]
+    assert client.transact([("GET", "n")]) == [None]
+    assert client("CLIENT", "UNPAUSE") == "OK" and writer.read() == reply
+
+
+def test_a_transaction_that_was_queued_before_waits_too(server, client):
+    writer = server.connect()
+    writer.pipeline([("MULTI",), ("EVAL", "return redis.call('incr', 'n')", 0)])
+    client("CLIENT", "PAUSE", LONG, "WRITE")
+    writer.send(encode("EXEC"))
+    wait_until(lambda: b"flags=xb" in client("CLIENT", "LIST"))
+    client("CLIENT", "UNPAUSE")
+    assert writer.read() == [1]
+
+
+def test_a_pause_of_all_ends_by_itself_and_only_ever_grows(start):
+    server = start("--timeout", 1)
+    client, began = server.connect(), time.monotonic()
+    client.transact([("CLIENT", "PAUSE", 2500), ("CLIENT", "PAUSE", 1, "WRITE")])
+    assert server.connect()("QUIT") == "OK"
+    assert client("PING") == "PONG" and time.monotonic() - began >= 2.5
+
+
+def test_no_key_is_expired_or_evicted_meanwhile(start):
+    client = start("--maxmemory-policy", "allkeys-lru").connect()
+    client.fill(5000, value=bytes(1000))
+    client.transact([("SET", "due", 1, "PX", 50), ("CLIENT", "PAUSE", LONG, "WRITE")])
+    client("CONFIG", "SET", "maxmemory", "2mb")
+    wait_until(lambda: client("GET", "due") is None)
+    time.sleep(0.3)
+    assert client("DBSIZE") == 5001
+    client("CLIENT", "UNPAUSE")
+    wait_until(lambda: client("DBSIZE") < 2000)
+
+
+def test_a_pause_begins_after_its_transaction_and_is_undone_with_it(start):
+    client = start("--script-time-limit", 10).connect()
+    pause = "CLIENT", "PAUSE", LONG, "WRITE"
+    assert "undone" in client.transact([pause, ("EVAL", "while true do end", 0)])
+    assert client.transact([("SET", "k", 1, "PXAT", 1), pause, ("INCR", "k"), ("DBSIZE",)])[2:] == [
+        1, 1]
+
+
+def test_what_a_client_has_given_up_on_does_not_run(server, client):
+    client("CLIENT", "PAUSE", LONG, "WRITE")
+    hold(server, client, ("INCR", "n")).close()
+    wait_until(lambda: client.info()["connected_clients"] == 1)
+    assert client.pipeline([("CLIENT", "UNPAUSE"), ("GET", "n")]) == ["OK", None]
+
+
+def test_a_large_write_to_a_full_cache_waits_rather_than_fails(start):
+    server = start("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    admin, writer = server.connect(), server.connect()
+    admin.fill(40_000, value=bytes(1000))
+    admin("CLIENT", "PAUSE", LONG, "WRITE")
+    sender = threading.Thread(target=writer.send, args=[encode("SET", "k", bytes(10 * MIB))])
+    sender.start()
+    wait_until(lambda: admin.info()["blocked_clients"] == 1)
+    assert admin.info()["mem_clients_normal"] < 2 * MIB and admin("CLIENT", "UNPAUSE") == "OK"
+    sender.join()
+    assert writer.read() == "OK"

@@ -42,6 +42,7 @@ if(LEVEE_SCRIPTS)
 endif()
 unit_test(multi_io server-core)
 unit_test(pages server-core)
+unit_test(use_clock server-core)
 
 add_executable(test_released_headers unit/test_released_headers.c unit/kit.c)
 target_include_directories(test_released_headers BEFORE
@@ -56,7 +57,7 @@ target_link_libraries(fuzz-sources PRIVATE service-kit)
 
 if(LEVEE_FUZZ)
     add_custom_target(fuzzers)
-    foreach(name parser glob config commands snapshot log script)
+    foreach(name parser glob config commands snapshot log script restore)
         add_executable(fuzz-${name} fuzz/${name}.c)
         target_link_libraries(fuzz-${name} PRIVATE service-kit)
         target_link_options(fuzz-${name} PRIVATE -fsanitize=fuzzer)

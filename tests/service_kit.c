@@ -4,6 +4,7 @@
 
 #include "commands/commands.h"
 #include "dispatch/commit.h"
+#include "dispatch/pause.h"
 #include "dispatch/pipeline.h"
 #include "dispatch/setup.h"
 #include "dispatch/unit.h"
@@ -99,6 +100,12 @@ void sandbox_feed(struct client *client, struct resp_string bytes)
         commit_pending(service);
         service_end_turn(service);
         bytes = text_of("");
+        /* No time passes here, so whatever holds it is over. */
+        if (client->hold != HOLD_NONE) {
+            service->pause.mode = PAUSE_NONE;
+            pause_settle(service);
+            client_release(client);
+        }
     } while (client->state == CLIENT_HAS_WORK);
 }
 

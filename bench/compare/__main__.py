@@ -10,14 +10,14 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import behaviour, footprint, image, saving, scripts, throughput, worst
+from . import behaviour, footprint, image, saving, scripts, throughput, tls, worst
 from .chart import Chart
 from .servers import LOAD_CORE, SERVER_CORE, Field, Program
 from .tapes import Generator
 
 HEADLINE = ["peak", "latency", "memory"]
-OTHERS = ["workloads", "scripts", "scale", "hash", "steps", "pauses", "limits", "loading",
-          "saving", "eviction", "tester", "image"]
+OTHERS = ["workloads", "scripts", "tls", "scale", "hash", "steps", "pauses", "limits",
+          "loading", "saving", "eviction", "tester", "image"]
 # From tools/peers.
 TODAYS_PEERS = ["redis-8.8/bin/redis-server", "valkey-9.1/bin/valkey-server"]
 ROUNDS, SHORT_ROUNDS, TURN_MILLISECONDS = 41, 11, 100
@@ -53,6 +53,7 @@ def sections(build: Path, field: Field, generator: Generator, most_bytes: int,
         "memory": lambda: footprint.memory(field, most_bytes, chart),
         "workloads": lambda: throughput.workloads(field, generator),
         "scripts": lambda: scripts.compare(field, generator),
+        "tls": lambda: tls.compare(field, generator),
         "scale": lambda: throughput.scale(levee, generator),
         "hash": lambda: subprocess.run(build / "hash-speed", check=True),
         "steps": lambda: subprocess.run(build / "step-cost", check=True),

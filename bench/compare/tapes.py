@@ -74,6 +74,7 @@ class Load:
     rate: int = 0  # a second, or 0 for as fast as they are answered
     refills: str = ""  # the tape that stores what a GET has missed
     stretch: int = 1  # its turns are this many times as long
+    tls: bool = False
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,9 @@ class Generator:
                 os.fsync(file.fileno())  # so that the kernel does not write it during a turn
         return str(path)
 
-    def start(self, names: Iterable[str]) -> "subprocess.Popen[str]":
-        return subprocess.Popen([str(self.program), *(self.tape(name) for name in names if name)],
+    def start(self, names: Iterable[str], tls: bool) -> "subprocess.Popen[str]":
+        tapes = [self.tape(name) for name in names if name]
+        return subprocess.Popen([str(self.program), *(["--tls"] if tls else []), *tapes],
                                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def play(self, servers: Sequence[Server], load: Load,
@@ -117,7 +119,7 @@ class Generator:
         tapes = {server: load.tape for server in servers} | dict(own_tapes or {})
         outcomes: dict[Server, list[Outcome]] = {server: [] for server in servers}
         with contextlib.ExitStack() as stack:
-            players = {tape: stack.enter_context(self.start([tape, load.refills]))
+            players = {tape: stack.enter_context(self.start([tape, load.refills], load.tls))
                        for tape in set(tapes.values())}
             for seed in range(self.rounds):
                 for server in random.Random(seed).sample(servers, len(servers)):

@@ -4,8 +4,10 @@
 
 enum {
     SLICE_US = 1000,
-    /* For a handshake and a login, before its place may be taken. */
+    /* For a handshake and a login, before its place may be taken. The longer time holds while
+     * others get through, as when one busy application opens all of its connections. */
     CHANCE_US = 500 * 1000,
+    LONG_CHANCE_US = 3000 * 1000,
     /* May be under way however many idle strangers there are. */
     ALWAYS_BEGUN = 32,
     /* Of the allowance, that is left for those who wait. */
@@ -56,6 +58,14 @@ void handshakes_join(struct connection *connection)
                     &encryption->line_node);
 }
 
+void handshakes_note_member(struct connection *connection)
+{
+    struct list *node = &connection->encryption->begun_node;
+    if (!list_is_empty(node))
+        connection->network->handshakes.succeeded_us = connection->network->service->steady_us;
+    list_remove(node);
+}
+
 static struct connection *connection_of(const struct encryption *encryption)
 {
     return CONTAINER_OF(encryption->client, struct connection, client);
@@ -80,7 +90,9 @@ static struct encryption *find_laggard(const struct network *network)
 {
     struct encryption *first =
         CONTAINER_OF(network->handshakes.begun.next, struct encryption, begun_node);
-    bool is_late = network->service->steady_us - first->began_us >= CHANCE_US;
+    int64_t now = network->service->steady_us;
+    bool others_get_through = now - network->handshakes.succeeded_us < CHANCE_US;
+    bool is_late = now - first->began_us >= (others_get_through ? LONG_CHANCE_US : CHANCE_US);
     /* One that has logged in during this turn has yet to leave the list. */
     return is_late && first->client->standing == STANDING_STRANGER ? first : NULL;
 }

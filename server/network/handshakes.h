@@ -18,6 +18,9 @@ void handshakes_close(struct network *network);
 /* For a connection whose socket is ready for the next step. It is not to be polled meanwhile. */
 void handshakes_join(struct connection *connection);
 
+/* Call when a connection with TLS is found to be no stranger. */
+void handshakes_note_member(struct connection *connection);
+
 /* Call at the end of each turn: the first before clients get attention, and the second after. */
 void handshakes_run(struct network *network);
 void handshakes_plan(struct network *network);

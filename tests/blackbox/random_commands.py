@@ -22,7 +22,7 @@ SLOTS = {
     "L": ["redis.call('set', KEYS[1], 'first') local reply = redis.call(unpack(ARGV)) return reply",
           "redis.setresp(3) return {redis.pcall(unpack(ARGV))}",
           "return redis.pcall(unpack(ARGV))"],
-    "R": [payload(b"\0\1v"), payload(b"\0\xc1\0\xff"), payload(b"\0\5v"), "", "x" * 12],
+    "R": [payload(b"\0\1v"), payload(b"\0\xc1\0\xff"), payload(b"\0?v"), "", "x" * 12],
     "T": [0, 0, 0, -1, "x"],
     "N": ["", "name", "a b", "\n"],
 }

@@ -133,7 +133,7 @@ def test_dhe_is_offered_only_with_parameters(start_tls, authority, tmp_path):
     certificate, key = authority.issue("with-rsa", "rsa")
     output("openssl", "genpkey", "-genparam", "-algorithm", "DH", "-pkeyopt", "group:ffdhe2048",
            "-out", tmp_path / "dh")
-    server = start_tls("--tls-cert-file", certificate, "--tls-key-file", key)
+    server = start_tls("--tls-cert-file", certificate, "--tls-key-file", key, "--tls-ciphers", "DHE")
     context = authority.context()
     context.maximum_version = ssl.TLSVersion.TLSv1_2
     context.set_ciphers("DHE-RSA-AES128-GCM-SHA256")

@@ -16,9 +16,11 @@ OTHERS = [b"HASHTABLE FREEZE", b"HASHTABLE STATS", b"HASHTABLE REDRAW", b"INFO a
           b"CONFIG SET maxmemory 100000 maxmemory-policy allkeys-lfu", b"SET a 1 PX 1 IFEQ 1",
           b"CONFIG SET slowlog-log-slower-than 0", b"SLOWLOG GET", b"DELEX a IFEQ v", b"TTL a",
           b"CONFIG SET requirepass v", b"HELLO 3 AUTH default v",
-          b"COMMAND LIST FILTERBY PATTERN *"]
+          b"COMMAND LIST FILTERBY PATTERN *", b"MONITOR", b"DUMP a", b"OBJECT IDLETIME a",
+          b"MEMORY STATS", b"CLIENT PAUSE 9999 WRITE", b"CONFIG REWRITE"]
 CONFIG = """port 1\nbind 127.0.0.1 -::1\nsave 1 2\nsave ""\nmaxmemory 1GB\nmaxmemory-clients 5%
 requirepass "a\\x20b"\nunixsocketperm 700\nappendfsync always\nhz 10\ntls-port 0\n# note\n"""
+USER = f'user default on ">a b" <c #{"0" * 64} resetchannels ~* &* +@all\ntls-protocols TLSv1.2'
 
 
 def requests(generator, count):
@@ -37,7 +39,7 @@ def seeds(generator):
         yield "script", bytes([generator.randrange(1, 256, 2)]) + script.encode()
     for pattern in random_commands.PATTERNS:
         yield "glob", pattern.encode() + b"\nabcab"
-    for text in CONFIG, CONFIG + "include other\n", "requirepass-file x":
+    for text in CONFIG, CONFIG + "include other\n", "requirepass-file x", USER:
         yield from (("config", text.encode(encoding)) for encoding in ("utf-8", "utf-16"))
     unchecked = snapshot(b"\xfa\x01a\xc0\x01\xfe\x01\xfb\x01\x01\xfc" + b"\x01" * 8, pair(b"k"),
                          b"\xf8\x01\xf9\x01\x00\xc1\x01\x02\xc3\x05\x20\x00a\xe0\x16\x00")
@@ -46,6 +48,8 @@ def seeds(generator):
     yield "snapshot", b"VALKEY080" + unchecked[9:]
     for record in b"\xf3\x01abcd\x05\x01x\x00", b"\xf7\x01", b"\xf5\x01f", b"\x07\x01k\x01":
         yield "snapshot", snapshot(record, pair(b"k"), version=14)
+    for body in b"\0\1v", b"\0\xc2\1\2\3\4", b"\0\xc3\x05\x20\x00a\xe0\x16\x00", b"\4\1":
+        yield "restore", body + b"\x0a\0"
     log = b"".join(encode(*command.split()) for command in [
         "SELECT 1", "MULTI", "SET a 1 PXAT 9", "INCR a", "EXEC", "COPY a b DB 2", "SETRANGE b 5 x"])
     yield "log", b"".join(encode(*command.split()) for command in [

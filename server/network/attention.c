@@ -2,7 +2,6 @@
 
 #include "clients/input.h"
 #include "clients/waiting.h"
-#include "network/handshakes.h"
 #include "network/intake.h"
 #include "network/output.h"
 
@@ -49,7 +48,7 @@ void connection_attend(struct connection *connection)
     if (client->handshaking)
         resp_writer_clear(&client->replies);
     else if (connection->encryption && client->standing == STANDING_MEMBER)
-        handshakes_note_member(connection);
+        list_remove(&connection->encryption->begun_node);
     if (client->state == CLIENT_DEAD || !output_send(connection)) {
         connection_close(connection);
     } else if (client->state == CLIENT_CLOSING && !connection->sending) {

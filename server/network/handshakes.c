@@ -4,10 +4,9 @@
 
 enum {
     SLICE_US = 1000,
-    /* For a handshake and a login, before its place may be taken. The longer time holds while
-     * others get through, as when one busy application opens all of its connections. */
-    CHANCE_US = 500 * 1000,
-    LONG_CHANCE_US = 3000 * 1000,
+    /* For a handshake and a login, before its place may be taken. A busy application that opens all
+     * of its connections at once needs about a second. */
+    CHANCE_US = 2000 * 1000,
     /* May be under way however many idle strangers there are. */
     ALWAYS_BEGUN = 32,
     /* Of the allowance, that is left for those who wait. */
@@ -58,14 +57,6 @@ void handshakes_join(struct connection *connection)
                     &encryption->line_node);
 }
 
-void handshakes_note_member(struct connection *connection)
-{
-    struct list *node = &connection->encryption->begun_node;
-    if (!list_is_empty(node))
-        connection->network->handshakes.succeeded_us = connection->network->service->steady_us;
-    list_remove(node);
-}
-
 static struct connection *connection_of(const struct encryption *encryption)
 {
     return CONTAINER_OF(encryption->client, struct connection, client);
@@ -90,9 +81,7 @@ static struct encryption *find_laggard(const struct network *network)
 {
     struct encryption *first =
         CONTAINER_OF(network->handshakes.begun.next, struct encryption, begun_node);
-    int64_t now = network->service->steady_us;
-    bool others_get_through = now - network->handshakes.succeeded_us < CHANCE_US;
-    bool is_late = now - first->began_us >= (others_get_through ? LONG_CHANCE_US : CHANCE_US);
+    bool is_late = network->service->steady_us - first->began_us >= CHANCE_US;
     /* One that has logged in during this turn has yet to leave the list. */
     return is_late && first->client->standing == STANDING_STRANGER ? first : NULL;
 }
@@ -102,9 +91,14 @@ static struct encryption *next_in_line(const struct network *network)
     const struct handshakes *handshakes = &network->handshakes;
     if (!list_is_empty(&handshakes->going_on))
         return CONTAINER_OF(handshakes->going_on.next, struct encryption, line_node);
-    if (list_is_empty(&handshakes->newcomers) || !(has_room(network) || find_laggard(network)))
+    if (list_is_empty(&handshakes->newcomers))
         return NULL;
-    return CONTAINER_OF(handshakes->newcomers.next, struct encryption, line_node);
+    if (has_room(network))
+        return CONTAINER_OF(handshakes->newcomers.next, struct encryption, line_node);
+    /* In order, a line behind stalled handshakes would be so slow that all in it gave up. */
+    return find_laggard(network)
+               ? CONTAINER_OF(handshakes->newcomers.previous, struct encryption, line_node)
+               : NULL;
 }
 
 /* A port check, or a client that has tired of waiting, is not worth a signature. */

@@ -2,7 +2,7 @@
  * kilobytes, so handshakes wait in line, with their bytes still in their sockets.
  *
  * They run in short slices, and for half of the time at most while others send commands. One begins
- * only if the strangers' allowance has room for it. Failing that, it takes the place of the
+ * only if the strangers' allowance has room for it. Failing that, the newest takes the place of the
  * stranger whose own began first, once that has had its chance. */
 #ifndef NETWORK_HANDSHAKES_H
 #define NETWORK_HANDSHAKES_H
@@ -17,9 +17,6 @@ void handshakes_close(struct network *network);
 
 /* For a connection whose socket is ready for the next step. It is not to be polled meanwhile. */
 void handshakes_join(struct connection *connection);
-
-/* Call when a connection with TLS is found to be no stranger. */
-void handshakes_note_member(struct connection *connection);
 
 /* Call at the end of each turn: the first before clients get attention, and the second after. */
 void handshakes_run(struct network *network);

@@ -29,7 +29,6 @@ struct handshakes {
     struct list newcomers; /* in line to begin */
     struct list going_on;  /* in line for a later step */
     struct list begun;     /* and still strangers, oldest first */
-    int64_t succeeded_us;  /* when one of those last became a member */
     uint64_t commands_seen;
     int64_t owed_rest_us;
     int64_t next_slice_us;

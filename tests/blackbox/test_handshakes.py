@@ -1,6 +1,6 @@
 """What strangers can do with a port for TLS."""
 
-import concurrent.futures
+import asyncio
 import contextlib
 import os
 import signal
@@ -82,9 +82,17 @@ def test_stalled_handshakes_stay_within_the_allowance_and_keep_nobody_out(start_
 def test_more_honest_handshakes_than_the_allowance_holds_all_succeed(start_tls, authority):
     allow_many_files()
     server, context = start_tls("--maxmemory", "32mb", "--requirepass", "pw"), authority.context()
-    with concurrent.futures.ThreadPoolExecutor(200) as pool:
-        replies = pool.map(lambda _: server.connect(tls=context)("AUTH", "pw"), range(400))
-    assert set(replies) == {"OK"}
+
+    async def log_in():
+        reader, writer = await asyncio.open_connection("127.0.0.1", server.port, ssl=context)
+        with contextlib.closing(writer):
+            writer.write(encode("AUTH", "pw"))
+            return await reader.readline()
+
+    async def all_at_once():
+        return await asyncio.gather(*(log_in() for _ in range(200)))
+
+    assert set(asyncio.run(all_at_once())) == {b"+OK\r\n"}
 
 
 def test_a_member_is_served_many_times_while_a_storm_is_worked_off(start_tls, authority, hello):

@@ -47,6 +47,7 @@ void service_read_clock(struct service *service)
 {
     service->steady_us = system_steady_us();
     service->keyspace.now_ms = service_wall_us(service) / US_PER_MS;
+    use_clock_read(&service->keyspace.use_clock, service->keyspace.now_ms);
 }
 
 void service_align_clock(struct service *service)

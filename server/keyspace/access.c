@@ -12,11 +12,6 @@ enum {
     MS_PER_MINUTE = 60 * 1000,
 };
 
-static uint32_t read_clock(struct keyspace *keyspace)
-{
-    return use_clock_read(&keyspace->use_clock, keyspace->now_ms);
-}
-
 static uint32_t frequency_mark(const struct keyspace *keyspace, uint32_t counter)
 {
     return (uint32_t)(keyspace->now_ms / MS_PER_MINUTE) << COUNTER_BITS | counter;
@@ -45,7 +40,6 @@ void access_note_insert(struct keyspace *keyspace, const struct place *place)
         set_mark(place, frequency_mark(keyspace, COUNTER_INITIAL));
         return;
     }
-    read_clock(keyspace);
     if (access_guides_eviction(keyspace) &&
         ++keyspace->inserts_since_tick > MIN_INSERTS_PER_TICK + place->slot / TICKS_PER_TURNOVER) {
         keyspace->inserts_since_tick = 0;
@@ -71,9 +65,9 @@ uint32_t access_coldness(const struct keyspace *keyspace, uint32_t mark)
     return (keyspace->use_clock.ticks - mark) & MARK_MASK;
 }
 
-uint64_t access_idle_seconds(struct keyspace *keyspace, const struct place *place)
+uint64_t access_idle_seconds(const struct keyspace *keyspace, const struct place *place)
 {
-    uint32_t ticks = (read_clock(keyspace) - mark_of(place)) & MARK_MASK;
+    uint32_t ticks = (keyspace->use_clock.ticks - mark_of(place)) & MARK_MASK;
     return use_clock_seconds(&keyspace->use_clock, ticks);
 }
 
@@ -87,9 +81,8 @@ void access_restore_idle_time(struct keyspace *keyspace, const struct place *pla
 {
     if (access_counts_frequency(keyspace))
         return;
-    uint32_t now = read_clock(keyspace);
-    set_mark(place, now - (uint32_t)size_min(use_clock_ticks(&keyspace->use_clock, seconds),
-                                             MARK_MASK / 2));
+    uint64_t ticks = size_min(use_clock_ticks(&keyspace->use_clock, seconds), MARK_MASK / 2);
+    set_mark(place, keyspace->use_clock.ticks - (uint32_t)ticks);
 }
 
 void access_restore_frequency(struct keyspace *keyspace, const struct place *place, uint8_t counter)

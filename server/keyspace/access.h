@@ -30,12 +30,11 @@ static inline void access_note_use(struct keyspace *keyspace, const struct place
     if (access_counts_frequency(keyspace))
         access_count_use(keyspace, table, place->slot);
     else
-        levee_table_set_mark(table, place->slot,
-                             use_clock_read(&keyspace->use_clock, keyspace->now_ms));
+        levee_table_set_mark(table, place->slot, keyspace->use_clock.ticks);
 }
 
 /* Each means something only under its own kind of policy. */
-uint64_t access_idle_seconds(struct keyspace *keyspace, const struct place *place);
+uint64_t access_idle_seconds(const struct keyspace *keyspace, const struct place *place);
 uint32_t access_frequency(const struct keyspace *keyspace, const struct place *place);
 
 /* Higher for a key that is more fit to be evicted. */

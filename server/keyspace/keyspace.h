@@ -1,5 +1,5 @@
 /* The databases. lookup.h reads them, changes.h changes them, and undo.h takes changes back. No I/O
- * and no clock: the caller sets `now_ms`. */
+ * and no clock: the caller sets `now_ms`, and reads `use_clock` by it. */
 #ifndef KEYSPACE_KEYSPACE_H
 #define KEYSPACE_KEYSPACE_H
 

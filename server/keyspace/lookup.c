@@ -71,9 +71,8 @@ struct place keyspace_claim(struct keyspace *keyspace, struct database *database
 struct place keyspace_find_guessed(struct keyspace *keyspace, struct database *database,
                                    struct levee_bytes key, uint32_t guess)
 {
-    struct place place = look_up(database, key, guess);
+    struct place place = keyspace_claim(keyspace, database, key, guess);
     expire_if_due(keyspace, &place);
-    note_use(keyspace, &place);
     return place;
 }
 

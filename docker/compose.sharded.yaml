@@ -11,22 +11,27 @@ x-shard: &shard
   networks: [shards]
   read_only: true
   cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  stop_grace_period: 1m
   restart: unless-stopped
 services:
   shard1: { <<: *shard, volumes: ["data1:/data"] }
   shard2: { <<: *shard, volumes: ["data2:/data"] }
   shard3: { <<: *shard, volumes: ["data3:/data"] }
+  # It depends on no shard: it looks up a name each time that it connects, and one shard that is
+  # slow to load should not keep the others' keys from being served.
   proxy:
     build:
       context: ..
       dockerfile: docker/Dockerfile.proxy
-    ports: ["127.0.0.1:6379:6379"]
+    ports: ["127.0.0.1:${PUBLISHED_PORT:-6379}:6379"]
     networks: [default, shards]
-    depends_on: [shard1, shard2, shard3]
     read_only: true
     cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
     restart: unless-stopped
 networks:
+  default: {}
   shards:
     internal: true
 volumes:

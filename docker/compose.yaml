@@ -8,7 +8,7 @@ services:
     command: ["--appendonly", "yes"]
     environment:
       LEVEE_REQUIREPASS: "${LEVEE_REQUIREPASS:?set LEVEE_REQUIREPASS to a long password}"
-    ports: ["127.0.0.1:6379:6379"]
+    ports: ["127.0.0.1:${PUBLISHED_PORT:-6379}:6379"]
     volumes: ["data:/data"]
     mem_limit: 1g
     read_only: true

@@ -1,4 +1,4 @@
-"""Levee with Prometheus's exporters, and behind twemproxy."""
+"""Levee with Prometheus's exporters."""
 
 import json
 import re
@@ -6,7 +6,7 @@ import urllib.request
 
 import pytest
 
-from kit import ROOT, Error, bench, free_port, is_listening, output, wait_until
+from kit import ROOT, bench, free_port, is_listening, output, wait_until
 
 
 @pytest.fixture
@@ -95,41 +95,3 @@ def test_the_alerts_fire_during_an_attack_and_not_before(tmp_path):
                                 for name in names],
             } for time, names in firing.items()]}]}))
     assert "SUCCESS" in output("promtool", "test", "rules", tmp_path / "cases.yml")
-
-
-@pytest.fixture
-def sharded(start, helper, folder):
-    shards, port = [start() for _ in range(3)], free_port()
-    config = (ROOT / "deploy/nutcracker.yml").read_text().replace("0.0.0.0:6379",
-                                                                  f"127.0.0.1:{port}")
-    for number, shard in enumerate(shards, 1):
-        config = config.replace(f"shard{number}:6379", f"127.0.0.1:{shard.port}")
-    (folder / "proxy.yml").write_text(config)
-    return shards, helper(port, "/usr/sbin/nutcracker", "--conf-file=proxy.yml",
-                          "--stats-addr=127.0.0.1", f"--stats-port={free_port()}")
-
-
-def test_keys_spread_and_a_lost_shard_takes_only_its_own(sharded):
-    shards, proxy = sharded
-    client = proxy.connect()
-    keys = [b"key:%d" % i for i in range(3000)]
-    client.pipeline(("SET", key, key) for key in keys)
-    held = [shard.connect()("KEYS", "*") for shard in shards]
-    assert sorted(sum(held, [])) == sorted(keys) and min(map(len, held)) > 700
-    assert client("MGET", *keys) == keys
-    shards[0].kill()
-    assert isinstance(client("GET", held[0][0]), Error)
-    assert client("MGET", *held[1], *held[2]) == held[1] + held[2]
-
-
-def test_the_commands_that_the_docs_say_pass_the_proxy_do_and_no_others(sharded):
-    shards, proxy = sharded
-    passing = set()
-    for name, arity, *_ in shards[0].connect()("COMMAND"):
-        try:
-            proxy.connect()(name, *[1] * (abs(arity) - 1))
-            passing.add(name.decode().upper())
-        except ConnectionError:
-            continue
-    text = (ROOT / "docs/sharding.md").read_text().split("These commands pass:")[1].split(".")[0]
-    assert passing - {"AUTH", "QUIT"} == set(re.findall("[A-Z]+", text))

@@ -5,6 +5,7 @@ import contextlib
 import copy
 import io
 import json
+import os
 import re
 import tarfile
 
@@ -80,6 +81,13 @@ class Pod:
         assert mounted.read_text() in (PASSWORD, ENCODED_PASSWORD)
         return mounted.read_text()
 
+    def crash(self):
+        """Not by `podman kill`, after which only some versions follow the restart policy."""
+        pid = self.container.state()["Pid"]
+        assert pid > 1
+        as_owner = [] if os.geteuid() == 0 else ["podman", "unshare"]
+        output(*as_owner, "sh", "-c", f"kill -KILL {pid}")
+
     def delete(self):
         """Leaves the volume, as deleting a StatefulSet's pod does."""
         self.container.stop()
@@ -122,9 +130,7 @@ def test_keys_outlive_a_crash_and_the_pod(make_pod):
     pod = make_pod()
     pod.start()
     assert count_start(pod) == 1 and pod.probes() == (True, True)
-    engine("kill", pod.container.name)
-    # Whether Podman restarts what it has killed itself depends on its version.
-    run("podman", "start", pod.container.name)
+    pod.crash()
     wait_until(lambda: pod.container.log().count("Ready to accept") == 2)
     assert count_start(pod) == 2 and pod.probes() == (True, True)
     pod.delete()

@@ -100,7 +100,9 @@ class Pod:
                      for probe in ("livenessProbe", "readinessProbe"))
 
     def remove(self):
-        run("podman", "pod", "rm", "--force", "--time", 0, self.name)
+        # One try can lose a race with Podman's own clean-up of the containers that it stops.
+        wait_until(lambda: run("podman", "pod", "rm", "--force", "--ignore", "--time", 0,
+                               self.name).returncode == 0)
         run("podman", "secret", "rm", self.name)
         # Podman keeps a secret's files in a volume of the same name.
         for volume in self.volume, self.name:
@@ -154,7 +156,7 @@ def test_the_pod_does_not_start_without_its_secret(make_pod):
     assert "Secret" not in [each["kind"] for each in yaml.safe_load_all(MANIFEST.read_text())]
     pod = make_pod()
     done = pod.play(has_secret=False)
-    assert done.returncode != 0 and "secret" in done.stderr
+    assert done.returncode != 0 and "no such secret" in done.stderr
     assert ask(pod.port, ("PING",)) is None
 
 

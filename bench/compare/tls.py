@@ -1,14 +1,13 @@
 """TLS: the peak beside the peers', and what a storm of handshakes costs a client that is in."""
 
 import contextlib
-import multiprocessing
-import multiprocessing.sharedctypes
 import socket
 import ssl
 import statistics
 import subprocess
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from .load import GET, print_head, print_row
@@ -24,9 +23,9 @@ STORM_SECONDS, STORM_CONNECTIONS = 4, 200
 @contextlib.contextmanager
 def secured(programs: Sequence[Program], folder: Path) -> Iterator[list[Server]]:
     """Stocked servers, by their ports for TLS."""
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=bench",
-                    "-keyout", "tls.key", "-out", "tls.crt"], cwd=folder, check=True,
-                   capture_output=True)
+    subprocess.run(["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj",
+                    "/CN=bench", "-keyout", "tls.key", "-out", "tls.crt"],
+                   cwd=folder, check=True, capture_output=True)
     ports = {program: free_port() for program in programs}
     with stocked(programs, flags=lambda program: [
             "--tls-port", str(ports[program]), "--tls-auth-clients", "no", "--tls-cert-file",
@@ -40,33 +39,36 @@ def client_context() -> ssl.SSLContext:
     return context
 
 
-def storm(server: Server, answered: "multiprocessing.sharedctypes.Synchronized[int]") -> None:
-    """Each connection sends the same greeting, and leaves once the server has signed for it."""
+def storm(server: Server) -> int:
+    """Each connection sends the same greeting, and leaves once the server has signed for it.
+    Returns how many it has."""
     greeting = ssl.MemoryBIO()
     with contextlib.suppress(ssl.SSLWantReadError):
         client_context().wrap_bio(ssl.MemoryBIO(), greeting).do_handshake()
     hello, end = greeting.read(), time.monotonic() + STORM_SECONDS
     waiting: list[socket.socket] = []
+    answered = 0
     while time.monotonic() < end:
         waiting.append(server.connect())
         waiting[-1].sendall(hello)
         if len(waiting) == STORM_CONNECTIONS:
             with waiting.pop(0) as oldest, contextlib.suppress(ConnectionError):
-                answered.value += bool(oldest.recv(1))
+                answered += bool(oldest.recv(1))
+    for connection in waiting:
+        connection.close()
+    return answered
 
 
 def weather(server: Server) -> list[str]:
-    answered = multiprocessing.Value("q", 0)
-    sender = multiprocessing.Process(target=storm, args=(server, answered))
     waits = []
-    with client_context().wrap_socket(server.connect()) as member:
-        sender.start()
-        while sender.is_alive():
+    with client_context().wrap_socket(server.connect()) as member, ProcessPoolExecutor(1) as pool:
+        answered = pool.submit(storm, server)
+        while not answered.done():
             start = time.perf_counter()
             member.sendall(GET % 1)
             member.recv(100)
             waits.append((time.perf_counter() - start) * 1000)
-    return [f"{answered.value / STORM_SECONDS:,.0f}", f"{len(waits) / STORM_SECONDS:,.0f}",
+    return [f"{answered.result() / STORM_SECONDS:,.0f}", f"{len(waits) / STORM_SECONDS:,.0f}",
             f"{statistics.quantiles(waits, n=100)[-1]:.1f}", f"{max(waits):.0f}"]
 
 

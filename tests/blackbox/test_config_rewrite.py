@@ -31,8 +31,7 @@ def settings_of(client):
     return pairs(client("CONFIG", "GET", "*")) | {b"port": None}
 
 
-def test_comments_and_unchanged_lines_stay_and_a_second_rewrite_changes_nothing(start_with_file,
-                                                                               path, folder):
+def test_comments_and_right_lines_stay_and_nothing_is_added_twice(start_with_file, path, folder):
     server = start_with_file(TEXT.encode())
     client = server.connect()
     assert client.pipeline([("CONFIG", "SET", *CHANGES), ("CONFIG", "REWRITE")]) == ["OK", "OK"]

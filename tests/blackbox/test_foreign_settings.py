@@ -53,7 +53,7 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
         "LEVEE_PASSWORD_FILE", "LEVEE_REQUIRE_PASS", "LEVEE_REQUIREPAS", "LEVEE_REDIS_PASSWORD",
         "LEVEE_AUTH_TOKEN", "LEVEE_PASWORD", "REDIS_PASSWORD", "VALKEY_PASSWORD_FILE"]),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
-def test_a_password_that_was_plainly_meant_never_leaves_the_server_open(refusal, start, name, value):
+def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, name, value):
     line = refusal("--user", "default on nopass " + EVERYTHING, env={name: value})
     assert name in line and "LEVEE_REQUIREPASS" in line and "s3cret" not in line
     server = start(env={name: value, "LEVEE_REQUIREPASS": "real"})
@@ -64,7 +64,8 @@ def test_a_password_that_was_plainly_meant_never_leaves_the_server_open(refusal,
     (f"user default on nopass {EVERYTHING}", [""]),
     ("user default on nopass sanitize-payload ~* +@all", [""]),
     (f"user default on {hashed('a')} ~* &* alldbs +@all", ["a"]),
-    (f'user default on >a ">b c" >d <d {hashed("d")} !{hashed("d")[1:]} {EVERYTHING}', ["a", "b c"]),
+    (f'user default on >a ">b c" >d <d {hashed("d")} !{hashed("d")[1:]} {EVERYTHING}',
+     ["a", "b c"]),
     ("user default reset ON >a allkeys resetchannels allchannels -@all allcommands", ["a"]),
     (f"user default on >a {EVERYTHING}\nrequirepass d", ["a"]),
     (f"requirepass d\nuser default on nopass {EVERYTHING}", ["d"]),
@@ -85,7 +86,8 @@ def test_a_later_source_or_config_set_replaces_those_passwords(start_with_file):
     (f"off >s3cret {EVERYTHING}", "not 'on'"), ("on >s3cret ~app:* &* +@all", "keys"),
     ("on >s3cret %R~* &* +@all", "keys"), (f"on >s3cret {EVERYTHING} -flushall", "commands"),
     ("on >s3cret ~* &* +get", "commands"), ("on >s3cret", "keys"),
-    ("on >s3cret ~* resetchannels +@all", "channels"), (f"on >s3cret {EVERYTHING} db=0", "databases"),
+    ("on >s3cret ~* resetchannels +@all", "channels"),
+    (f"on >s3cret {EVERYTHING} db=0", "databases"),
     (f"on {EVERYTHING}", "nobody could log in"), (f"on s3cret {EVERYTHING}", "rule 2"),
     (f"on #s3cret {EVERYTHING}", "64 hexadecimal"),
 ])
@@ -110,7 +112,7 @@ def peer_with_file(request, launch, tmp_path):
 @pytest.mark.parametrize("change, expected", [
     (("PING",), [""]), (("CONFIG", "SET", "requirepass", "a"), ["a"]),
     (("ACL", "SETUSER", "default", ">a", ">b"), ["a", "b"])])
-def test_a_file_that_another_server_has_rewritten(peer_with_file, start_with_file, change, expected):
+def test_a_file_that_another_server_rewrote(peer_with_file, start_with_file, change, expected):
     replies = peer_with_file.connect().pipeline([
         change, ("CONFIG", "SET", "slowlog-log-slower-than", 77), ("CONFIG", "REWRITE")])
     server = start_with_file(None)
@@ -156,8 +158,8 @@ def test_an_include_that_cannot_be_read_stops_the_start(refusal, folder):
 def test_a_dash_reads_standard_input_after_the_file(launch, folder, arguments):
     port = free_port()
     (folder / "a.conf").write_text("port 1\n")
-    server = launch(["sh", "-c", f"exec {SANITIZED}/levee-server {arguments} <<end\nport {port}\nend"],
-                    port)
+    script = f"exec {SANITIZED}/levee-server {arguments} <<end\nport {port}\nend"
+    server = launch(["sh", "-c", script], port)
     assert server.wait_until_ready().connect()("PING") == "PONG"
 
 

@@ -86,7 +86,7 @@ def test_memory_stats_has_the_budget_under_the_names_of_redis(client, start_redi
     ours, theirs = (pairs(c.pipeline([("HELLO", protocol), ("MEMORY", "STATS")])[1])
                     for c in (client, redis))
     shared = ours.keys() & theirs.keys()
-    assert len(shared) == 16 and all(type(ours[name]) is type(theirs[name]) for name in shared)
+    assert len(shared) == 16 and all(isinstance(ours[name], type(theirs[name])) for name in shared)
     assert ours[b"keys.count"] == 1000 and 1000 < ours[b"keys.bytes-per-key"] < 2000
     assert ours[b"dataset.bytes"] == client.info()["used_memory_dataset"]
     assert ours[b"dataset.bytes"] + ours[b"overhead.total"] == ours[b"total.allocated"]

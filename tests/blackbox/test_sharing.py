@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import stat
 import tempfile
 from pathlib import Path
 
@@ -24,7 +23,7 @@ def make_every_file(client):
 def test_files_are_shared_with_a_group_that_may_write_the_folder(start, folder, mode, shared):
     folder.chmod(mode)
     make_every_file(start(*FLAGS).connect())
-    modes = {(path.is_dir(), stat.S_IMODE(path.stat().st_mode) & 0o777) for path in folder.rglob("*")}
+    modes = {(path.is_dir(), path.stat().st_mode & 0o777) for path in folder.rglob("*")}
     assert modes == ({(False, 0o660), (True, 0o770)} if shared else {(False, 0o600), (True, 0o700)})
 
 
@@ -38,8 +37,9 @@ def test_a_volume_is_reused_under_another_user_of_its_group(launch):
         volume.chmod(0o770)
         for count, user in enumerate([61001, 61002, 61001], 1):
             port = free_port()
-            server = launch(["setpriv", "--reuid", user, "--regid", user, "--groups", GROUP, program,
-                             "--port", port, "--logfile", "log", *FLAGS], port, folder=volume)
+            server = launch(["setpriv", "--reuid", user, "--regid", user, "--groups", GROUP,
+                             program, "--port", port, "--logfile", "log", *FLAGS],
+                            port, folder=volume)
             wait_until(lambda: server.process.poll() is not None or (volume / "log").exists() and
                        (volume / "log").read_text().count("Ready") == count)
             assert server.process.poll() is None, server.log()

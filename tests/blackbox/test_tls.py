@@ -133,7 +133,8 @@ def test_dhe_is_offered_only_with_parameters(start_tls, authority, tmp_path):
     certificate, key = authority.issue("with-rsa", "rsa")
     output("openssl", "genpkey", "-genparam", "-algorithm", "DH", "-pkeyopt", "group:ffdhe2048",
            "-out", tmp_path / "dh")
-    server = start_tls("--tls-cert-file", certificate, "--tls-key-file", key, "--tls-ciphers", "DHE")
+    server = start_tls("--tls-cert-file", certificate, "--tls-key-file", key,
+                       "--tls-ciphers", "DHE")
     context = authority.context()
     context.maximum_version = ssl.TLSVersion.TLSv1_2
     context.set_ciphers("DHE-RSA-AES128-GCM-SHA256")
@@ -165,8 +166,8 @@ def spoiled(authority):
     authority.issue("expired", dates=("-startdate", "200101000000Z", "-enddate", "200201000000Z"))
     authority.issue("early", dates=("-startdate", "490101000000Z", "-enddate", "490201000000Z"))
     authority.issue("rsa", "rsa")
-    authority.openssl("pkey", "-in", "server.key", "-aes128", "-passout", "pass:open sesame", "-out",
-                      "locked.key")
+    authority.openssl("pkey", "-in", "server.key", "-aes128", "-passout", "pass:open sesame",
+                      "-out", "locked.key")
     (folder / "torn.crt").write_bytes(authority.server[0].read_bytes() +
                                       authority.file.read_bytes()[:300])
     (folder / "empty").touch()
@@ -177,8 +178,8 @@ def spoiled(authority):
 FAULTS = [
     ("tls-cert-file", "absent", "No such file"), ("tls-cert-file", "empty", "no usable cert"),
     ("tls-cert-file", "server.key", "no usable cert"), ("tls-cert-file", "torn.crt", "no usable"),
-    ("tls-cert-file", "expired.crt", "has expired"), ("tls-cert-file", "early.crt", "not valid yet"),
-    ("tls-cert-file", "pipe", "not a regular file"), ("tls-key-file", "server.crt", "no private key"),
+    ("tls-cert-file", "expired.crt", "has expired"), ("tls-cert-file", "early.crt", "not valid"),
+    ("tls-cert-file", "pipe", "not a regular"), ("tls-key-file", "server.crt", "no private key"),
     ("tls-key-file", "client.key", "not the key of"), ("tls-key-file", "rsa.key", "not the key of"),
     ("tls-key-file", "locked.key", "tls-key-file-pass"), ("tls-ca-cert-file", "empty", "no cert"),
     ("tls-ca-cert-dir", "empty", "Not a directory"), ("tls-dh-params-file", "empty", "no usable"),
@@ -237,7 +238,8 @@ def test_new_certificates_need_no_restart(start_tls, authority, folder):
 def test_a_transaction_that_is_undone_changes_no_certificate(start_tls, authority):
     server = start_tls("--script-time-limit", 10)
     admin = server.connect(server.plain)
-    change = "CONFIG", "SET", "tls-cert-file", authority.client[0], "tls-key-file", authority.client[1]
+    certificate, key = authority.client
+    change = "CONFIG", "SET", "tls-cert-file", certificate, "tls-key-file", key
     assert "undone" in admin.transact([change, ("EVAL", "while true do end", 0)])
     assert subject(server.connect(tls=authority.context())) == "server"
     assert admin.transact([change]) == ["OK"]

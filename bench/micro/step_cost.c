@@ -219,8 +219,8 @@ static void print(const char *label, const struct phase *phase)
     double worst = 0;
     for (size_t step = 0; step < phase->steps; step++)
         worst = phase->least[step] > worst ? phase->least[step] : worst;
-    printf("| %s | %.2f | %.2f | %.2f | %zu of %zu |\n", label, phase->seconds / RUNS, worst * 1e3,
-           phase->slowest_seen * 1e3, phase->slow_seen, RUNS * phase->steps);
+    printf("| %s | %.2f | %.2f | %.2f | %zu of %zu |\n", label, phase->seconds / (double)RUNS,
+           worst * 1e3, phase->slowest_seen * 1e3, phase->slow_seen, RUNS * phase->steps);
 }
 
 int main(void)
@@ -240,6 +240,6 @@ int main(void)
         print(labels[i], &bench.phases[i]);
     printf("\nFreezing takes %.2f times as long as inserting, and the index %.1f bytes a key.\n",
            bench.phases[FREEZING].seconds / bench.phases[INSERTING].seconds,
-           (double)bench.index_bytes / FROZEN_KEYS);
+           (double)bench.index_bytes / (double)FROZEN_KEYS);
     return EXIT_SUCCESS;
 }

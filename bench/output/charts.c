@@ -76,11 +76,12 @@ static void write_bar(const struct suite *suite, size_t index, struct scale scal
                       const char *colour, FILE *out)
 {
     double slowdown = comparison_worst(&suite->comparisons[index]);
-    double end = suite->skipped[index] ? BARS_LEFT : place(scale, slowdown);
+    double end = suite->skipped[index] ? (double)BARS_LEFT : place(scale, slowdown);
     fprintf(out,
             "<rect x='%d' y='%zu' width='%.1f' height='%d' fill='%s'/>\n<text x='%.1f' y='%zu' "
             "font-size='11'>",
-            BARS_LEFT, y, end - BARS_LEFT, BAR_HEIGHT - 1, colour, end + 6, y + BAR_HEIGHT - 2);
+            BARS_LEFT, y, end - (double)BARS_LEFT, BAR_HEIGHT - 1, colour, end + 6,
+            y + BAR_HEIGHT - 2);
     if (!suite->skipped[index])
         fprintf(out, "%.*f&#215;</text>\n", slowdown_decimals(slowdown), slowdown);
     else
@@ -134,8 +135,8 @@ struct series {
 
 static double moment(const struct result *result, size_t index)
 {
-    return PLOT_LEFT + (PLOT_RIGHT - PLOT_LEFT) * result->samples[index].seconds /
-                           result->samples[result->sample_count - 1].seconds;
+    return (double)PLOT_LEFT + (PLOT_RIGHT - PLOT_LEFT) * result->samples[index].seconds /
+                                   result->samples[result->sample_count - 1].seconds;
 }
 
 static struct scale fit(const struct result *result, const struct series series[2])

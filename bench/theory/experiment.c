@@ -68,9 +68,9 @@ static bool observe(const uint32_t buckets[2 * N], struct estimate estimates[QUA
         beside_missing += lengths[buckets[N + i]];
         in_crowds += lengths[buckets[i]] >= EXPERIMENT_CROWD;
     }
-    estimate_add(&estimates[MISS_BUCKET_KEYS], beside_missing / N);
-    estimate_add(&estimates[HIT_BUCKET_KEYS], 1 + 2 * pairs / N);
-    estimate_add(&estimates[HIT_PROBES], 1 + pairs / N);
+    estimate_add(&estimates[MISS_BUCKET_KEYS], beside_missing / (double)N);
+    estimate_add(&estimates[HIT_BUCKET_KEYS], 1 + 2 * pairs / (double)N);
+    estimate_add(&estimates[HIT_PROBES], 1 + pairs / (double)N);
     estimate_add(&estimates[COLLIDING_PAIRS], pairs);
     estimate_add(&estimates[SHARE_OVER_TWICE], pairs > N - 1);
     estimate_add(&estimates[KEYS_IN_CROWDS], in_crowds);
@@ -107,12 +107,13 @@ static bool observe_table(struct levee_table *table, uint64_t *keys,
         continue;
     for (uint32_t i = 0; i < N; i++)
         sound = sound && levee_table_find(table, bytes_of(&keys[i])) == i;
-    estimate_add(&estimates[TABLE_PROBES], (double)levee_table_statistics(table).probes / N);
+    estimate_add(&estimates[TABLE_PROBES],
+                 (double)levee_table_statistics(table).probes / (double)N);
 
     levee_table_freeze(table);
     levee_table_step(table, SIZE_MAX);
     struct levee_table_statistics frozen = levee_table_statistics(table);
-    estimate_add(&estimates[CELLS_PER_KEY], (double)frozen.freeze.cells / N);
+    estimate_add(&estimates[CELLS_PER_KEY], (double)frozen.freeze.cells / (double)N);
     estimate_add(&estimates[FIRST_LEVEL_DRAWS], (double)frozen.freeze.first_level_draws);
     estimate_add(&estimates[SECOND_LEVEL_DRAWS],
                  (double)frozen.freeze.second_level_draws / (double)frozen.freeze.shared_buckets);

@@ -37,7 +37,7 @@ static const struct claim {
     {"T6", "perfect index: cells per key", CELLS_PER_KEY, 2},
     {"T6", "perfect index: first-level draws", FIRST_LEVEL_DRAWS, 2},
     {"T7", "chance a pair collides, m = 16", SHARE_OF_PAIR_COLLIDING,
-     1.0 / EXPERIMENT_PAIR_BUCKETS},
+     1 / (double)EXPERIMENT_PAIR_BUCKETS},
 };
 
 static void make_keys(enum key_kind kind, uint64_t *random, uint64_t keys[2 * EXPERIMENT_SIZE])
@@ -71,7 +71,7 @@ static bool print_claim(const struct claim *claim,
 
 static bool print_reach(struct estimate estimates[FAMILY_COUNT][QUANTITY_COUNT])
 {
-    const double predicted = N / EXPERIMENT_STRIDE;
+    const double predicted = N / (double)EXPERIMENT_STRIDE;
     printf("T7 %-33s %9.4f", "buckets reached; m/gcd(d, m)", predicted);
     for (enum hash_family family = 0; family < FAMILY_COUNT; family++)
         printf(" %13.4f ", estimate_mean(&estimates[family][BUCKETS_REACHED]));

@@ -207,7 +207,7 @@ static int filter_setting(lua_State *lua)
 /* Each level takes a frame of the C stack. */
 static int filter_depth(lua_State *lua)
 {
-    if (lua_isnumber(lua, 1) && !(fabs(lua_tonumber(lua, 1)) <= MAX_DEPTH)) {
+    if (lua_isnumber(lua, 1) && !(fabs(lua_tonumber(lua, 1)) <= (lua_Number)MAX_DEPTH)) {
         lua_pushinteger(lua, MAX_DEPTH);
         lua_replace(lua, 1);
     }

@@ -92,7 +92,7 @@ const struct library math_library = {
 static int filter_tohex(lua_State *lua)
 {
     lua_Number width = lua_tonumber(lua, 2);
-    if (fabs(width) > HEX_DIGITS) {
+    if (fabs(width) > (double)HEX_DIGITS) {
         lua_pushnumber(lua, copysign(HEX_DIGITS, width));
         lua_replace(lua, 2);
     }

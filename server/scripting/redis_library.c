@@ -134,7 +134,7 @@ static int redis_log(lua_State *lua)
     if (!lua_isnumber(lua, 1))
         return raise_error(lua, "ERR First argument must be a number (log level).");
     lua_Number level = trunc(lua_tonumber(lua, 1));
-    if (!(level >= LOG_DEBUG && level <= LOG_WARNING))
+    if (!(level >= (lua_Number)LOG_DEBUG && level <= (lua_Number)LOG_WARNING))
         return raise_error(lua, "ERR Invalid debug level.");
     char text[TEXT_LINE_SIZE] = "";
     size_t size = 0;
@@ -170,7 +170,7 @@ static int redis_set_repl(lua_State *lua)
     if (lua_gettop(lua) != 1)
         return raise_error(lua, "ERR redis.set_repl() requires two arguments.");
     lua_Number flags = trunc(lua_tonumber(lua, 1));
-    if (!(flags >= 0 && flags <= REPLICATE_ALL))
+    if (!(flags >= 0 && flags <= (lua_Number)REPLICATE_ALL))
         return raise_error(
             lua,
             "ERR Invalid replication flags. Use REPL_AOF, REPL_REPLICA, REPL_ALL or REPL_NONE.");

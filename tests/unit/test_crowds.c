@@ -272,7 +272,7 @@ static void someone_with_every_secret_gets_a_logarithm_and_each_byte_compared_tw
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
         struct toll toll = worst_toll(AIM_AT_BOTH, cases[i][0], cases[i][1]);
         assert_in_range(toll.probes, 10,
-                        OVERFLOW_CHAIN_LIMIT + 1.45 * log2((double)cases[i][0] + 2));
+                        (double)OVERFLOW_CHAIN_LIMIT + 1.45 * log2((double)cases[i][0] + 2));
         assert_in_range(toll.tree_bytes, 1, cases[i][1] + 4 * toll.probes);
     }
 }

@@ -92,7 +92,7 @@ EXPORTED int fdatasync(int file)
     return fsync(file);
 }
 
-EXPORTED int sync_file_range(int file, off64_t offset, off64_t size, unsigned flags)
+EXPORTED int sync_file_range(int file, off_t offset, off_t size, unsigned flags)
 {
     return strikes('s') ? fail(EIO) : (int)syscall(SYS_sync_file_range, file, offset, size, flags);
 }

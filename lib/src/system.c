@@ -1,11 +1,9 @@
 /* The C library's allocator and entropy, for callers that want no others. */
+#include <errno.h>
 #include <levee/base.h>
 #include <stdlib.h>
-#include <sys/random.h>
-
-enum {
-    MAX_ENTROPY_REQUEST = 256 /* getentropy's limit */
-};
+#include <sys/syscall.h>
+#include <unistd.h>
 
 static void *allocate(void *context, size_t size)
 {
@@ -25,12 +23,15 @@ struct levee_allocator levee_system_allocator(void)
     return (struct levee_allocator){allocate, release, NULL};
 }
 
+/* By number, as glibc has no wrapper before 2.25. */
 static bool fill(void *context, void *buffer, size_t size)
 {
     (void)context;
-    for (size_t done = 0; done < size; done += MAX_ENTROPY_REQUEST) {
-        if (getentropy((char *)buffer + done,
-                       size - done < MAX_ENTROPY_REQUEST ? size - done : MAX_ENTROPY_REQUEST) < 0)
+    for (size_t done = 0; done < size;) {
+        long count = syscall(SYS_getrandom, (char *)buffer + done, size - done, 0L);
+        if (count > 0)
+            done += (size_t)count;
+        else if (count == 0 || errno != EINTR)
             return false;
     }
     return true;

@@ -7,6 +7,12 @@
 
 #include "memory/poison.h"
 
+/* Linux's number, which older C libraries do not name. A kernel before 5.14 refuses it, and the
+ * pages then come by faults. */
+#ifndef MADV_POPULATE_WRITE
+#define MADV_POPULATE_WRITE 23
+#endif
+
 #define CHUNK_SIZE (2 * MIB)
 /* Dirty memory that may stand while fresh pages are being asked for. */
 #define DIRTY_SLACK (2 * MIB)

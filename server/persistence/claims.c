@@ -8,6 +8,12 @@
 #include "persistence/disk.h"
 #include "support/patience.h"
 
+/* Linux's numbers, which glibc names from 2.20. */
+#ifndef F_OFD_SETLK
+#define F_OFD_GETLK 36
+#define F_OFD_SETLK 37
+#endif
+
 /* All versions must agree on this. */
 static uint64_t offset_of(const char *name)
 {

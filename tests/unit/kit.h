@@ -8,6 +8,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* cmocka 2 deprecates assert_in_range for macros that cmocka 1 lacks. 2.0.1 misspells the switch.
+ */
+#define CMOCKA_DISABLE_DEPRECATION_WARNINGS
+#define CMOCKA_DISABLE_DEPRECTATION_WARNINGS
 #include <cmocka.h>
 #include <levee/base.h>
 #include <levee/random.h>

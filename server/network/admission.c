@@ -30,13 +30,16 @@ static union address describe(int socket, bool own, char out[CLIENT_ADDRESS_SIZE
     union address address = {0};
     socklen_t size = sizeof address;
     char host[INET6_ADDRSTRLEN] = "?";
-    if ((own ? getsockname(socket, &address.any, &size)
-             : getpeername(socket, &address.any, &size)) == 0)
-        uv_ip_name(&address.any, host, sizeof host);
-    if (address.any.sa_family == AF_INET6)
+    int status =
+        own ? getsockname(socket, &address.any, &size) : getpeername(socket, &address.any, &size);
+    if (address.any.sa_family == AF_INET6) {
+        uv_ip6_name(&address.v6, host, sizeof host);
         snprintf(out, CLIENT_ADDRESS_SIZE, "[%s]:%d", host, ntohs(address.v6.sin6_port));
-    else
-        snprintf(out, CLIENT_ADDRESS_SIZE, "%s:%d", host, ntohs(address.v4.sin_port));
+        return address;
+    }
+    if (status == 0)
+        uv_ip4_name(&address.v4, host, sizeof host);
+    snprintf(out, CLIENT_ADDRESS_SIZE, "%s:%d", host, ntohs(address.v4.sin_port));
     return address;
 }
 

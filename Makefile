@@ -39,15 +39,15 @@ checked:
 
 test: checked
 	@tools/need test package
-	@$(call build,sanitize,-DLEVEE_WERROR=ON -DLEVEE_SANITIZE=ON)
+	@$(call build,sanitize,-DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_SANITIZE=ON)
 	cd tests/clients && npm ci --silent --ignore-scripts
-	ctest --test-dir $(BUILD_DIR)/sanitize -j $(JOBS) --output-on-failure
-	ctest --test-dir $(BUILD_DIR)/release -j $(JOBS) --output-on-failure
+	cd $(BUILD_DIR)/sanitize && ctest -j $(JOBS) --output-on-failure
+	cd $(BUILD_DIR)/release && ctest -j $(JOBS) --output-on-failure
 	$(PYTHON) -m pytest -n 2 $(ARGS)
 
 fuzz:
 	@tools/need build check fuzz
-	@$(call build,fuzz,-DCMAKE_C_COMPILER=clang -DLEVEE_WERROR=ON -DLEVEE_SANITIZE=ON -DLEVEE_FUZZ=ON,fuzzers)
+	@$(call build,fuzz,-DCMAKE_C_COMPILER=clang -DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_SANITIZE=ON -DLEVEE_FUZZ=ON,fuzzers)
 	tests/fuzz/run $(BUILD_DIR)/fuzz $(FUZZ_ARGS)
 
 lint: checked

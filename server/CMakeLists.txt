@@ -19,13 +19,6 @@ if(LEVEE_TLS)
 endif()
 
 if(LEVEE_SCRIPTS)
-    pkg_check_modules(LUAJIT IMPORTED_TARGET luajit>=2.1)
-    # Its pkg-config file asks for another Lua, which it does not need.
-    find_library(CJSON_LIBRARY lua5.1-cjson)
-    if(NOT LUAJIT_FOUND OR NOT CJSON_LIBRARY)
-        message(FATAL_ERROR "Scripts need libluajit-5.1-dev and lua-cjson-dev. "
-                            "Install those, or leave scripts out with -DLEVEE_SCRIPTS=OFF.")
-    endif()
     target_compile_definitions(server-core PUBLIC LEVEE_SCRIPTS)
     target_link_libraries(server-core PUBLIC ${CJSON_LIBRARY} PkgConfig::LUAJIT m rt)
 endif()

@@ -1,6 +1,3 @@
-pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-pkg_check_modules(GMP REQUIRED IMPORTED_TARGET gmp)
-
 add_library(test-kit STATIC unit/kit.c unit/table_kit.c)
 target_include_directories(test-kit PUBLIC ${PROJECT_SOURCE_DIR}/lib/src)
 target_link_libraries(test-kit PUBLIC levee-internal PkgConfig::CMOCKA)
@@ -67,5 +64,6 @@ endif()
 
 if(NOT LEVEE_SANITIZE)
     add_library(failing-disk MODULE failing_disk.c)
+    target_link_libraries(failing-disk PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
     set_target_properties(failing-disk PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 endif()

@@ -16,11 +16,17 @@ endif()
 
 install(FILES levee.conf alerts.yml nutcracker.yml
         DESTINATION ${CMAKE_INSTALL_DATADIR}/levee)
-install(FILES levee.service DESTINATION lib/systemd/system)
+install(CODE "set(TEMPLATE [[${CMAKE_CURRENT_SOURCE_DIR}/levee.service.in]])
+              set(BINDIR [[${CMAKE_INSTALL_BINDIR}]])
+              set(BUILD [[${CMAKE_CURRENT_BINARY_DIR}]])")
+install(SCRIPT install_unit.cmake)
 install(FILES ../LICENSE TYPE DOC RENAME copyright)
 install(DIRECTORY ../docs/ TYPE DOC OPTIONAL)
 
 set(CPACK_GENERATOR DEB)
+# Otherwise the folder where the package is put together would be the prefix, and so be in the unit.
+set(CPACK_SET_DESTDIR ON)
+set(CPACK_INSTALL_PREFIX /usr)
 set(CPACK_PACKAGE_CONTACT "The Levee project")
 set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "Key-value server that hash flooding cannot slow down")
 set(CPACK_PACKAGE_DESCRIPTION "Levee speaks the string-key part of Redis's protocol. With it come

@@ -7,7 +7,8 @@ export BUILD_DIR PYTHON
 MAKEFLAGS += --no-print-directory
 
 C_FILES = $(shell find lib protocol server bench docker tests -name '*.[ch]' -not -path '*/node_modules/*')
-SCRIPTS = .ci/run tools/need tools/peers tests/fuzz/run docker/collect
+SCRIPTS = .ci/run tools/need tools/no-services/invoke-rc.d tools/peers tools/stock-config \
+          tools/toolchains tests/fuzz/run docker/collect
 CHECKED = -DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_BENCHMARKS=ON -DLEVEE_CONTAINER_TOOLS=ON
 
 # $(call build,FOLDER,CMAKE FLAGS,TARGETS)
@@ -27,7 +28,7 @@ demo: all
 	@$(BUILD_DIR)/levee-bench demo $(ARGS)
 
 install: all
-	cmake --install $(BUILD_DIR) $(if $(PREFIX),--prefix $(PREFIX))
+	cmake --install $(BUILD_DIR) $(if $(PREFIX),--prefix "$(PREFIX)")
 
 deb:
 	@tools/need build package
@@ -39,6 +40,7 @@ checked:
 
 test: checked
 	@tools/need test package
+	@tools/stock-config
 	@$(call build,sanitize,-DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_SANITIZE=ON)
 	cd tests/clients && npm ci --silent --ignore-scripts
 	cd $(BUILD_DIR)/sanitize && ctest -j $(JOBS) --output-on-failure

@@ -47,8 +47,11 @@ __attribute__((target("avx2"))) static inline field_wide sum_span(const uint64_t
     for (size_t i = 0; i < count; i += LANES) {
         const char *first = bytes + i * LEVEE_PIECE_BYTES;
         const char *third = first + (size_t)2 * LEVEE_PIECE_BYTES;
-        __m256i pieces = _mm256_shuffle_epi8(
-            _mm256_loadu2_m128i((const void *)third, (const void *)first), spread);
+        /* _mm256_loadu2_m128i, which GCC has only from version 10. */
+        __m256i loaded =
+            _mm256_inserti128_si256(_mm256_castsi128_si256(_mm_loadu_si128((const void *)first)),
+                                    _mm_loadu_si128((const void *)third), 1);
+        __m256i pieces = _mm256_shuffle_epi8(loaded, spread);
         __m256i low = _mm256_and_si256(pieces, low_half);
         __m256i high = _mm256_srli_epi64(pieces, PIECE_SPLIT);
         __m256i low_power = _mm256_loadu_si256((const void *)(powers + i));

@@ -81,7 +81,8 @@ static void push(struct head *head, struct member *member, uint32_t number)
 {
     member->next = head->first;
     head->first = number;
-    head->filter |= overflow_filter_bit(member->hash) & ((1U << OVERFLOW_FILTER_BITS) - 1);
+    head->filter =
+        (head->filter | overflow_filter_bit(member->hash)) & ((1U << OVERFLOW_FILTER_BITS) - 1);
     head->length++;
 }
 

@@ -18,7 +18,8 @@ struct change {
 
 static uint16_t height(const struct tree_node *node)
 {
-    return 1 + (node->heights[0] > node->heights[1] ? node->heights[0] : node->heights[1]);
+    uint16_t taller = node->heights[0] > node->heights[1] ? node->heights[0] : node->heights[1];
+    return (uint16_t)(taller + 1);
 }
 
 static bool side_of(const struct tree *tree, uint32_t number)

@@ -3,7 +3,10 @@
 #ifndef NETWORK_RING_H
 #define NETWORK_RING_H
 
+/* Old versions of liburing use this keyword, which C11 lacks. */
+#define typeof __typeof__
 #include <liburing.h>
+#undef typeof
 
 #include "network/transfer.h"
 

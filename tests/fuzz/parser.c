@@ -46,7 +46,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct resp_rules rules = {MAX_ARGUMENTS, 100000, data[0] & 1, data[0] & 2};
     for (struct resp_string input = {(const char *)data + 1, size - 1}; input.size > 0;) {
         enum resp_outcome outcome = parse(input, &rules, input.size, &whole);
-        assert(parse(input, &rules, data[0] / 4 + 1, &split) == outcome);
+        assert(parse(input, &rules, (size_t)data[0] / 4 + 1, &split) == outcome);
         if (outcome == RESP_COMPLETE)
             expect_same(&whole, &split);
         assert(resp_parse_whole(&rules, input, &split.request) == (outcome == RESP_COMPLETE));

@@ -14,9 +14,9 @@ esac
 case "$program $* " in
 "invoke-rc.d "* | "deb-systemd-invoke "*) ;;
 "update-rc.d "*" defaults "*)
+    # Links may be left from an earlier installation.
+    update-rc.d -f "$1" remove
     update-rc.d "$1" defaults-disabled
-    # For links that are left from an earlier installation.
-    update-rc.d "$1" disable
     ;;
 "deb-systemd-helper"*" enable "*)
     # Without a record of the links that are absent, the first upgrade would make them.

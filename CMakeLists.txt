@@ -2,7 +2,8 @@ cmake_minimum_required(VERSION 3.16)
 project(levee VERSION 0.1.0 LANGUAGES C)
 
 set(BUILD_TESTING AUTO CACHE STRING "Build the unit tests: ON, OFF, or AUTO if cmocka and GMP are there")
-option(LEVEE_SCRIPTS "Offer Lua scripts (needs LuaJIT and lua-cjson)" ON)
+set(LEVEE_SCRIPTS AUTO CACHE STRING
+    "Offer Lua scripts (needs LuaJIT and lua-cjson): ON, OFF, or AUTO unless LuaJIT is too old")
 option(LEVEE_TLS "Offer TLS (needs OpenSSL)" ON)
 option(LEVEE_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 option(LEVEE_BENCHMARKS "Build the programs that make bench runs (needs libsodium)" OFF)

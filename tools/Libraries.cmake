@@ -28,6 +28,21 @@ if(LEVEE_SCRIPTS)
                             "libluajit-5.1-dev and lua-cjson-dev). Install those, name cjson.so with "
                             "-DCJSON_LIBRARY=PATH, or leave scripts out with -DLEVEE_SCRIPTS=OFF.")
     endif()
+
+    # LuaJIT called itself 2.1.0-beta3 from 2017 to 2023. The early ones refuse our allocator on
+    # x86-64, and their hash of strings can be flooded. Any that has string buffers is past both.
+    find_file(luajit_header lualib.h HINTS ${LUAJIT_INCLUDE_DIRS} ${LUAJIT_INCLUDEDIR} NO_DEFAULT_PATH
+              NO_CMAKE_FIND_ROOT_PATH)
+    file(STRINGS ${luajit_header} string_buffers REGEX luaopen_string_buffer)
+    unset(luajit_header CACHE)
+    if(NOT string_buffers)
+        set(reason "they need a LuaJIT from 2021 or later. Name a newer one's folder in PKG_CONFIG_PATH")
+        if(NOT LEVEE_SCRIPTS STREQUAL "AUTO")
+            message(FATAL_ERROR "Scripts were asked for, but ${reason}, or use -DLEVEE_SCRIPTS=OFF.")
+        endif()
+        message(WARNING "Scripts are left out: ${reason}, or accept this with -DLEVEE_SCRIPTS=OFF.")
+        set(LEVEE_SCRIPTS OFF)
+    endif()
 endif()
 
 set(build_unit_tests ${BUILD_TESTING})

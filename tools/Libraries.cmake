@@ -28,6 +28,9 @@ if(LEVEE_SCRIPTS)
                             "libluajit-5.1-dev and lua-cjson-dev). Install those, name cjson.so with "
                             "-DCJSON_LIBRARY=PATH, or leave scripts out with -DLEVEE_SCRIPTS=OFF.")
     endif()
+    # Given only the path of a module that has no soname, CMake would ask the linker for -lcjson.
+    add_library(Lua::cjson UNKNOWN IMPORTED)
+    set_target_properties(Lua::cjson PROPERTIES IMPORTED_LOCATION "${CJSON_LIBRARY}")
 
     # LuaJIT called itself 2.1.0-beta3 from 2017 to 2023. The early ones refuse our allocator on
     # x86-64, and their hash of strings can be flooded. Any that has string buffers is past both.

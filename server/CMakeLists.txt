@@ -20,7 +20,7 @@ endif()
 
 if(LEVEE_SCRIPTS)
     target_compile_definitions(server-core PUBLIC LEVEE_SCRIPTS)
-    target_link_libraries(server-core PUBLIC ${CJSON_LIBRARY} PkgConfig::LUAJIT m rt)
+    target_link_libraries(server-core PUBLIC Lua::cjson PkgConfig::LUAJIT m rt)
 endif()
 
 add_executable(levee-server main.c)

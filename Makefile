@@ -9,13 +9,16 @@ MAKEFLAGS += --no-print-directory
 C_FILES = $(shell find lib protocol server bench docker tests -name '*.[ch]' -not -path '*/node_modules/*')
 SCRIPTS = .ci/run tools/need tools/no-services/invoke-rc.d tools/peers tools/stock-config \
           tools/toolchains tests/fuzz/run docker/collect
-CHECKED = -DBUILD_TESTING=ON -DLEVEE_WERROR=ON -DLEVEE_BENCHMARKS=ON -DLEVEE_CONTAINER_TOOLS=ON
+SYSTEM_TESTS = $(patsubst %,tests/blackbox/test_%.py,building need systemd)
+CHECKED = -DBUILD_TESTING=ON -DLEVEE_SCRIPTS=ON -DLEVEE_WERROR=ON -DLEVEE_BENCHMARKS=ON \
+          -DLEVEE_CONTAINER_TOOLS=ON
 
 # $(call build,FOLDER,CMAKE FLAGS,TARGETS)
 build = cmake -S . -B $(BUILD_DIR)/$(1) $(2) --log-level=WARNING >/dev/null && \
         cmake --build $(BUILD_DIR)/$(1) -j $(JOBS) --target $(or $(3),all)
 
-.PHONY: all run demo install deb checked test fuzz lint format bench test-container clean
+.PHONY: all run demo install deb checked test fuzz lint format bench test-container \
+        test-systems clean
 
 all:
 	@tools/need build
@@ -73,6 +76,12 @@ bench: checked
 test-container: checked
 	@tools/need test container
 	$(PYTHON) -m pytest tests/container $(ARGS)
+
+# The part of the tests that is about other systems, with all that it needs.
+test-systems: checked
+	@tools/need test package
+	@tools/toolchains
+	$(PYTHON) -m pytest -n 2 $(SYSTEM_TESTS) $(ARGS)
 
 clean:
 	rm -rf $(BUILD_DIR)

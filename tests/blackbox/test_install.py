@@ -1,6 +1,7 @@
 """Levee away from its checkout: installed, packaged, and as a library."""
 
 import re
+import shlex
 
 import pytest
 
@@ -25,6 +26,11 @@ def documented(language):
     return re.search(rf"```{language}\n(.*?)```", (ROOT / "docs/library.md").read_text(), re.S)[1]
 
 
+def server_of_unit(prefix):
+    unit = (prefix / "lib/systemd/system/levee.service").read_text()
+    return shlex.split(re.search("^ExecStart=(.*)", unit, re.M)[1])[0].replace("%%", "%")
+
+
 def test_the_installed_programs_pass_the_demo(prefix):
     expect_the_demo_to_pass(prefix / "bin")
 
@@ -38,6 +44,7 @@ def test_the_package_passes_the_demo_and_needs_no_test_library(tmp_path):
         "libc6", "liblzf1", "liburing2", "libuv1", "libluajit", "libluajit2", "libmd0"}
     assert "lua-cjson" in depends
     output("dpkg-deb", "--extract", package, tmp_path / "root")
+    assert server_of_unit(tmp_path / "root/usr") == "/usr/bin/levee-server"
     expect_the_demo_to_pass(tmp_path / "root/usr/bin")
 
 
@@ -94,6 +101,24 @@ def test_the_example_config_shows_the_defaults(prefix, launch, tmp_path):
         settings.append(pairs(server.wait_until_ready().connect()("CONFIG", "GET", "*")))
         server.stop()
     assert settings[0] == settings[1]
+
+
+@pytest.mark.parametrize("name", ["levee", "levee/", "my levee 100%"])
+def test_the_unit_names_the_server_that_was_installed_with_it(tmp_path, name):
+    printed = output("cmake", "--install", RELEASE, "--prefix", name, cwd=tmp_path, umask=0o077)
+    unit = tmp_path / name / "lib/systemd/system/levee.service"
+    assert server_of_unit(tmp_path / name) == str(tmp_path / name / "bin/levee-server")
+    assert f"systemctl enable --now {unit}\n" in printed and unit.stat().st_mode & 0o777 == 0o644
+    assert "levee.service" not in run("systemd-analyze", "verify", "--man=no", unit).stderr
+
+
+@pytest.mark.parametrize("prefix, is_searched", [
+    ("/opt/levee", False), ("/usr", True), ("/usr/local", True)])
+def test_a_staged_unit_names_the_final_place(tmp_path, prefix, is_searched):
+    printed = output("cmake", "--install", RELEASE, "--prefix", prefix,
+                     env={"DESTDIR": str(tmp_path)})
+    assert server_of_unit(tmp_path / prefix[1:]) == f"{prefix}/bin/levee-server"
+    assert ("systemctl enable" not in printed) == is_searched
 
 
 def test_the_systemd_unit_is_hardened(prefix):

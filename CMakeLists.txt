@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.16)
 project(levee VERSION 0.1.0 LANGUAGES C)
 
-set(BUILD_TESTING AUTO CACHE STRING "Build the unit tests: ON, OFF, or AUTO if cmocka and GMP are there")
+set(BUILD_TESTING AUTO CACHE STRING "Build the unit tests: ON, OFF, or AUTO if their libraries are there")
 set(LEVEE_SCRIPTS AUTO CACHE STRING
     "Offer Lua scripts (needs LuaJIT and lua-cjson): ON, OFF, or AUTO unless LuaJIT is too old")
 option(LEVEE_TLS "Offer TLS (needs OpenSSL)" ON)

@@ -96,7 +96,8 @@ def test_lua_cjson_is_found_as_a_module(tmp_path, cjson, expect_to_serve):
             output("cc", "-shared", "-o", libraries / name, *soname, "-Wl,-u,luaopen_cjson",
                    cjson.with_suffix(".a"), "-lm")
         # Finding other libraries under this root fails, and leaves them to the linker.
-        build_cleanly(build, DEBUG, "-DBUILD_TESTING=OFF", "-DCMAKE_FIND_ROOT_PATH_MODE_LIBRARY=ONLY",
+        build_cleanly(build, DEBUG, "-DBUILD_TESTING=OFF",
+                      "-DCMAKE_FIND_ROOT_PATH_MODE_LIBRARY=ONLY",
                       f"-DCMAKE_FIND_ROOT_PATH={tmp_path}/root")
         output("cmake", "--install", build, "--prefix", tmp_path / "installed")
         program = tmp_path / "installed/bin/levee-server"

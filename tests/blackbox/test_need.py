@@ -24,7 +24,8 @@ MOCKS = {
     "systemctl": "",
     "apt-get": """
         case "$*" in
-        *--simulate*) echo "Inst own [1] (2 Debian [all])"; echo "Inst redis-server (7 Debian [all])" ;;
+        *--simulate*)
+            echo "Inst own [1] (2 Debian [all])"; echo "Inst redis-server (7 Debian [all])" ;;
         *install*)
             PATH=$MOCKS:/usr/sbin:$PATH
             for word; do case $word in DPkg::Path=*) PATH=${word#*=} ;; esac; done

@@ -51,7 +51,8 @@ def machine(request, folder):
 
 
 def documented(language, word):
-    blocks = re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs/installing.md").read_text(), re.S)
+    page = (ROOT / "docs/installing.md").read_text()
+    blocks = re.findall(rf"```{language}\n(.*?)```", page, re.S)
     block, = (block for block in blocks if word in block)
     return block.replace("sudo ", "")
 

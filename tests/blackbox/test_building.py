@@ -13,6 +13,13 @@ from toolchain_kit import BUILD_SECONDS, toolchain
 DEBUG = "-DCMAKE_BUILD_TYPE=Debug"
 EVERYTHING = ["-DBUILD_TESTING=ON", "-DLEVEE_BENCHMARKS=ON", "-DLEVEE_CONTAINER_TOOLS=ON"]
 CONDA_GCC = "bin/x86_64-conda-linux-gnu-gcc"
+FORWARDING_MODULE = """#include <dlfcn.h>
+int luaopen_cjson(void *lua)
+{
+    int (*real)(void *) = dlsym(dlopen(REAL, RTLD_NOW), "luaopen_cjson");
+    return real(lua);
+}
+"""
 
 
 def cached(build, name):
@@ -88,13 +95,11 @@ def test_make_test_asks_for_the_unit_tests_in_every_build():
 def test_lua_cjson_is_found_as_a_module(tmp_path, cjson, expect_to_serve):
     """Where only Debian has a library. libcjson is another project, and Lua 5.4's module no use."""
     libraries, build = tmp_path / "root/usr/lib", tmp_path / "build"
-    if not cjson.with_suffix(".a").exists():
-        pytest.skip("there is no archive of lua-cjson to make a module from")
     for soname in [], ["-Wl,-soname,cjson.so"]:
         for name in "libcjson.so", "lua/5.1/cjson.so", "lua/5.4/cjson.so":
             (libraries / name).parent.mkdir(parents=True, exist_ok=True)
-            output("cc", "-shared", "-o", libraries / name, *soname, "-Wl,-u,luaopen_cjson",
-                   cjson.with_suffix(".a"), "-lm")
+            output("cc", "-shared", "-o", libraries / name, *soname, "-fPIC", f'-DREAL="{cjson}"',
+                   "-x", "c", "-", "-ldl", input=FORWARDING_MODULE)
         # Finding other libraries under this root fails, and leaves them to the linker.
         build_cleanly(build, DEBUG, "-DBUILD_TESTING=OFF",
                       "-DCMAKE_FIND_ROOT_PATH_MODE_LIBRARY=ONLY",

@@ -15,6 +15,9 @@ if(LEVEE_TLS)
     if(NOT OPENSSL_FOUND)
         message(FATAL_ERROR "TLS needs libssl-dev. Install it, or leave TLS out with -DLEVEE_TLS=OFF.")
     endif()
+    # Later versions deprecate functions whose successors 1.1.1 lacks.
+    set_property(TARGET PkgConfig::OPENSSL APPEND
+                 PROPERTY INTERFACE_COMPILE_DEFINITIONS OPENSSL_API_COMPAT=0x10101000L)
 endif()
 
 if(LEVEE_SCRIPTS)

@@ -29,7 +29,7 @@ def cached(build, name):
 def build_cleanly(build, *flags, cmake="cmake", target="all", env=None):
     """Also the linker and CMake itself must warn of nothing."""
     for arguments in (["-S", ROOT, "-B", build, "-DLEVEE_WERROR=ON", *flags],
-                      ["--build", build, "-j", 2, "--target", target]):
+                      ["--build", build, "-j", 2, "--target", target, "--", "-k"]):
         done = run(cmake, *arguments, env=env, timeout=BUILD_SECONDS)
         assert done.returncode == 0 and "warning" not in done.stderr.lower(), done.stderr
 
@@ -124,9 +124,10 @@ def test_a_luajit_that_is_too_old_leaves_scripts_out_only_unasked_and_aloud(tmp_
 
 
 def test_the_newest_clang_cmake_and_libraries(tmp_path, cjson, expect_to_serve):
-    tools = toolchain("new-clang") / "bin"
-    build_cleanly(tmp_path, DEBUG, *EVERYTHING, f"-DCMAKE_C_COMPILER={tools}/clang",
-                  f"-DCJSON_LIBRARY={cjson}", cmake=tools / "cmake", env=with_new_libraries())
+    build_cleanly(tmp_path, DEBUG, *EVERYTHING,
+                  f"-DCMAKE_C_COMPILER={toolchain('new-clang')}/bin/clang",
+                  f"-DCJSON_LIBRARY={cjson}", cmake=toolchain("new-cmake") / "bin/cmake",
+                  env=with_new_libraries())
     expect_to_serve(tmp_path / "levee-server")
 
 
@@ -148,7 +149,7 @@ def test_the_oldest_gcc_cmake_and_glibc(tmp_path, cjson, expect_to_serve):
 
 
 def test_musl(tmp_path):
-    """The libraries are glibc's. So all is compiled and linked, but only levee-bench can run."""
+    """The libraries are glibc's. So all is compiled and linked, but only liblevee can run."""
     if not shutil.which("musl-gcc"):
         pytest.skip("there is no musl-gcc")
     multiarch = output("cc", "-print-multiarch").strip()
@@ -166,4 +167,8 @@ def test_musl(tmp_path):
                   f"-DCMAKE_LIBRARY_ARCHITECTURE={multiarch}", "-DCMAKE_SYSTEM_NAME=Linux",
                   "-DCMAKE_EXE_LINKER_FLAGS=-Wl,--allow-shlib-undefined")
     assert "ld-musl" in output("readelf", "--program-headers", build / "levee-server")
-    assert "T7" in output(build / "levee-bench", "theory")
+    page = (ROOT / "docs/library.md").read_text()
+    source, printed = (re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("c", "text"))
+    output("musl-gcc", "-o", tmp_path / "example", f"-I{ROOT}/lib/include", "-x", "c", "-",
+           f"-L{build}/lib", f"-Wl,-rpath,{build}/lib", "-llevee", input=source)
+    assert output(tmp_path / "example") == printed

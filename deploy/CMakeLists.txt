@@ -14,7 +14,7 @@ if(NOT CMAKE_CROSSCOMPILING AND NOT LEVEE_SANITIZE)
     endforeach()
 endif()
 
-install(FILES levee.conf alerts.yml nutcracker.yml
+install(FILES levee.conf alerts.yml nutcracker.yml kubernetes.yaml
         DESTINATION ${CMAKE_INSTALL_DATADIR}/levee)
 install(CODE "set(TEMPLATE [[${CMAKE_CURRENT_SOURCE_DIR}/levee.service.in]])
               set(BINDIR [[${CMAKE_INSTALL_BINDIR}]])

@@ -134,6 +134,7 @@ static bool serve(struct server *server, struct problem *problem)
     int status = uv_loop_init(&server->loop);
     if (status < 0)
         return problem_set(problem, "cannot start the event loop: %s", uv_strerror(status));
+    system_drop_linking_pages();
     fit_memory_to_container(server);
     persistence_init(&server->persistence, &server->service, &server->loop);
     if (start(server, problem)) {

@@ -201,7 +201,8 @@ static bool inherit_rights(const struct rewrite *rewrite, const char *path, int 
     struct stat old;
     if (stat(path, &old) < 0)
         return errno == ENOENT;
-    mode_t mode = old.st_mode & (S_IRWXU | S_IRWXG | (adds_a_secret(rewrite) ? 0 : S_IRWXO));
+    mode_t mode =
+        old.st_mode & (mode_t)(S_IRWXU | S_IRWXG | (adds_a_secret(rewrite) ? 0 : S_IRWXO));
     if (fchown(draft, old.st_uid, old.st_gid) < 0 && fchown(draft, (uid_t)-1, old.st_gid) < 0)
         mode &= (mode_t)~S_IRWXG;
     return fchmod(draft, mode) == 0;

@@ -1,9 +1,11 @@
 #include "support/system.h"
 
 #include <limits.h>
+#include <link.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -47,6 +49,29 @@ size_t system_resident_bytes(void)
         strtoull(line, &second, 10);
     fclose(file);
     return second ? strtoull(second, NULL, 10) * (size_t)sysconf(_SC_PAGESIZE) : 0;
+}
+
+static int drop_constant_pages(struct dl_phdr_info *object, size_t size, void *context)
+{
+    (void)size;
+    (void)context;
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    for (size_t i = 0; i < object->dlpi_phnum; i++) {
+        size_t start = object->dlpi_addr + object->dlpi_phdr[i].p_vaddr;
+        size_t end = (start + object->dlpi_phdr[i].p_filesz) / page * page;
+        start = (start + page - 1) / page * page;
+        /* Code is left alone, since a debugger may have changed it. */
+        if (object->dlpi_phdr[i].p_type == PT_LOAD && object->dlpi_phdr[i].p_flags == PF_R &&
+            start < end)
+            madvise((void *)start, end - start,
+                    MADV_DONTNEED); /* NOLINT(performance-no-int-to-ptr) */
+    }
+    return 0;
+}
+
+void system_drop_linking_pages(void)
+{
+    dl_iterate_phdr(drop_constant_pages, NULL);
 }
 
 /* Walks up from `group`. Inside a container only the top of that path may be mounted. */

@@ -20,6 +20,10 @@ void system_pause(int64_t duration_us);
 /* 0 where it cannot be read. */
 size_t system_resident_bytes(void);
 
+/* Gives back the pages of the program's and its libraries' constant tables, which come in again as
+ * they are used. Most were read only for linking: a megabyte of them for OpenSSL, used or not. */
+void system_drop_linking_pages(void);
+
 /* The lowest memory limit on this process's control group or one above it, or 0 for none. */
 size_t system_memory_limit(void);
 

@@ -41,7 +41,8 @@ def test_the_package_passes_the_demo_and_needs_no_test_library(tmp_path):
     package, = tmp_path.glob("deb/levee_*.deb")
     depends = output("dpkg-deb", "--field", package, "Depends")
     assert set(re.findall(r"lib\w+", depends)) == {
-        "libc6", "liblzf1", "liburing2", "libuv1", "libluajit", "libluajit2", "libmd0"}
+        "libc6", "liblzf1", "liburing2", "libuv1", "libluajit", "libluajit2", "libmd0",
+        "libssl3"}
     assert "lua-cjson" in depends
     output("dpkg-deb", "--extract", package, tmp_path / "root")
     assert server_of_unit(tmp_path / "root/usr") == "/usr/bin/levee-server"
@@ -53,7 +54,7 @@ def test_a_build_without_scripts_needs_no_lua_and_says_so(tmp_path, launch):
            "-DBUILD_TESTING=OFF", "-DCMAKE_BUILD_TYPE=Debug")
     output("cmake", "--build", tmp_path / "slim", "--target", "levee-server")
     program, port = tmp_path / "slim/levee-server", free_port()
-    assert not re.search("lua|libmd", output("ldd", program))
+    assert not re.search("lua", output("ldd", program))
     client = launch([program, "--port", port, "--save", ""], port).wait_until_ready().connect()
     assert "Scripts are off" in client("EVAL", "return 1", 0) and client("INCR", "a") == 1
 

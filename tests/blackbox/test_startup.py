@@ -4,10 +4,10 @@ import re
 import signal
 import socket
 import stat
-from pathlib import Path
 
 import pytest
 
+from debian_kit import stock_redis_config
 from kit import SANITIZED, free_port, output, pairs, wait_until
 
 PROGRAM = SANITIZED / "levee-server"
@@ -92,7 +92,7 @@ def test_a_protection_that_levee_lacks_stops_the_start(refusal, folder, line):
 
 
 def test_the_stock_file_of_debian_starts_with_one_warning(start_with_file, folder):
-    text = Path("/etc/redis/redis.conf").read_bytes()
+    text = stock_redis_config()
     server = start_with_file(text, "--dir", folder, "--logfile", "")
     warnings = [line for line in server.log().splitlines() if "do not apply" in line]
     assert len(warnings) == 1 and "hash-max-listpack-entries" in warnings[0]

@@ -36,6 +36,7 @@ def secured(programs: Sequence[Program], folder: Path) -> Iterator[list[Server]]
 def client_context() -> ssl.SSLContext:
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    context.set_ecdh_curve("prime256v1")  # so that no server asks for another greeting
     return context
 
 
@@ -69,7 +70,7 @@ def weather(server: Server) -> list[str]:
             member.recv(100)
             waits.append((time.perf_counter() - start) * 1000)
     return [f"{answered.result() / STORM_SECONDS:,.0f}", f"{len(waits) / STORM_SECONDS:,.0f}",
-            f"{statistics.quantiles(waits, n=100)[-1]:.1f}", f"{max(waits):.0f}"]
+            f"{sorted(waits)[len(waits) * 99 // 100]:.1f}", f"{max(waits):.0f}"]
 
 
 def compare(field: Field, generator: Generator) -> None:

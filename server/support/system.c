@@ -61,10 +61,11 @@ static int drop_constant_pages(struct dl_phdr_info *object, size_t size, void *c
         size_t end = (start + object->dlpi_phdr[i].p_filesz) / page * page;
         start = (start + page - 1) / page * page;
         /* Code is left alone, since a debugger may have changed it. */
-        if (object->dlpi_phdr[i].p_type == PT_LOAD && object->dlpi_phdr[i].p_flags == PF_R &&
-            start < end)
-            madvise((void *)start, end - start,
-                    MADV_DONTNEED); /* NOLINT(performance-no-int-to-ptr) */
+        if (object->dlpi_phdr[i].p_type != PT_LOAD || object->dlpi_phdr[i].p_flags != PF_R ||
+            start >= end)
+            continue;
+        /* NOLINTNEXTLINE(performance-no-int-to-ptr): the loader gives addresses as numbers */
+        madvise((void *)start, end - start, MADV_DONTNEED);
     }
     return 0;
 }

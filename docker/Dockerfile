@@ -15,8 +15,9 @@ RUN cmake -S /source -B /build -DBUILD_TESTING=OFF -DLEVEE_CONTAINER_TOOLS=ON "-
     && cmake --build /build -j "$(nproc)" \
     && sh /source/docker/collect /image \
         /build/levee-server /build/levee-bench /build/levee-entry /build/levee-health
-# A new volume takes this owner and mode. OpenShift runs an image as any user of group 0.
-RUN install -d -o 999 -g 0 -m 0770 /image/data
+# A new volume takes this owner and mode. OpenShift runs an image as any user of group 0. Others
+# may enter, to run a server that keeps nothing.
+RUN install -d -o 999 -g 0 -m 0771 /image/data
 
 FROM scratch
 COPY --from=builder /image /

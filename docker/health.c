@@ -175,7 +175,8 @@ int main(int count, char **arguments)
     else if (!find_server(&line))
         fault = "levee-server is not running";
     else if (!loader_load(&loader, line.words + 1, environ))
-        fault = loader.problem.text;
+        /* It was sound at the start, and a restart would only meet the fault. */
+        fault = probe.asks_for_life ? NULL : loader.problem.text;
     else if (!answers_somewhere(&probe))
         fault = "levee-server does not answer, or is still loading";
     puts(fault ? fault : "healthy");

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "commands/commands.h"
+#include "config/environment.h"
 #include "config/help.h"
 #include "config/loader.h"
 #include "dispatch/setup.h"
@@ -189,7 +190,8 @@ static bool run(struct server *server, char **arguments, struct problem *problem
     if (!secure_descriptors(problem))
         return false;
     loader_init(&server->loader, &server->settings);
-    if (!loader_load(&server->loader, arguments, environ))
+    if (!loader_load(&server->loader, arguments, environ) ||
+        !environment_check_password(&server->loader, environ))
         return problem_set(problem, "%s", server->loader.problem.text);
     if (!enter_folder(&server->settings, problem))
         return false;

@@ -61,20 +61,23 @@ bool directive_add_words(struct directive *directive, struct resp_string line,
 
 bool loader_names_password(struct resp_string name)
 {
-    static const char endings[] = "*pass *passwd *password *passwords *passphrase *pwd pw *-pw "
-                                  "*auth *auth-key *secret *token *pass-hash *password-hash";
-    static const char file[] = "-file";
-    if (glob_match_any("*-file", name))
-        name.size -= strlen(file);
-    return (glob_match_any(endings, name) && !glob_match_any("*empty* *bypass *oauth", name)) ||
+    static const char forms[] =
+        "*requirepass* *password* *passwd* *passphrase* *pass *pass-file *passfile *pass-path "
+        "*pass-hash *pwd *pwd-file pw *-pw *auth *auth-file *auth-key *auth-string *secret "
+        "*secret-file *token *token-file";
+    /* These turn a login off, are other words, or are what Kubernetes sets for a service. */
+    static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth *service-host "
+                                     "*service-port* *port-[0-9]*";
+    return (glob_match_any(forms, name) && !glob_match_any(exceptions, name)) ||
            text_distance(name, "requirepass") <= TYPO_DISTANCE ||
+           text_distance(name, "requirepass-file") <= TYPO_DISTANCE ||
            text_distance(name, "password") <= TYPO_DISTANCE;
 }
 
 const char *loader_nearest_name(struct resp_string name)
 {
     if (loader_names_password(name))
-        return glob_match_any("*file", name) ? "requirepass-file" : "requirepass";
+        return glob_match_any("*file* *path", name) ? "requirepass-file" : "requirepass";
     const struct setting *nearest = settings_table;
     for (const struct setting *setting = settings_table; setting->name; setting++) {
         if (text_distance(name, setting->name) < text_distance(name, nearest->name))
@@ -95,11 +98,18 @@ void loader_note_ignored(struct loader *loader, struct resp_string name)
              TEXT_UP_TO(name, SHOWN_NAME_SIZE));
 }
 
-static bool apply_foreign(struct loader *loader, struct resp_string name, struct resp_string value)
+static bool apply_foreign(struct loader *loader, const struct directive *directive)
 {
+    struct resp_string name = directive->name;
     const char *feature;
-    switch (foreign_judge(name, value, &feature)) {
+    switch (
+        foreign_judge(name, (struct resp_string){directive->value, directive->size}, &feature)) {
     case FOREIGN_HARMLESS:
+        /* What has run into it may be a password, or the name of a file that has one. */
+        if (directive->words > 1 && directive->value[directive->word_ends[0] + 1] != '#' &&
+            !foreign_is_list(name))
+            return problem_set(&loader->problem, "%.*s" LOADER_ONE_VALUE,
+                               TEXT_UP_TO(name, SHOWN_NAME_SIZE));
         loader_note_ignored(loader, name);
         return true;
     case FOREIGN_UNSAFE:
@@ -162,6 +172,9 @@ static bool apply_value(struct loader *loader, const struct setting *setting,
         }
         loader->schedule_begun = true;
     }
+    if (setting->offset == offsetof(struct settings, requirepass) && value.size == 0 &&
+        loader->has_user_passwords)
+        return true;
     if (!settings_assign(settings, setting, value, &loader->problem))
         return false;
     if (setting->offset == offsetof(struct settings, requirepass_file) && value.size > 0)
@@ -182,8 +195,11 @@ static bool apply_user(struct loader *loader, const struct directive *directive)
     struct resp_string words[DIRECTIVE_MAX_RULES];
     for (size_t i = 0, start = 0; i < directive->words; start = directive->word_ends[i++] + 1)
         words[i] = (struct resp_string){directive->value + start, directive->word_ends[i] - start};
+    bool is_first = !loader->has_user_line;
     loader->has_user_line = true;
-    return user_rules_read(words, directive->words, &loader->user_passwords, &loader->problem);
+    return user_rules_read(words, directive->words, &loader->user_passwords, &loader->problem) &&
+           (is_first || problem_set(&loader->problem, "there is a 'user default' line already, "
+                                                      "here or in an included file; keep one"));
 }
 
 void loader_end_source(struct loader *loader)
@@ -198,9 +214,10 @@ void loader_end_source(struct loader *loader)
                             &loader->problem);
         }
         settings->passwords = *passwords;
+        loader->has_user_passwords = true;
     }
     loader->user_passwords = (struct passwords){0};
-    loader->schedule_begun = false;
+    loader->has_user_line = loader->schedule_begun = false;
 }
 
 bool loader_apply(struct loader *loader, const struct directive *directive)
@@ -210,17 +227,13 @@ bool loader_apply(struct loader *loader, const struct directive *directive)
         return apply_user(loader, directive);
     const struct setting *setting = setting_find(foreign_rename(directive->name));
     if (!setting)
-        return apply_foreign(loader, directive->name,
-                             (struct resp_string){directive->value, directive->size});
+        return apply_foreign(loader, directive);
 
     if (directive->words == 0 && setting->type != SETTING_SCHEDULE)
         return problem_set(problem, "%s: the %s is missing; give one, or leave the setting out",
                            setting->name, setting->type == SETTING_PASSWORD ? "password" : "value");
     if (directive->words > 1 && !setting_is_list(setting))
-        return problem_set(problem,
-                           "%s takes one value; quote a value that has spaces, and put a "
-                           "comment on a line of its own",
-                           setting->name);
+        return problem_set(problem, "%s" LOADER_ONE_VALUE, setting->name);
     return apply_value(loader, setting, directive) ||
            problem_set(problem, "%s: %s", setting->name, problem->text);
 }

@@ -4,6 +4,9 @@
 
 #include "config/settings.h"
 
+#define LOADER_ONE_VALUE                                                                           \
+    " takes one value; quote a value that has spaces, and put a comment on a line of its own"
+
 enum {
     LOADER_MAX_FILE_SIZE = 1024 * 1024,
     LOADER_MAX_LINE_SIZE = 4096,
@@ -20,8 +23,9 @@ struct loader {
     bool searches_disk;  /* for what an include names; otherwise that is only read */
     bool schedule_begun; /* `save` lines add up within one source, and replace an earlier one's */
     int include_depth;
-    bool has_user_line;
-    struct passwords user_passwords; /* from the last such line of this source */
+    bool has_user_line;              /* in this source */
+    struct passwords user_passwords; /* from it */
+    bool has_user_passwords;         /* from any source */
     char ignored[3072];              /* the names that do not apply, separated by spaces */
     struct problem problem;
 };
@@ -50,7 +54,7 @@ char *loader_read(const struct loader *loader, const char *path, size_t *size);
 bool loader_apply(struct loader *loader, const struct directive *directive);
 
 /* Call after the files, the variables and the flags. Within each, a `user` line's passwords outrank
- * requirepass, as in Redis. Its `nopass` does not. */
+ * requirepass, as in Redis. Neither `nopass` nor an empty requirepass removes the other's. */
 void loader_end_source(struct loader *loader);
 
 bool directive_add_word(struct directive *directive, struct resp_string word,

@@ -91,24 +91,33 @@ static bool is_url_with_password(const char *value)
     return colon && colon + 1 < end;
 }
 
+static bool holds_a_password(const char *value)
+{
+    const char *field = strcasestr(value, "password=");
+    return strstr(value, "requirepass") ||
+           (strstr(value, "user default") && strpbrk(value, ">#")) ||
+           (field && strcspn(field + strlen("password="), ",;&") > 0) ||
+           is_url_with_password(value);
+}
+
 static bool means_a_password(const struct variable *variable)
 {
-    /* What the images of Redis and Valkey from Bitnami and others read. */
-    static const char of_other_images[] =
-        "redis-password redis-password-file redis-requirepass valkey-password valkey-password-file";
-    static const char of_flags[] = "levee-*args levee-*flags levee-*options redis-args "
-                                   "redis-extra-flags valkey-extra-flags";
-    struct resp_string spelling = text_of(variable->spelling);
-    if (foreign_is_off(variable->value))
+    /* What images of Redis and Valkey read. Other names of theirs may be about another server. */
+    static const char other_passwords[] = "pass password requirepass pass-file password-file "
+                                          "requirepass-file";
+    static const char other_flags[] = "args opts extra-flags";
+    const char *hyphen = strchr(variable->spelling, '-');
+    if (foreign_is_off(variable->value) ||
+        !glob_match_any("levee-* redis-* valkey-*", text_of(variable->spelling)))
         return false;
-    if (glob_match_any(of_flags, spelling))
-        return strstr(variable->value.data, "requirepass") != NULL;
-    if (!text_starts_with(spelling, "levee-"))
-        return glob_match_any(of_other_images, spelling);
+    struct resp_string name = text_of(hyphen + 1);
+    if (variable->spelling[0] != 'l')
+        return glob_match_any(other_passwords, name) ||
+               (glob_match_any(other_flags, name) && holds_a_password(variable->value.data));
     /* These are for a key, a primary, and a container that Docker has linked to this one. */
-    struct resp_string name = setting_name(variable);
-    return !glob_match_any("tls-* masterauth primaryauth env-*", name) &&
-           (loader_names_password(name) || is_url_with_password(variable->value.data));
+    if (glob_match_any("tls-*key* masterauth primaryauth env-*", name) || setting_find(name))
+        return false;
+    return loader_names_password(name) || holds_a_password(variable->value.data);
 }
 
 bool environment_check_password(struct loader *loader, char **environment)

@@ -76,7 +76,7 @@ static bool load_line(struct loader *loader, struct resp_string line)
     if (!directive_add_words(&directive, line, &loader->problem))
         return false;
     if (text_is(directive.name, "include"))
-        return loader_include(loader, directive.value);
+        return loader_include(loader, &directive);
     return loader_apply(loader, &directive);
 }
 
@@ -155,16 +155,20 @@ static bool include_from(struct loader *loader, const char *folder, const char *
     return loaded;
 }
 
-bool loader_include(struct loader *loader, const char *path)
+bool loader_include(struct loader *loader, const struct directive *directive)
 {
-    const char *start = loader->settings->start_folder;
-    bool any = false;
+    const char *path = directive->value;
+    bool is_pattern = strpbrk(path, wildcards) != NULL;
+    if (is_pattern && directive->words > 1)
+        return problem_set(&loader->problem, "include" LOADER_ONE_VALUE);
     if (!loader->searches_disk || path[0] == '\0')
         return loader_load_file(loader, path);
-    if (!include_from(loader, start, path, &any) ||
-        (!any &&
-         !include_from(loader, loader_path_from(start, loader->settings->dir).text, path, &any)))
+    const char *start = loader->settings->start_folder;
+    struct loader_path dir = loader_path_from(start, loader->settings->dir);
+    bool any = false;
+    if (!include_from(loader, is_pattern ? dir.text : start, path, &any) ||
+        (!any && !include_from(loader, is_pattern ? start : dir.text, path, &any)))
         return false;
-    return any || strpbrk(path, wildcards) || loader_load_file(loader, path);
+    return any || is_pattern || loader_load_file(loader, path);
 }
 /* NOLINTEND(misc-no-recursion) */

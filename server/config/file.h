@@ -11,9 +11,9 @@ void loader_init(struct loader *loader, struct settings *settings);
 bool loader_load_file(struct loader *loader, const char *path);
 bool loader_load_input(struct loader *loader);
 
-/* The path may have wildcards, and then may match nothing. A relative one starts where the server
- * did, or else, as in Redis, from `dir`. */
-bool loader_include(struct loader *loader, const char *path);
+/* The path may have wildcards, and then may match nothing. A relative one is tried from `dir`, as
+ * in Redis, and from where the server started. Without wildcards that comes first, as in 0.1.0. */
+bool loader_include(struct loader *loader, const struct directive *directive);
 
 /* Takes the name off the front of a line, into `name`. It is empty for a comment or a blank line.
  */

@@ -44,6 +44,13 @@ static const char harmless[] =
     "tls-replication tls-session-cache-size tracking-table-max-keys unixsocketgroup "
     "use-exit-on-panic vset-* watchdog-period zset-max-*";
 
+bool foreign_is_list(struct resp_string name)
+{
+    return glob_match_any("client-output-buffer-limit ignore-warnings latency-tracking-info-* "
+                          "oom-score-adj-values rdma-bind replicaof shutdown-on-* slaveof",
+                          name);
+}
+
 bool foreign_is_off(struct resp_string value)
 {
     return value.size == 0 || glob_match_any("no no?one 0 off false none null", value);

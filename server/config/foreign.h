@@ -14,6 +14,9 @@ enum foreign_verdict {
 enum foreign_verdict foreign_judge(struct resp_string name, struct resp_string value,
                                    const char **feature);
 
+/* Whether it may take several words. */
+bool foreign_is_list(struct resp_string name);
+
 /* Whether a value asks for nothing, in any of the ways that people write that. */
 bool foreign_is_off(struct resp_string value);
 

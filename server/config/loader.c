@@ -43,7 +43,7 @@ static bool load_flag(struct loader *loader, char ***arguments)
          ++*arguments)
         valid = directive_add_word(&directive, text_of(**arguments), problem);
     if (valid && text_is(directive.name, "include"))
-        return loader_include(loader, directive.value);
+        return loader_include(loader, &directive);
     return valid && loader_apply(loader, &directive);
 }
 
@@ -89,5 +89,5 @@ static bool load_flags(struct loader *loader, char **arguments)
 bool loader_load(struct loader *loader, char **arguments, char **environment)
 {
     return load_files(loader, &arguments) && environment_load(loader, environment) &&
-           load_flags(loader, arguments) && environment_check_password(loader, environment);
+           load_flags(loader, arguments);
 }

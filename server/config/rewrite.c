@@ -22,6 +22,7 @@ struct rewrite {
     bool stale[SETTINGS_MAX_COUNT];
     size_t last_line[SETTINGS_MAX_COUNT];
     size_t last_include; /* a line before this one may be overridden */
+    bool has_user_line;
     bool is_signed;
     const char *line_end;
     FILE *out;
@@ -37,8 +38,19 @@ static bool load(struct rewrite *rewrite, const char *path)
     loader_init(&rewrite->loader, &rewrite->filed);
     memcpy(rewrite->filed.start_folder, rewrite->wanted.start_folder, SETTING_TEXT_SIZE);
     bool loaded = loader_load_file(&rewrite->loader, path);
+    rewrite->has_user_line = rewrite->loader.has_user_line;
     loader_end_source(&rewrite->loader);
     return loaded;
+}
+
+/* The server knows its folder by the full path. A file that names none gets it, as in Redis. */
+static bool names_the_folder(const struct rewrite *rewrite)
+{
+    const struct settings *filed = &rewrite->filed;
+    char *folder = realpath(loader_path_from(filed->start_folder, filed->dir).text, NULL);
+    bool is_same = folder && strcmp(folder, rewrite->wanted.dir) == 0;
+    free(folder);
+    return is_same && strcmp(filed->dir, ".") != 0;
 }
 
 /* Returns the name of one of them, or NULL. */
@@ -52,6 +64,7 @@ static const char *find_stale(struct rewrite *rewrite)
         setting_format(&settings_table[row], &rewrite->filed, values[1]);
         rewrite->stale[row] = strcmp(values[0], values[1]) != 0;
     }
+    rewrite->stale[row_of("dir")] = !names_the_folder(rewrite);
     rewrite->stale[row_of("requirepass-file")] = false;
     /* The password's own file may have been given a new one, for the next start. */
     bool has_same_source = wanted->requirepass_file[0] &&
@@ -85,7 +98,8 @@ static void write_line(struct rewrite *rewrite, const char *name, const char *va
     fputs(rewrite->line_end, rewrite->out);
 }
 
-/* A `user` line outranks the others, so it is needed wherever an included file may have one. */
+/* A `user` line outranks the others. One in an included file cannot be overridden: the new file
+ * then has two, and fails its check. */
 static void write_passwords(struct rewrite *rewrite)
 {
     const struct settings *wanted = &rewrite->wanted;
@@ -95,7 +109,7 @@ static void write_passwords(struct rewrite *rewrite)
         write_line(rewrite, "requirepass-file", wanted->requirepass_file, true);
     else
         write_line(rewrite, "requirepass", wanted->requirepass, true);
-    if (!rewrite->loader.has_user_line && passwords_equal(passwords, &plain))
+    if (!rewrite->has_user_line && passwords_equal(passwords, &plain))
         return;
     fprintf(rewrite->out, "user default on%s", passwords->count > 0 ? "" : " nopass");
     for (size_t i = 0; i < passwords->count; i++)
@@ -152,7 +166,8 @@ static void compose(struct rewrite *rewrite, struct resp_lines lines)
             fwrite(line.data, 1, line.size, rewrite->out);
             fputs(rewrite->line_end, rewrite->out);
         } else if (lines.number == rewrite->last_line[row] &&
-                   lines.number > rewrite->last_include) {
+                   (lines.number > rewrite->last_include || row == row_of("dir"))) {
+            /* Includes may start from `dir`, so that stays before them. */
             write_setting(rewrite, row);
         }
     }

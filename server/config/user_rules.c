@@ -40,7 +40,7 @@ static const struct rule {
     {"-", true, 0, RIGHT_COMMANDS},
     {"&*", false, RIGHT_CHANNELS},
     {"allchannels", false, RIGHT_CHANNELS},
-    {"resetchannels", false, 0, RIGHT_CHANNELS},
+    {"resetchannels"}, /* which Redis 7 writes into a line that did not mention them */
     {"&", true, 0, RIGHT_CHANNELS},
     {"alldbs", false, RIGHT_DATABASES},
     {"resetdbs", false, 0, RIGHT_DATABASES},

@@ -58,9 +58,10 @@ dir "{folder}"
 @pytest.mark.parametrize("password", [b"", b"plain", b'a "b" \\ \n\xff # include x'])
 def test_a_restart_gives_the_same_settings_whatever_is_included(start_with_file, folder, encoding,
                                                                 line_end, password):
-    included = "timeout 8\nsave 1 1\nrequirepass old\nuser default on >old ~* &* +@all\n"
+    included = "timeout 8\nsave 1 1\nrequirepass old\n"
     (folder / "more.conf").write_text(included)
-    server = start_with_file((TEXT + "include m*.conf\n").replace("\n", line_end).encode(encoding))
+    text = TEXT + "user default on >old ~* &* +@all\ninclude m*.conf\n"
+    server = start_with_file(text.replace("\n", line_end).encode(encoding))
     client = server.connect()
     assert client.pipeline([("AUTH", "old"), ("CONFIG", "SET", *CHANGES, "requirepass", password),
                             ("CONFIG", "REWRITE")]) == ["OK"] * 3
@@ -69,6 +70,18 @@ def test_a_restart_gives_the_same_settings_whatever_is_included(start_with_file,
     client = start_with_file(None).connect()
     assert client("AUTH", "old") != "OK" and (not password or client("AUTH", password) == "OK")
     assert settings_of(client) == before and (folder / "more.conf").read_text() == included
+
+
+@pytest.mark.parametrize("include", ["*.conf", "a.conf"])
+def test_dir_stays_before_the_includes_that_start_from_it(start_with_file, folder, path, include):
+    (folder / "sub").mkdir()
+    (folder / "sub/a.conf").write_text("user default on >old ~* &* +@all\n")
+    text = f"dir sub/\ninclude {include}\n"
+    client = start_with_file(text.encode()).connect()
+    assert client.pipeline([("AUTH", "old"), ("CONFIG", "REWRITE")]) == ["OK", "OK"]
+    assert path.read_text().startswith(text) and path.read_text().count("dir") == 1
+    client("CONFIG", "SET", "requirepass", "new")
+    assert "'user default' line already" in client("CONFIG", "REWRITE")
 
 
 def test_redis_starts_from_the_result(start_with_file, launch, path):

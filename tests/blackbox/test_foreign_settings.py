@@ -9,11 +9,11 @@ from kit import BUILD, SANITIZED, free_port, is_listening, pairs, run, wait_unti
 
 SERVICE = {"SERVICE_HOST": "192.0.2.1", "SERVICE_PORT": "6379", "SERVICE_PORT_REDIS": "6379",
            "PORT": "tcp://192.0.2.1:6379", "PORT_6379_TCP": "tcp://192.0.2.1:6379",
-           "PORT_6379_TCP_PROTO": "tcp", "PORT_6379_TCP_PORT": "6379"}
+           "PORT_6379_TCP_PROTO": "tcp", "PORT_6379_TCP_PORT": "6379", "SERVICE_PORT_AUTH": "80"}
 APPLICATION = {"HOST": "cache", "DB": "0", "NAME": "x", "USER": "default", "DATABASE": "1",
                "URL": "redis://cache:6379/0", "TLS": "true", "SENTINEL": "mymaster",
                "CLUSTER_ENABLED": "false", "ALLOW_EMPTY_PASSWORD": "yes", "AUTH": "none",
-               "TOKEN_TTL": "60"}
+               "TOKEN_TTL": "60", "NO_AUTH": "true", "DISABLE_AUTH": "1"}
 EVERYTHING = "~* &* +@all"
 
 
@@ -51,7 +51,10 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
     *((name, "s3cret") for name in [
         "LEVEE_PASSWORD", "LEVEE_PASS", "LEVEE_PASSWD", "LEVEE_PWD", "LEVEE_AUTH", "levee_password",
         "LEVEE_PASSWORD_FILE", "LEVEE_REQUIRE_PASS", "LEVEE_REQUIREPAS", "LEVEE_REDIS_PASSWORD",
-        "LEVEE_AUTH_TOKEN", "LEVEE_PASWORD", "REDIS_PASSWORD", "VALKEY_PASSWORD_FILE"]),
+        "LEVEE_AUTH_TOKEN", "LEVEE_PASWORD", "REDIS_PASSWORD", "VALKEY_PASSWORD_FILE",
+        "LEVEE_REQUIREPASSFILE", "LEVEE_PASSWORD_PATH", "REDIS_PASS", "VALKEY_REQUIREPASS"]),
+    ("LEVEE_TLS_URL", "rediss://:s3cret@cache"), ("LEVEE_CONNECTION", "cache,password=s3cret"),
+    ("LEVEE_OPTS", "--requirepass s3cret"), ("VALKEY_ARGS", "--user default on >s3cret"),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
 def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, name, value):
     line = refusal("--user", "default on nopass " + EVERYTHING, env={name: value})
@@ -63,6 +66,7 @@ def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, 
 @pytest.mark.parametrize("text, expected", [
     (f"user default on nopass {EVERYTHING}", [""]),
     ("user default on nopass sanitize-payload ~* +@all", [""]),
+    ("user default on >a ~* resetchannels +@all", ["a"]),
     (f"user default on {hashed('a')} ~* &* alldbs +@all", ["a"]),
     (f'user default on >a ">b c" >d <d {hashed("d")} !{hashed("d")[1:]} {EVERYTHING}',
      ["a", "b c"]),
@@ -77,7 +81,8 @@ def test_a_user_line_that_allows_everything_gives_its_passwords(start_with_file,
 def test_a_later_source_or_config_set_replaces_those_passwords(start_with_file):
     text = f"user default on >a >b {EVERYTHING}".encode()
     assert admitted(start_with_file(text, "--save", "", "--requirepass", "c"), "abc") == ["c"]
-    server = start_with_file(text, "--save", "")
+    server = start_with_file(text, "--save", "", "--requirepass", "")
+    assert admitted(server, "abc") == ["a", "b"]
     server.connect().pipeline([("AUTH", "b"), ("CONFIG", "SET", "requirepass", "c")])
     assert admitted(server, "abc") == ["c"]
 
@@ -86,7 +91,7 @@ def test_a_later_source_or_config_set_replaces_those_passwords(start_with_file):
     (f"off >s3cret {EVERYTHING}", "not 'on'"), ("on >s3cret ~app:* &* +@all", "keys"),
     ("on >s3cret %R~* &* +@all", "keys"), (f"on >s3cret {EVERYTHING} -flushall", "commands"),
     ("on >s3cret ~* &* +get", "commands"), ("on >s3cret", "keys"),
-    ("on >s3cret ~* resetchannels +@all", "channels"),
+    ("on >s3cret ~* &news +@all", "channels"),
     (f"on >s3cret {EVERYTHING} db=0", "databases"),
     (f"on {EVERYTHING}", "nobody could log in"), (f"on s3cret {EVERYTHING}", "rule 2"),
     (f"on #s3cret {EVERYTHING}", "64 hexadecimal"),
@@ -95,6 +100,19 @@ def test_a_rule_that_restricts_stops_the_start(refusal, folder, rules, cause):
     (folder / "a.conf").write_text(f"user default {rules}\n")
     line = refusal("a.conf")
     assert "a.conf:1" in line and cause in line and "s3cret" not in line
+
+
+@pytest.mark.parametrize("text, arguments, message", [
+    ("include conf.d/*.conf # mine", [], "takes one value"),
+    ("jemalloc-bg-thread yesrequirepass s3cret", [], "takes one value"),
+    ("", ["--daemonize no --requirepass s3cret"], "takes one value"),
+    ("", ["--daemonize", "no", "redis.conf"], "takes one value"),
+    (f"user default on >a {EVERYTHING}\nuser default on nopass {EVERYTHING}", [], "keep one")])
+def test_a_slip_that_would_lose_a_password_stops_the_start(refusal, folder, text, arguments,
+                                                           message):
+    (folder / "a.conf").write_text(text)
+    line = refusal("a.conf", *arguments)
+    assert message in line and "s3cret" not in line
 
 
 @pytest.fixture(params=["redis-7.0", "redis-6.2", "redis-8.8", "valkey-9.1"])
@@ -138,7 +156,9 @@ def test_a_stock_file_starts(start_with_file, name):
 
 @pytest.mark.parametrize("head, base", [("", "."), ("dir sub[1]\n", "sub[1]")])
 def test_an_include_takes_wildcards_in_order(start_with_file, folder, head, base):
-    (folder / base / "conf.d").mkdir(parents=True)
+    (folder / "conf.d").mkdir()
+    (folder / "conf.d/a.conf").write_text("timeout 9")
+    (folder / base / "conf.d").mkdir(parents=True, exist_ok=True)
     for name, text in {"b.conf": "timeout 2", "a.conf": "timeout 1\ndatabases 3", "c": "x"}.items():
         (folder / base / "conf.d" / name).write_text(text)
     server = start_with_file(f"{head}include conf.d/*.conf\ninclude absent/*.conf\n".encode())

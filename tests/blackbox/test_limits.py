@@ -1,9 +1,6 @@
 """Each limit, just below and just above, on a server with a cap on its memory and CPU time."""
 
 import contextlib
-import ctypes
-import os
-import re
 import resource
 import select
 import socket
@@ -13,8 +10,7 @@ import time
 import pytest
 
 from kit import KIB, MIB, Error, allow_many_files, encode, wait_until
-
-SYS_PIDFD_GETFD = 438
+from socket_kit import far_end
 
 
 @pytest.fixture
@@ -190,16 +186,6 @@ def test_a_connection_that_the_system_has_no_memory_for_is_closed_and_the_next_i
     wait_until(lambda: hangups.poll(0) and "Cannot allocate memory" in server.log())
     resource.prlimit(server.process.pid, resource.RLIMIT_AS, limits)
     assert server.connect()("PING") == "PONG"
-
-
-def far_end(server, client):
-    """The server's own socket for this client."""
-    number = int(re.search(rb" fd=(\d+)", client("CLIENT", "INFO"))[1])
-    with open(os.pidfd_open(server.process.pid)) as process:
-        copy = ctypes.CDLL(None).syscall(SYS_PIDFD_GETFD, process.fileno(), number, 0)
-    if copy < 0:
-        pytest.skip("this system does not lend another process's sockets")
-    return socket.socket(fileno=copy)
 
 
 def test_a_silent_peer_is_probed_as_redis_does(start, start_redis):

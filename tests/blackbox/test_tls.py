@@ -10,6 +10,7 @@ import pytest
 import redis
 
 from kit import MIB, ROOT, bench, encode, free_port, output, run, wait_until
+from socket_kit import far_end
 from tls_kit import Authority
 
 REFUSED = (ssl.SSLError, ConnectionError)
@@ -260,6 +261,15 @@ def test_values_of_every_size_reach_clients_that_read_late(start_tls, authority,
         client.send(b"".join(encode("GET", number) for number in numbers))
     for client, numbers in zip(clients, asked):
         assert all(client.read() == values[number] for number in numbers)
+
+
+def test_a_socket_that_takes_little_at_a_time(start_tls, authority):
+    server, value = start_tls(), random.Random(1).randbytes(300_000)
+    client = server.connect(tls=authority.context())
+    with far_end(server, client) as end:
+        end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    client.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_WINDOW_CLAMP, 4096)
+    assert client.pipeline([("SET", "k", value), ("GET", "k"), ("PING",)]) == ["OK", value, "PONG"]
 
 
 def test_the_last_replies_come_before_a_proper_goodbye(start_tls, authority):

@@ -24,11 +24,19 @@ def test_a_config_file_and_a_password_file_are_followed_by_the_health_check(star
     (tmp_path / "secret").write_text("pw\n")
     container = start("--network", "none", "-v", f"{tmp_path}:/conf:ro", "-e",
                       "LEVEE_REQUIREPASS_FILE=/conf/secret",
-                      arguments=["redis-server", "/conf/levee.conf", "--appendonly yes"])
+                      arguments=["/usr/bin/valkey-server", "/conf/levee.conf", "--appendonly yes"])
     assert "Listening on 127.0.0.1 port 7001" in container.log()
     assert container.execute("levee-health").returncode == 0
     (tmp_path / "levee.conf").write_text("port 7002\n")
     assert "does not answer" in container.execute("levee-health").stdout
+    (tmp_path / "levee.conf").write_text("prot 7001\n")
+    assert "unknown setting" in container.execute("levee-health").stdout
+    assert container.execute("levee-health", "--live").returncode == 0
+
+
+def test_any_user_can_run_a_cache_that_keeps_nothing(start):
+    container = start("--user", "1000:1000", arguments=["redis-server", "--save", ""])
+    assert output("redis-cli", "-p", container.port, "incr", "n") == "1\n"
 
 
 def test_the_health_check_fails_while_data_loads_behind_a_password(start, tmp_path):

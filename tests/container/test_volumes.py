@@ -48,7 +48,8 @@ def test_a_volume_is_closed_to_other_users(start, volume, user):
     assert ask(owner.port, ("SET", "a", 1), ("SAVE",)) == ["OK", "OK"]
     entries = entries_of_data(owner)
     assert {"data", "data/dump.rdb", "data/appendonlydir"} <= {entry.name for entry in entries}
-    assert [entry.name for entry in entries if entry.mode & 0o007] == []
+    for_others = {entry.name: entry.mode & 0o007 for entry in entries if entry.mode & 0o007}
+    assert for_others == {"data": 0o001}
     owner.stop()
 
     stranger = start("-v", f"{volume}:/data", "--user", "1234:1234", "--workdir", "/",

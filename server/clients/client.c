@@ -19,6 +19,10 @@ static void set_standing(struct client *client, enum standing standing)
                     client->buffer_bytes);
     budget_transfer(budget, connection_kind(client->standing), connection_kind(standing),
                     client->connection_bytes);
+    if (client->standing == STANDING_STRANGER)
+        client->clients->stranger_connection_bytes -= client->connection_bytes;
+    if (standing == STANDING_STRANGER)
+        client->clients->stranger_connection_bytes += client->connection_bytes;
     client->standing = standing;
     if (!list_is_empty(&client->standing_node))
         list_append(&client->clients->by_standing[standing], &client->standing_node);
@@ -53,6 +57,8 @@ void client_charge_outside(struct client *client, struct outside_bytes *charged,
     budget_charge(budget, connection_kind(client->standing), connection);
     budget_charge(budget, buffer_kind(client->standing), buffers);
     budget->outside += connection + buffers;
+    if (client->standing == STANDING_STRANGER)
+        client->clients->stranger_connection_bytes += connection;
     client->connection_bytes += connection;
     client->buffer_bytes += buffers;
     *charged = bytes;

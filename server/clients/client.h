@@ -53,6 +53,7 @@ struct clients {
     struct list watchers;    /* see dispatch/monitor.h */
     size_t waiting_count;
     size_t large_waiting_input;
+    size_t stranger_connection_bytes; /* their memory, without buffers */
     size_t count;
     size_t roomy_count; /* what that was when there was last room for another */
     size_t capacity;    /* the most that the limit on open files allows */
@@ -214,7 +215,7 @@ void client_count_waiting_input(struct client *client, size_t input_bytes, size_
 /* Takes it out of the line in waiting.h, if it is there. */
 void client_end_waiting(struct client *client);
 
-/* A held client takes no turns, and little of its input is read. */
+/* A held client takes no turns, and is not read from. */
 void client_hold(struct client *client, enum hold hold);
 void client_release(struct client *client);
 

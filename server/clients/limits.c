@@ -151,6 +151,13 @@ bool clients_crowd_memory(const struct clients *clients)
            budget_clients(budget) > budget_overdraft(budget) / KEPT_SHARE;
 }
 
+bool clients_crowd_a_pause(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    return clients->keyspace->paused && budget->limits.memory > 0 &&
+           budget_clients(budget) > budget_overdraft(budget) / BLAMELESS_SHARE;
+}
+
 /* Replies may pass the mark by one command's, and their buffer doubles. */
 size_t clients_per_group(const struct clients *clients)
 {

@@ -33,11 +33,12 @@ static bool is_suspect(const struct logins *logins, const struct client *client)
            (size_t)(TOLERATED_FAILURES - 1) * FORGIVING_SECONDS;
 }
 
+/* Strangers' buffers do not count: those who hold the most are closed first. */
 static bool is_crowded(const struct clients *clients)
 {
     const struct budget *budget = &clients->memory->budget;
     size_t most = (size_t)clients->settings->maxclients;
-    return budget->bytes[MEMORY_STRANGERS] > budget_strangers_limit(budget) / 2 ||
+    return clients->stranger_connection_bytes > budget_strangers_limit(budget) / 4 * 3 ||
            clients->count >= most - most / FREE_SHARE;
 }
 

@@ -10,6 +10,8 @@ enum {
     CRAMPING_SHARE = 8,
     /* About the least that a client in line holds. */
     WAITER_BYTES = 256,
+    /* What one TLS record can bring unasked. */
+    RECORD_BYTES = 20 * 1024,
 };
 
 void waiting_join(struct client *client, bool undone)
@@ -63,7 +65,8 @@ bool waiting_is_cramped(const struct clients *clients)
     const struct budget *budget = &clients->memory->budget;
     if (!clients->keyspace->capture)
         return false;
-    size_t unasked = size_min(budget_clients(budget), clients->count * CLIENT_SMALL_BYTES);
+    size_t each = budget->limits.has_tls ? RECORD_BYTES : CLIENT_SMALL_BYTES;
+    size_t unasked = size_min(budget_clients(budget), clients->count * each);
     struct need need = elbow_room(budget);
     return unasked > budget_overdraft(budget) / CRAMPING_SHARE && !budget_fits(budget, &need);
 }

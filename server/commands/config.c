@@ -89,6 +89,16 @@ static bool check_feasible(struct call *call, const struct settings *settings)
     return true;
 }
 
+static bool has_password_as_value(const struct call *call)
+{
+    for (size_t i = 3; i < call->count; i += 2) {
+        if (!text_equal(call_quotable(call, i), call->arguments[i]) &&
+            !call_is(call, i - 1, "requirepass"))
+            return true;
+    }
+    return false;
+}
+
 /* Naming any setting of TLS reads all of its files again, since they may have been replaced. */
 static bool renew_certificates(struct call *call, const struct settings *settings)
 {
@@ -100,6 +110,8 @@ static bool renew_certificates(struct call *call, const struct settings *setting
         return true;
     struct problem problem;
     if (!certificates->prepare(certificates->context, settings, &problem)) {
+        if (has_password_as_value(call))
+            problem_set(&problem, "a value will not do, and one is the password");
         problem_set(&problem, "Unable to update TLS configuration: %s", problem.text);
         log_write(&call->service->log, LOG_WARNING, "%s", problem.text);
         return refuse(call, call->arguments[index], problem.text);

@@ -57,6 +57,7 @@ static bool log_in(struct call *call, struct resp_string user, struct resp_strin
         return call_fail(call, "WRONGPASS invalid username-password pair or user is disabled.");
     }
     call->client->logged_in = true;
+    call->client->failed_login = false;
     return true;
 }
 

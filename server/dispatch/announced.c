@@ -4,6 +4,7 @@
 #include "clients/limits.h"
 #include "clients/waiting.h"
 #include "dispatch/commit.h"
+#include "dispatch/pause.h"
 
 enum {
     /* A value is large from this share of the overdraft. */
@@ -33,11 +34,6 @@ void announced_judge(struct client *client)
     struct budget *budget = &service->memory->budget;
     const struct verb *verb = announced_verb(client);
     uint32_t flags = verb ? verb->command->flags : 0;
-    /* Nothing can be evicted for it now, so it is judged after the pause. */
-    if (service->keyspace.paused && flags & (WRITES | RUNS_SCRIPT)) {
-        client_hold(client, HOLD_PAUSE);
-        return;
-    }
     bool kept = flags & KEEPS_VALUE && !client->transaction.open &&
                 input_can_share(service->memory, client->parser.awaited - client->parser.checked);
     size_t size = blob_cost(service->memory, client->input.start + client->parser.awaited);
@@ -87,4 +83,16 @@ void announced_hold_back(struct client *client)
         waiting_join_cramped(client);
     else
         waiting_count_input(client, is_large_write);
+}
+
+void announced_pause(struct client *client)
+{
+    if (client->state != CLIENT_NEEDS_INPUT || client->clients->settings->maxmemory == 0 ||
+        input_bytes(&client->input).size == 0 || client_must_log_in(client))
+        return;
+    const struct verb *verb = announced_verb(client);
+    uint32_t flags = verb ? verb->command->flags : 0;
+    if (verb &&
+        pause_applies(client, flags, flags & WRITES || (flags & RUNS_SCRIPT && !(flags & READS))))
+        client_hold(client, HOLD_PAUSE);
 }

@@ -12,4 +12,8 @@ void announced_judge(struct client *client);
  * to wait before it takes more memory; see clients/waiting.h. */
 void announced_hold_back(struct client *client);
 
+/* Likewise during CLIENT PAUSE, when nothing can be evicted for a request. One that would be held
+ * is held before the rest of it is read, and judged afterwards. */
+void announced_pause(struct client *client);
+
 #endif

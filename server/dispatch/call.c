@@ -11,13 +11,21 @@ enum {
     MIN_LOAN_SIZE = 4096,
 };
 
+/* Hashing every word of a watched script or transaction would take it past its time limit. */
+static bool is_password(const struct call *call, struct resp_string word)
+{
+    const struct settings *settings = call->service->settings;
+    struct resp_string plain = text_of(settings->requirepass);
+    bool has_others = settings->passwords.count > (size_t)(plain.size > 0);
+    return (plain.size > 0 && text_equal(word, plain)) ||
+           (has_others && !call->within && passwords_include(&settings->passwords, word));
+}
+
 struct resp_string call_quotable(const struct call *call, size_t index)
 {
     /* An error must not tell a stranger whether a word is the password. */
     bool secret =
-        client_must_log_in(call->client)
-            ? index > 0
-            : passwords_include(&call->service->settings->passwords, call->arguments[index]);
+        client_must_log_in(call->client) ? index > 0 : is_password(call, call->arguments[index]);
     return secret ? text_of(CALL_REDACTED) : call->arguments[index];
 }
 

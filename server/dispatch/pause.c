@@ -20,14 +20,16 @@ void pause_settle(struct service *service)
 }
 
 /* Logging in goes on, since it has a deadline. So does QUIT, by which a probe sees life. */
+bool pause_applies(const struct client *client, uint32_t flags, bool writes)
+{
+    return service_of(client)->pause.mode >= (writes ? PAUSE_WRITES : PAUSE_ALL) &&
+           !client->replays && !(flags & BEFORE_LOGIN);
+}
+
 SELDOM bool pause_holds(struct call *call, bool writes)
 {
-    struct client *client = call->client;
-    enum pause_mode least = writes ? PAUSE_WRITES : PAUSE_ALL;
-    if (call->service->pause.mode < least || client->replays ||
-        call->verb->command->flags & BEFORE_LOGIN)
-        return false;
-    client_hold(client, HOLD_PAUSE);
-    call->suspended = true;
-    return true;
+    call->suspended = pause_applies(call->client, call->verb->command->flags, writes);
+    if (call->suspended)
+        client_hold(call->client, HOLD_PAUSE);
+    return call->suspended;
 }

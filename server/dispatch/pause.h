@@ -12,6 +12,9 @@ void pause_extend(struct pause *pause, enum pause_mode mode, int64_t until_us);
  * of work may be running, unless it is the command that has changed the pause. */
 void pause_settle(struct service *service);
 
+/* To a command with these flags. */
+bool pause_applies(const struct client *client, uint32_t flags, bool writes);
+
 /* Suspends the call and holds its client, if there is a pause that applies to it. Whether a lone
  * script `writes` is known only once it is found, so that asks again. */
 bool pause_holds(struct call *call, bool writes);

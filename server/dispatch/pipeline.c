@@ -219,9 +219,11 @@ static void serve(struct client *client, struct resp_string bytes, struct span a
         input_consume(client, input.size - rest.size);
     else
         input_append(client, rest);
+    if (client->clients->keyspace->paused)
+        announced_pause(client);
     if (client->state == CLIENT_NEEDS_INPUT && awaits_much(client, !buffered))
         announced_judge(client);
-    if (rest.size > 0 && client->state < CLIENT_CLOSING)
+    if (rest.size > 0 && client->state < CLIENT_CLOSING && client->hold != HOLD_PAUSE)
         input_check_limits(client);
     if (client->clients->keyspace->capture || client->waiting.large_bytes > 0)
         announced_hold_back(client);

@@ -42,6 +42,15 @@ void encryption_charge(struct encryption *encryption)
                               (struct outside_bytes){usual, bytes - usual});
 }
 
+void encryption_peek(struct encryption *encryption)
+{
+    unsigned char header[TLS_HEADER_SIZE];
+    bool starts =
+        encryption_is_ready(encryption) && tls_is_between_records(encryption->session) &&
+        recv(encryption->client->descriptor, header, sizeof header, MSG_PEEK) == sizeof header;
+    encryption->next_record_size = starts ? tls_record_size(header) : 0;
+}
+
 enum tls_outcome encryption_unseal(struct encryption *encryption, struct transfer *read, char *out)
 {
     struct resp_string sealed = {read->data, (size_t)read->result};

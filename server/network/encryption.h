@@ -26,7 +26,8 @@ struct encryption {
     struct list begun_node;
     int64_t began_us;
     bool wants_write;
-    const char *refusal; /* that it is to hear once the handshake is done, or NULL */
+    const char *refusal;     /* that it is to hear once the handshake is done, or NULL */
+    size_t next_record_size; /* see encryption_peek */
     struct outside_bytes charged;
     struct resp_writer unsent;
     size_t unsent_start;
@@ -46,6 +47,9 @@ static inline bool encryption_is_ready(const struct encryption *encryption)
 {
     return encryption->session && !encryption->client->handshaking;
 }
+
+/* Sets `next_record_size` from the socket, or to 0 if no record starts there. A system call. */
+void encryption_peek(struct encryption *encryption);
 
 /* Turns a read into one of plain text at `out`, which is TLS_RECORD_SIZE before its data. */
 enum tls_outcome encryption_unseal(struct encryption *encryption, struct transfer *read, char *out);

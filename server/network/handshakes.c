@@ -2,25 +2,39 @@
 
 #include "network/socket.h"
 
+/* Hundreds of usual sets of certificates, or 30 with all public authorities. */
+#define MAX_SHARED_BYTES (32 * MIB)
+
 enum {
     SLICE_US = 1000,
     /* For a handshake and a login, before its place may be taken. A busy application that opens all
      * of its connections at once needs about a second. */
     CHANCE_US = 2000 * 1000,
+    /* Once one has lost its place so, handshakes are being stalled. For a while, places then turn
+     * over so fast that a trickle cannot keep them all. */
+    SHORT_CHANCE_US = 200 * 1000,
+    WARY_US = 10 * 1000 * 1000,
     /* May be under way however many idle strangers there are. */
     ALWAYS_BEGUN = 32,
     /* Of the allowance, that is left for those who wait. */
     KEPT_SHARE = 4,
 };
 
-static bool prepare(void *tls, const struct settings *settings, struct problem *problem)
+static bool prepare(void *context, const struct settings *settings, struct problem *problem)
 {
-    return tls_prepare(tls, &settings->tls, problem);
+    const struct handshakes *handshakes = context;
+    if (handshakes->shared_bytes > MAX_SHARED_BYTES)
+        return problem_set(problem,
+                           "open connections still hold %zu MiB of earlier certificates; "
+                           "close the old ones with CLIENT KILL",
+                           handshakes->shared_bytes / MIB);
+    return tls_prepare(handshakes->tls, &settings->tls, problem);
 }
 
-static void settle(void *tls, bool keep)
+static void settle(void *context, bool keep)
 {
-    tls_settle(tls, keep);
+    const struct handshakes *handshakes = context;
+    tls_settle(handshakes->tls, keep);
 }
 
 static void on_rested(uv_timer_t *timer)
@@ -38,7 +52,7 @@ bool handshakes_open(struct network *network, struct problem *problem)
         return true;
     handshakes->tls = tls_create(&service->settings->tls, problem);
     if (handshakes->tls)
-        service->certificates = (struct certificates){prepare, settle, handshakes->tls};
+        service->certificates = (struct certificates){prepare, settle, handshakes};
     return handshakes->tls != NULL;
 }
 
@@ -81,7 +95,9 @@ static struct encryption *find_laggard(const struct network *network)
 {
     struct encryption *first =
         CONTAINER_OF(network->handshakes.begun.next, struct encryption, begun_node);
-    bool is_late = network->service->steady_us - first->began_us >= CHANCE_US;
+    int64_t now = network->service->steady_us;
+    bool is_wary = now < network->handshakes.wary_until_us;
+    bool is_late = now - first->began_us >= (is_wary ? SHORT_CHANCE_US : CHANCE_US);
     /* One that has logged in during this turn has yet to leave the list. */
     return is_late && first->client->standing == STANDING_STRANGER ? first : NULL;
 }
@@ -111,6 +127,7 @@ static bool begin(struct network *network, struct encryption *encryption)
         struct connection *laggard = connection_of(find_laggard(network));
         client_log_closing(&laggard->client, "it is slow to log in, and other handshakes wait");
         connection_close(laggard);
+        network->handshakes.wary_until_us = network->service->steady_us + WARY_US;
     }
     encryption->session = tls_session_create(network->handshakes.tls, socket);
     encryption->began_us = network->service->steady_us;
@@ -152,10 +169,23 @@ static void step(struct network *network, struct encryption *encryption)
     client_review_standing(client);
 }
 
+/* Mostly certificates, also old ones that open connections still hold. */
+static void charge_shared_memory(struct network *network)
+{
+    struct budget *budget = &network->service->memory->budget;
+    size_t *shared = &network->handshakes.shared_bytes;
+    size_t growth = size_excess(tls_bytes(), budget->outside - *shared) - *shared;
+    budget_charge(budget, MEMORY_OTHER, growth);
+    budget->outside += growth;
+    *shared += growth;
+}
+
 void handshakes_run(struct network *network)
 {
     struct handshakes *handshakes = &network->handshakes;
     struct service *service = network->service;
+    if (handshakes->tls)
+        charge_shared_memory(network);
     if (list_is_empty(&handshakes->going_on) && list_is_empty(&handshakes->newcomers))
         return;
     service_read_clock(service);

@@ -22,6 +22,8 @@ enum {
     TIGHT_READ_SIZE = CLIENT_SMALL_BYTES / 2,
     /* Enough for most requests, and little for eviction to catch up with. */
     SPARING_READ_SIZE = 128,
+    /* A TLS record of about that much. */
+    SPARING_RECORD_SIZE = 2 * SPARING_READ_SIZE,
     DIRECT_READ_SIZE = 1024 * 1024,
     /* A client that only awaits its next turn is not read from while it has this much to run. */
     BACKLOG_SIZE = 64 * 1024,
@@ -29,8 +31,10 @@ enum {
 
 static size_t share_of(const struct intake *intake, size_t position)
 {
-    return position < UNCROWDED_ROUND || intake->readable[position]->sends_much ? BULK_READ_SIZE
-                                                                                : USUAL_READ_SIZE;
+    const struct connection *connection = intake->readable[position];
+    bool awaits_record = connection->encryption && intake->tight;
+    return position < UNCROWDED_ROUND || connection->sends_much || awaits_record ? BULK_READ_SIZE
+                                                                                 : USUAL_READ_SIZE;
 }
 
 /* Sealed bytes are read behind a gap, and their plain text is written from its start. */
@@ -41,7 +45,8 @@ static size_t gap_of(const struct connection *connection)
 
 static bool must_spare(const struct clients *clients)
 {
-    return budget_is_behind(&clients->memory->budget) || waiting_is_cramped(clients);
+    return budget_is_behind(&clients->memory->budget) || waiting_is_cramped(clients) ||
+           clients_crowd_a_pause(clients);
 }
 
 static struct transfer room_for(const struct client *client, char *shared, size_t share, bool tight)
@@ -49,7 +54,7 @@ static struct transfer room_for(const struct client *client, char *shared, size_
     size_t room = size_min(input_room(client, tight), DIRECT_READ_SIZE);
     if (room > 0)
         return (struct transfer){client->descriptor, client->input.data + client->input.end, room};
-    if ((!tight && !client_is_parked(client)) || client->input.dropping > 0)
+    if ((!tight && !client_is_waiting(client)) || client->input.dropping > 0)
         room = share;
     else
         room = must_spare(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE;
@@ -148,8 +153,10 @@ static void run_round(struct network *network)
         taken += gap_of(connection) + share;
         transfers[i] = room_for(&connection->client, shares[i], share, intake->tight);
         if (connection->encryption) {
+            size_t record = connection->encryption->next_record_size;
             transfers[i].data = shares[i] + gap_of(connection);
-            transfers[i].size = size_min(transfers[i].size, share);
+            transfers[i].size =
+                size_min(intake->tight && record > 0 ? record : transfers[i].size, share);
         }
     }
     multi_io_run(&network->multi_io, TRANSFER_READ, transfers, reads);
@@ -168,6 +175,26 @@ static void run_round(struct network *network)
     clients_enforce_limits(&network->service->clients);
 }
 
+/* A record is read whole or not at all, since a part of one takes more memory than the whole. So
+ * where no key can make way, a large one has to wait in its socket. Returns whether it does. */
+static bool put_record_off(struct connection *connection)
+{
+    struct client *client = &connection->client;
+    encryption_peek(connection->encryption);
+    if (connection->encryption->next_record_size <= SPARING_RECORD_SIZE ||
+        client->standing != STANDING_MEMBER || client->state >= CLIENT_CLOSING)
+        return false;
+    if (waiting_is_cramped(client->clients)) {
+        waiting_join_cramped(client);
+    } else if (clients_crowd_a_pause(client->clients)) {
+        client_hold(client, HOLD_PAUSE);
+        client_needs_attention(client);
+    } else {
+        return false;
+    }
+    return true;
+}
+
 static void join_round(struct connection *connection)
 {
     struct network *network = connection->network;
@@ -178,7 +205,8 @@ static void join_round(struct connection *connection)
             must_spare(clients) || waiting_holds_much(clients) ||
             !budget_fits(&clients->memory->budget, &(struct need){sizeof intake->buffer});
     connection->last_turn = network->turn;
-    if (!input_prepare(&connection->client, intake->tight))
+    if ((connection->encryption && intake->tight && put_record_off(connection)) ||
+        !input_prepare(&connection->client, intake->tight))
         return;
     intake->readable[intake->count] = connection;
     intake->promised += gap_of(connection) + share_of(intake, intake->count++);
@@ -202,6 +230,8 @@ static void on_ready(uv_poll_t *poll, int status, int events)
         intake_regulate(connection);
         return;
     }
+    if (events & UV_DISCONNECT && connection->client.hold == HOLD_PAUSE)
+        client_close(&connection->client, NULL);
     if (events & UV_WRITABLE)
         output_continue(connection);
     if (events & UV_READABLE && connection->last_turn != connection->network->turn)
@@ -215,9 +245,13 @@ static bool has_backlog(const struct connection *connection)
 {
     const struct client *client = &connection->client;
     size_t pending = input_bytes(&client->input).size;
-    if (!client_is_parked(client))
-        return client->state == CLIENT_HAS_WORK && !connection->sending && pending >= BACKLOG_SIZE;
-    return (client_is_waiting(client) && client->waiting.cramped) ||
+    if (client->hold != HOLD_NONE)
+        return true;
+    /* A request that was put off before it was whole is judged in its turn, before more is read. */
+    if (!client_is_waiting(client))
+        return client->state == CLIENT_HAS_WORK && !connection->sending &&
+               (pending >= BACKLOG_SIZE || pending < client->parser.awaited);
+    return client->waiting.cramped ||
            pending >=
                (waiting_is_cramped(client->clients) ? SPARING_READ_SIZE : TIGHT_READ_SIZE / 2);
 }
@@ -227,7 +261,8 @@ static int awaited_events(const struct connection *connection)
     const struct encryption *encryption = connection->encryption;
     if (!connection->client.handshaking || connection->lingering)
         return (connection->input_ended || has_backlog(connection) ? 0 : UV_READABLE) |
-               (connection->sending ? UV_WRITABLE : 0);
+               (connection->sending ? UV_WRITABLE : 0) |
+               (connection->client.hold == HOLD_PAUSE ? UV_DISCONNECT : 0);
     if (!list_is_empty(&encryption->line_node))
         return 0;
     return encryption->wants_write ? UV_WRITABLE : UV_READABLE;

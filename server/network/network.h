@@ -29,6 +29,8 @@ struct handshakes {
     struct list newcomers; /* in line to begin */
     struct list going_on;  /* in line for a later step */
     struct list begun;     /* and still strangers, oldest first */
+    int64_t wary_until_us;
+    size_t shared_bytes; /* of OpenSSL's, that no session is charged */
     uint64_t commands_seen;
     int64_t owed_rest_us;
     int64_t next_slice_us;

@@ -29,6 +29,7 @@ struct tls_session {
     char *output;             /* or NULL, to write to the socket */
     size_t output_room;
     size_t bytes;
+    bool is_amid_record;
     const char *failure;
 };
 
@@ -188,6 +189,16 @@ void tls_session_destroy(struct tls_session *session, bool says_goodbye)
     free(session);
 }
 
+size_t tls_bytes(void)
+{
+    return held_bytes;
+}
+
+bool tls_is_between_records(const struct tls_session *session)
+{
+    return !session->is_amid_record;
+}
+
 size_t tls_session_bytes(const struct tls_session *session)
 {
     return session->bytes;
@@ -232,6 +243,7 @@ static enum tls_outcome read_records(struct tls_session *session, char *out, siz
         int result = SSL_read(session->ssl, out + *size, TLS_RECORD_SIZE);
         enum tls_outcome outcome = result > 0 ? TLS_DONE : outcome_of(session, result);
         *size += result > 0 ? (size_t)result : 0;
+        session->is_amid_record = result <= 0;
         if (outcome == TLS_ENDED || outcome == TLS_FAILED)
             return outcome;
         if (outcome == TLS_WANTS_WRITE || (result <= 0 && ++idle_records > MAX_IDLE_RECORDS)) {

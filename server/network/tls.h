@@ -10,6 +10,7 @@
 enum {
     /* Of plain text in a record. None of it can be read before all of the record has come. */
     TLS_RECORD_SIZE = 16 * 1024,
+    TLS_HEADER_SIZE = 5,
 };
 
 /* The server's certificates and choices, and one connection's state. */
@@ -32,7 +33,8 @@ struct tls_session *tls_session_create(struct tls *tls, int socket);
 /* Accepts NULL. `says_goodbye` only if all that was sealed has been sent. */
 void tls_session_destroy(struct tls_session *session, bool says_goodbye);
 
-/* What it holds of malloc's memory. */
+/* What OpenSSL holds of malloc's memory: in all, and for one session. */
+size_t tls_bytes(void);
 size_t tls_session_bytes(const struct tls_session *session);
 
 enum tls_outcome {
@@ -54,6 +56,15 @@ const char *tls_failure(const struct tls_session *session);
  * TLS_DONE, TLS_ENDED or TLS_FAILED, and `*size` holds in each case. */
 enum tls_outcome tls_unseal(struct tls_session *session, struct resp_string sealed, char *out,
                             size_t *size);
+
+/* True only if it holds no part of one. */
+bool tls_is_between_records(const struct tls_session *session);
+
+/* With its header. */
+static inline size_t tls_record_size(const unsigned char header[TLS_HEADER_SIZE])
+{
+    return TLS_HEADER_SIZE + (size_t)(header[3] << 8 | header[4]);
+}
 
 /* The most that sealing can make of `size` bytes. A client may ask for records of 512. */
 static inline size_t tls_sealed_size(size_t size)

@@ -36,6 +36,16 @@ void tls_session_destroy(struct tls_session *session, bool says_goodbye)
     abort();
 }
 
+size_t tls_bytes(void)
+{
+    abort();
+}
+
+bool tls_is_between_records(const struct tls_session *session)
+{
+    abort();
+}
+
 size_t tls_session_bytes(const struct tls_session *session)
 {
     abort();

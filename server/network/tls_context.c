@@ -13,7 +13,8 @@
 
 enum {
     /* By which the clock of a certificate's issuer may be ahead. */
-    SKEW_SECONDS = 60 * 60
+    SKEW_SECONDS = 60 * 60,
+    SHOWN_SIZE = 128,
 };
 
 /* Without the finite fields, with which a stranger could ask for a tenth of a second's work. The
@@ -39,15 +40,19 @@ const char *tls_context_take_error(void)
     return reason ? reason : "no cause is given";
 }
 
+/* A key that was given in place of its path must stay out of the log. */
 static bool blame(struct problem *problem, const char *name, const char *value, const char *cause)
 {
-    return problem_set(problem, "%s %s: %s", name, value, cause);
+    if (strstr(value, "-----BEGIN"))
+        return problem_set(problem, "%s: it takes the path of a file, not what is in that", name);
+    return problem_set(problem, "%s %.*s: %s", name, SHOWN_SIZE, value, cause);
 }
 
 static bool blame_for_error(struct problem *problem, const char *name, const char *value,
                             const char *cause)
 {
-    return problem_set(problem, "%s %s: %s (%s)", name, value, cause, tls_context_take_error());
+    blame(problem, name, value, cause);
+    return problem_set(problem, "%s (%s)", problem->text, tls_context_take_error());
 }
 
 /* A pipe or a device would hold the server up. */

@@ -31,12 +31,17 @@ def encode(*words):
 class Client:
     """Statuses are str, errors Error, bulk strings bytes. `raw` has the last reply's bytes."""
 
-    def __init__(self, address, tls=None, source=None):
+    def __init__(self, address, tls=None, source=None, receive_buffer=None):
         if isinstance(address, Path):
             self.socket = socket.socket(socket.AF_UNIX)
             self.socket.connect(str(address))
         else:
-            self.socket = socket.create_connection(address, source_address=source and (source, 0))
+            self.socket = socket.socket(socket.AF_INET6 if ":" in address[0] else socket.AF_INET)
+            if source:
+                self.socket.bind((source, 0))
+            if receive_buffer:
+                self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, receive_buffer)
+            self.socket.connect(address)
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.socket.settimeout(PATIENCE)
         if tls:

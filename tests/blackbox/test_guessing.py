@@ -44,6 +44,18 @@ def test_the_right_password_waits_too_so_hanging_up_early_tells_nothing(server):
     assert replies == ["OK", "OK"] and time.monotonic() - began >= 0.1
 
 
+def test_a_few_greedy_strangers_do_not_lift_the_wait(start):
+    server = start("--requirepass", PASSWORD, "--maxmemory", "64mb")
+    admin = server.connect()
+    admin("AUTH", PASSWORD)
+    arouse_suspicion(server)
+    for _ in range(5):
+        server.connect().send(encode(*[bytes(16_000)] * 10)[:-9000])
+    wait_until(lambda: admin.info()["mem_strangers"] > 760_000)
+    began = time.monotonic()
+    assert server.connect()("AUTH", PASSWORD) == "OK" and time.monotonic() - began >= 0.1
+
+
 def test_other_addresses_are_not_held(server):
     arouse_suspicion(server)
     admin = server.connect()

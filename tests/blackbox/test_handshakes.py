@@ -79,6 +79,16 @@ def test_stalled_handshakes_stay_within_the_allowance_and_keep_nobody_out(start_
     assert MIB < member.info()["mem_strangers"] <= 4 * MIB and member("DBSIZE") >= keys - 100
 
 
+def test_places_turn_over_quickly_once_handshakes_are_seen_to_stall(start_tls, hello):
+    """At two seconds for each place, this line would last a minute and a half."""
+    allow_many_files()
+    server = start_tls("--maxmemory", "16mb", "--login-timeout", 0)
+    admin = server.connect(server.plain)
+    for _ in range(1500):
+        server.connect().send(hello[:1])
+    wait_until(lambda: admin.info()["connected_clients"] < 100)
+
+
 def test_more_honest_handshakes_than_the_allowance_holds_all_succeed(start_tls, authority):
     allow_many_files()
     server, context = start_tls("--maxmemory", "32mb", "--requirepass", "pw"), authority.context()

@@ -1,7 +1,7 @@
 """CLIENT PAUSE and UNPAUSE."""
 
-import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -69,21 +69,26 @@ def test_a_pause_begins_after_its_transaction_and_is_undone_with_it(start):
         1, 1]
 
 
-def test_what_a_client_has_given_up_on_does_not_run(server, client):
+@pytest.mark.parametrize("size", [1, 30_000])
+def test_what_a_client_has_given_up_on_does_not_run(server, client, size):
     client("CLIENT", "PAUSE", LONG, "WRITE")
-    hold(server, client, ("INCR", "n")).close()
+    hold(server, client, ("SET", "n", bytes(size))).close()
     wait_until(lambda: client.info()["connected_clients"] == 1)
     assert client.pipeline([("CLIENT", "UNPAUSE"), ("GET", "n")]) == ["OK", None]
 
 
-def test_a_large_write_to_a_full_cache_waits_rather_than_fails(start):
-    server = start("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
-    admin, writer = server.connect(), server.connect()
+@pytest.mark.parametrize("count, size, tls", [(1, 17 * MIB, False), (400, 16_000, False),
+                                              (100, 60_000, False), (250, 30_000, True)])
+def test_writes_to_a_full_cache_wait_rather_than_fail(start_tls, authority, count, size, tls):
+    server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    admin, context = server.connect(server.plain), authority.context()
+    writers = [server.connect(tls=context) if tls else server.connect(server.plain)
+               for _ in range(count)]
     admin.fill(40_000, value=bytes(1000))
     admin("CLIENT", "PAUSE", LONG, "WRITE")
-    sender = threading.Thread(target=writer.send, args=[encode("SET", "k", bytes(10 * MIB))])
-    sender.start()
-    wait_until(lambda: admin.info()["blocked_clients"] == 1)
-    assert admin.info()["mem_clients_normal"] < 2 * MIB and admin("CLIENT", "UNPAUSE") == "OK"
-    sender.join()
-    assert writer.read() == "OK"
+    with ThreadPoolExecutor(1) as pool:
+        sent = pool.map(lambda writer: writer.send(encode("SET", "k", bytes(size))), writers)
+        wait_until(lambda: admin.info()["blocked_clients"] == count)
+        assert admin("EVAL_RO", "return 1", 0, bytes(100_000)) == 1
+        assert admin("CLIENT", "UNPAUSE") == "OK" and len(list(sent)) == count
+    assert {writer.read() for writer in writers} == {"OK"}

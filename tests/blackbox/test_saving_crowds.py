@@ -97,3 +97,22 @@ def test_a_crowd_that_has_waited_and_then_reads_much_is_all_answered(full, disk)
     await_waiters(reader, 101)
     disk.mend()
     assert all([client.read(), client.read()] == [1, [VALUE] * 20] for client in clients)
+
+
+def test_a_crowds_records_wait_in_their_sockets(start_tls, authority, disk):
+    allow_many_files()
+    server = start_tls("--maxmemory", LIMIT, "--maxmemory-policy", "allkeys-lru", env=disk.env,
+                       cap_mib=1024)
+    reader, *writers = [server.connect(tls=context) for context in [authority.context()] * 1001]
+    for first in range(0, 17_000, 100):
+        reader.pipeline(("SET", i, VALUE) for i in range(first, first + 100))
+    disk.fail("h")
+    reader("BGSAVE")
+    wait_until(lambda: reader.info("memory")["mem_snapshot"] > 3 * MIB // 4)
+    for number, writer in enumerate(writers):
+        writer.send(encode("SET", f"new:{number}", VALUE * 4))
+    wait_until(lambda: reader.info()["snapshot_waiting_clients"] > 600)
+    assert reader("GET", 16_999) == VALUE
+    disk.mend()
+    assert {writer.read() for writer in writers} == {"OK"}
+    assert server.memory("VmHWM") < 1.2 * LIMIT + 8 * MIB

@@ -206,6 +206,34 @@ def test_a_bad_file_leaves_the_old_one_in_use(start_tls, authority, spoiled):
     assert server.connect(tls=authority.context())("PING") == "PONG"
 
 
+def test_a_secret_in_the_wrong_place_is_not_repeated(start_tls, authority):
+    server = start_tls("--requirepass", "s3cret")
+    key = authority.server[1].read_text()
+    replies = server.connect(server.plain).pipeline([
+        ("AUTH", "s3cret"), ("CONFIG", "SET", "tls-key-file", key),
+        ("CONFIG", "SET", "tls-ciphers", "s3cret")])
+    seen = str(replies) + server.log()
+    assert seen.count("Unable to update") == 4
+    assert "s3cret" not in seen and key.splitlines()[1][:20] not in seen
+
+
+def test_old_certificates_are_charged_and_bounded(start_tls, authority, folder):
+    """The same authority again would be left out, so each copy has another signature."""
+    der = ssl.PEM_cert_to_DER_cert(authority.file.read_text())
+    copies = (ssl.DER_cert_to_PEM_cert(der[:-2] + n.to_bytes(2, "big")) for n in range(1000))
+    (folder / "many.crt").write_text("".join(copies))
+    server = start_tls("--tls-ca-cert-file", "many.crt", "--tls-auth-clients", "no")
+    admin, holders = server.connect(server.plain), []
+    while len(holders) < 40 and admin("CONFIG", "SET", "tls-session-caching", "yes") == "OK":
+        holders.append(server.connect(tls=authority.context()))
+    assert "earlier certificates" in server.log()
+    assert 32 * MIB < admin.info()["mem_other"] < 40 * MIB
+    for holder in holders:
+        holder.close()
+    wait_until(lambda: admin.info()["mem_other"] < 8 * MIB)
+    assert admin("CONFIG", "SET", "tls-session-caching", "yes") == "OK"
+
+
 def test_what_is_missing_is_named(refusal, authority):
     port, flags = free_port(), authority.flags()
     assert "needs tls-cert-file" in refusal("--tls-port", port)
@@ -265,10 +293,9 @@ def test_values_of_every_size_reach_clients_that_read_late(start_tls, authority,
 
 def test_a_socket_that_takes_little_at_a_time(start_tls, authority):
     server, value = start_tls(), random.Random(1).randbytes(300_000)
-    client = server.connect(tls=authority.context())
+    client = server.connect(tls=authority.context(), receive_buffer=2048)
     with far_end(server, client) as end:
         end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
-    client.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_WINDOW_CLAMP, 4096)
     assert client.pipeline([("SET", "k", value), ("GET", "k"), ("PING",)]) == ["OK", value, "PONG"]
 
 

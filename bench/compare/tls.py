@@ -3,7 +3,6 @@
 import contextlib
 import socket
 import ssl
-import statistics
 import subprocess
 import time
 from collections.abc import Iterator, Sequence

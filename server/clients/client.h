@@ -31,7 +31,8 @@ enum hold {
     HOLD_NONE,
     HOLD_FIRST_LOGIN, /* see logins.h */
     HOLD_NEXT_LOGIN,
-    HOLD_PAUSE, /* see dispatch/pause.h */
+    HOLD_PAUSE,       /* see dispatch/pause.h */
+    HOLD_PAUSE_INPUT, /* there is no room to read it; see clients_crowd_a_pause */
     HOLDS,
 };
 

@@ -151,10 +151,17 @@ bool clients_crowd_memory(const struct clients *clients)
            budget_clients(budget) > budget_overdraft(budget) / KEPT_SHARE;
 }
 
+bool clients_are_paused_at_limit(const struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    return clients->keyspace->paused &&
+           !budget_fits(budget, &(struct need){2 * budget_overdraft(budget)});
+}
+
 bool clients_crowd_a_pause(const struct clients *clients)
 {
     const struct budget *budget = &clients->memory->budget;
-    return clients->keyspace->paused && budget->limits.memory > 0 &&
+    return clients_are_paused_at_limit(clients) &&
            budget_clients(budget) > budget_overdraft(budget) / BLAMELESS_SHARE;
 }
 

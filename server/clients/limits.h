@@ -22,7 +22,9 @@ bool clients_limit_is_rising(const struct clients *clients);
 /* Whether replies that could be sent should not wait for the end of the turn. */
 bool clients_crowd_memory(const struct clients *clients);
 
-/* Whether buffers take much of the overdraft during a pause, when no key can make way for them. */
+/* Whether memory is nearly full during a pause, when no key can make way; and whether buffers then
+ * take much of the overdraft too. */
+bool clients_are_paused_at_limit(const struct clients *clients);
 bool clients_crowd_a_pause(const struct clients *clients);
 
 /* How many clients may run before that is asked again. */

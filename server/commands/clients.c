@@ -54,7 +54,7 @@ static void describe(const struct client *client, struct resp_writer *text)
     size_t unsent = client_unsent_bytes(client);
     char flags[sizeof "OxbU"];
     snprintf(flags, sizeof flags, "%s%s%s%s", client_is_watcher(client) ? "O" : "",
-             transaction->open ? "x" : "", client->hold == HOLD_PAUSE ? "b" : "",
+             transaction->open ? "x" : "", client->hold >= HOLD_PAUSE ? "b" : "",
              client->over_unix_socket ? "U" : "");
     text_print(text, "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64,
                client->id, client->address, client->own_address, client->descriptor,

@@ -58,7 +58,8 @@ void report_clients(struct report *report)
     report_count(report, "connected_clients", report->service->clients.count);
     report_number(report, "maxclients", report->service->settings->maxclients);
     report_count(report, "blocked_clients",
-                 list_length(&report->service->clients.held[HOLD_PAUSE]));
+                 list_length(&report->service->clients.held[HOLD_PAUSE]) +
+                     list_length(&report->service->clients.held[HOLD_PAUSE_INPUT]));
     report_count(report, "tracking_clients", 0);
 }
 

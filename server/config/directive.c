@@ -62,12 +62,13 @@ bool directive_add_words(struct directive *directive, struct resp_string line,
 bool loader_names_password(struct resp_string name)
 {
     static const char forms[] =
-        "*requirepass* *password* *passwd* *passphrase* *pass *pass-file *passfile *pass-path "
-        "*pass-hash *pwd *pwd-file pw *-pw *auth *auth-file *auth-key *auth-string *secret "
-        "*secret-file *token *token-file";
+        "*requirepass* *password* *passwd* *passphrase* *pass *passfile *pass-path *pass-hash *pwd "
+        "pw *-pw *auth *auth-key *auth-string *secret *token";
     /* These turn a login off, are other words, or are what Kubernetes sets for a service. */
     static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth *service-host "
                                      "*service-port* *port-[0-9]*";
+    if (glob_match_any("*-file", name))
+        name.size -= strlen("-file");
     return (glob_match_any(forms, name) && !glob_match_any(exceptions, name)) ||
            text_distance(name, "requirepass") <= TYPO_DISTANCE ||
            text_distance(name, "requirepass-file") <= TYPO_DISTANCE ||

@@ -115,7 +115,8 @@ static bool means_a_password(const struct variable *variable)
         return glob_match_any(other_passwords, name) ||
                (glob_match_any(other_flags, name) && holds_a_password(variable->value.data));
     /* These are for a key, a primary, and a container that Docker has linked to this one. */
-    if (glob_match_any("tls-*key* masterauth primaryauth env-*", name) || setting_find(name))
+    if (glob_match_any("tls-*key* tls-passphrase* masterauth primaryauth env-*", name) ||
+        setting_find(name))
         return false;
     return loader_names_password(name) || holds_a_password(variable->value.data);
 }

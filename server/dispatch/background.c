@@ -121,6 +121,7 @@ void background_run(struct background *background, struct service *service)
     }
     background->changes_seen = service->keyspace.changes;
     pause_settle(service);
+    pause_release(service);
     logins_release(&service->clients);
     clients_enforce_limits(&service->clients);
     service_end_turn(service);

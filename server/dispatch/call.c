@@ -11,25 +11,29 @@ enum {
     MIN_LOAN_SIZE = 4096,
 };
 
-/* Hashing every word of a watched script or transaction would take it past its time limit. */
-static bool is_password(const struct call *call, struct resp_string word)
+static bool is_password(const struct settings *settings, struct resp_string word, bool hashes)
 {
-    const struct settings *settings = call->service->settings;
     struct resp_string plain = text_of(settings->requirepass);
     bool has_others = settings->passwords.count > (size_t)(plain.size > 0);
     return (plain.size > 0 && text_equal(word, plain)) ||
-           (has_others && !call->within && passwords_include(&settings->passwords, word));
+           (has_others && hashes && passwords_include(&settings->passwords, word));
+}
+
+/* A stranger must not learn whether a word is the password. */
+static struct resp_string redact(const struct call *call, size_t index, bool hashes)
+{
+    bool secret = client_must_log_in(call->client)
+                      ? index > 0
+                      : is_password(call->service->settings, call->arguments[index], hashes);
+    return secret ? text_of(CALL_REDACTED) : call->arguments[index];
 }
 
 struct resp_string call_quotable(const struct call *call, size_t index)
 {
-    /* An error must not tell a stranger whether a word is the password. */
-    bool secret =
-        client_must_log_in(call->client) ? index > 0 : is_password(call, call->arguments[index]);
-    return secret ? text_of(CALL_REDACTED) : call->arguments[index];
+    return redact(call, index, true);
 }
 
-struct resp_string call_shown(const struct call *call, size_t index)
+struct resp_string call_shown(const struct call *call, size_t index, bool hashes)
 {
     size_t words = verb_is_subcommand(call->verb) ? 2 : 1;
     if (index < words)
@@ -37,7 +41,7 @@ struct resp_string call_shown(const struct call *call, size_t index)
     bool is_secret = call->verb->command->flags & SECRET ||
                      (call->verb->command->flags & ADMIN &&
                       glob_match_any("*pass *auth", call->arguments[index - 1]));
-    return is_secret ? text_of(CALL_REDACTED) : call_quotable(call, index);
+    return is_secret ? text_of(CALL_REDACTED) : redact(call, index, hashes);
 }
 
 bool call_fail(struct call *call, const char *format, ...)

@@ -118,8 +118,9 @@ static inline bool call_is(const struct call *call, size_t index, const char *wo
 /* An argument, unless it is the password, or may be a guess at it. */
 struct resp_string call_quotable(const struct call *call, size_t index);
 
-/* The same for SLOWLOG and MONITOR, which also hide what stands in a password's place. */
-struct resp_string call_shown(const struct call *call, size_t index);
+/* The same for SLOWLOG and MONITOR, which also hide what stands in a password's place. Only if it
+ * `hashes` does it know a password that the server has as a hash. */
+struct resp_string call_shown(const struct call *call, size_t index, bool hashes);
 
 /* The two arguments that "%.*s" takes to show it in an error. */
 #define CALL_QUOTE(call, index) TEXT_UP_TO(call_quotable(call, index), CALL_QUOTE_SIZE)

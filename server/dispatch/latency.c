@@ -13,7 +13,7 @@ enum {
 
 static void write_argument(struct resp_writer *writer, const struct call *call, size_t index)
 {
-    struct resp_string argument = call_shown(call, index);
+    struct resp_string argument = call_shown(call, index, true);
     char text[MAX_ARGUMENT_SIZE + NOTE_SIZE];
     size_t size = size_min(argument.size, MAX_ARGUMENT_SIZE);
     memcpy(text, argument.data, size);

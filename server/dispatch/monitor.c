@@ -79,8 +79,9 @@ static void write_line(const struct call *call, size_t most)
                (int)strcspn(is_unix ? service->settings->unixsocket : source, "\r\n"),
                is_unix ? service->settings->unixsocket : source);
     size_t shown = 0;
+    /* Hashing every word of a script or transaction would take it past its time limit. */
     while (shown < call->count && lines->size < most)
-        write_argument(lines, call_shown(call, shown++));
+        write_argument(lines, call_shown(call, shown++, !call->within));
     if (shown < call->count)
         text_print(lines, " \"... (%zu more arguments)\"", call->count - shown);
     resp_write_raw(lines, "\r\n", 2);

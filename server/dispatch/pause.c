@@ -1,5 +1,7 @@
 #include "dispatch/pause.h"
 
+#include "clients/limits.h"
+
 void pause_extend(struct pause *pause, enum pause_mode mode, int64_t until_us)
 {
     if (pause->mode == PAUSE_NONE || until_us > pause->until_us)
@@ -13,10 +15,21 @@ void pause_settle(struct service *service)
     if (service->steady_us >= service->pause.until_us)
         service->pause.mode = PAUSE_NONE;
     service->keyspace.paused = service->pause.mode != PAUSE_NONE;
-    if (service->keyspace.paused)
-        return;
-    LIST_FOR_EACH(node, &service->clients.held[HOLD_PAUSE])
-        client_release(CONTAINER_OF(node, struct client, held_node));
+}
+
+static void release_some(struct clients *clients, enum hold hold)
+{
+    struct list *line = &clients->held[hold];
+    for (size_t i = 0; !list_is_empty(line) && i < clients_per_group(clients); i++)
+        client_release(CONTAINER_OF(line->next, struct client, held_node));
+}
+
+void pause_release(struct service *service)
+{
+    if (!service->keyspace.paused)
+        release_some(&service->clients, HOLD_PAUSE);
+    if (!clients_crowd_a_pause(&service->clients))
+        release_some(&service->clients, HOLD_PAUSE_INPUT);
 }
 
 /* Logging in goes on, since it has a deadline. So does QUIT, by which a probe sees life. */

@@ -45,10 +45,13 @@ void encryption_charge(struct encryption *encryption)
 void encryption_peek(struct encryption *encryption)
 {
     unsigned char header[TLS_HEADER_SIZE];
-    bool starts =
-        encryption_is_ready(encryption) && tls_is_between_records(encryption->session) &&
-        recv(encryption->client->descriptor, header, sizeof header, MSG_PEEK) == sizeof header;
-    encryption->next_record_size = starts ? tls_record_size(header) : 0;
+    ssize_t size = encryption_is_ready(encryption) && tls_is_between_records(encryption->session)
+                       ? recv(encryption->client->descriptor, header, sizeof header, MSG_PEEK)
+                       : 0;
+    if (size == sizeof header)
+        encryption->next_record_size = tls_record_size(header);
+    else
+        encryption->next_record_size = size > 0 ? TLS_RECORD_SIZE : 0;
 }
 
 enum tls_outcome encryption_unseal(struct encryption *encryption, struct transfer *read, char *out)

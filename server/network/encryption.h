@@ -48,7 +48,8 @@ static inline bool encryption_is_ready(const struct encryption *encryption)
     return encryption->session && !encryption->client->handshaking;
 }
 
-/* Sets `next_record_size` from the socket, or to 0 if no record starts there. A system call. */
+/* Sets `next_record_size` from the socket, or to 0 if no record starts there. One whose header is
+ * not whole counts as large. A system call. */
 void encryption_peek(struct encryption *encryption);
 
 /* Turns a read into one of plain text at `out`, which is TLS_RECORD_SIZE before its data. */

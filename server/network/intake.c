@@ -187,7 +187,7 @@ static bool put_record_off(struct connection *connection)
     if (waiting_is_cramped(client->clients)) {
         waiting_join_cramped(client);
     } else if (clients_crowd_a_pause(client->clients)) {
-        client_hold(client, HOLD_PAUSE);
+        client_hold(client, HOLD_PAUSE_INPUT);
         client_needs_attention(client);
     } else {
         return false;
@@ -203,6 +203,7 @@ static void join_round(struct connection *connection)
     if (intake->count == 0)
         intake->tight =
             must_spare(clients) || waiting_holds_much(clients) ||
+            clients_are_paused_at_limit(clients) ||
             !budget_fits(&clients->memory->budget, &(struct need){sizeof intake->buffer});
     connection->last_turn = network->turn;
     if ((connection->encryption && intake->tight && put_record_off(connection)) ||

@@ -52,7 +52,8 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
         "LEVEE_PASSWORD", "LEVEE_PASS", "LEVEE_PASSWD", "LEVEE_PWD", "LEVEE_AUTH", "levee_password",
         "LEVEE_PASSWORD_FILE", "LEVEE_REQUIRE_PASS", "LEVEE_REQUIREPAS", "LEVEE_REDIS_PASSWORD",
         "LEVEE_AUTH_TOKEN", "LEVEE_PASWORD", "REDIS_PASSWORD", "VALKEY_PASSWORD_FILE",
-        "LEVEE_REQUIREPASSFILE", "LEVEE_PASSWORD_PATH", "REDIS_PASS", "VALKEY_REQUIREPASS"]),
+        "LEVEE_REQUIREPASSFILE", "LEVEE_PASSWORD_PATH", "REDIS_PASS", "VALKEY_REQUIREPASS",
+        "LEVEE_PW_FILE", "LEVEE_AUTH_KEY_FILE", "LEVEE_PASWORD_FILE"]),
     ("LEVEE_TLS_URL", "rediss://:s3cret@cache"), ("LEVEE_CONNECTION", "cache,password=s3cret"),
     ("LEVEE_OPTS", "--requirepass s3cret"), ("VALKEY_ARGS", "--user default on >s3cret"),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
@@ -195,3 +196,11 @@ def test_loglevel_nothing(start):
     wait_until(lambda: server.connect()("PING") == "PONG")
     server.stop()
     assert server.log() == ""
+
+
+def test_errors_within_a_transaction_hide_a_password_that_is_a_hash(start):
+    client = start("--user", f"default on {hashed('s3cret')} {EVERYTHING}",
+                   "--slowlog-log-slower-than", 0).connect()
+    replies = str(client.pipeline([("AUTH", "s3cret"), ("MULTI",), ("EXPIRE", "k", 1, "s3cret"),
+                                   ("EXEC",), ("SLOWLOG", "GET")]))
+    assert "Unsupported option" in replies and "s3cret" not in replies

@@ -158,3 +158,20 @@ def test_a_stranger_in_its_handshake_makes_way_at_maxclients(start_tls, authorit
     assert all(member("PING") == "PONG" for member in members)
     with pytest.raises((ssl.SSLError, ConnectionError)):
         server.connect(tls=authority.context())
+
+
+def test_a_record_whose_header_is_split_waits_like_a_large_one(start_tls, authority):
+    allow_many_files()
+    server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    admin = server.connect(server.plain)
+    writers = [Peer(server, authority) for _ in range(400)]
+    records = [writer.seal(encode("SET", "k", bytes(16_000))) for writer in writers]
+    admin.fill(40_000, value=bytes(1000))
+    admin("CLIENT", "PAUSE", 60_000, "WRITE")
+    for part in slice(3), slice(3, None):
+        for writer, record in zip(writers, records):
+            writer.raw.send(record[part])
+        admin.pipeline([("PING",)])
+    wait_until(lambda: admin.info()["blocked_clients"] == len(writers))
+    admin("CLIENT", "UNPAUSE")
+    assert {writer.until_done(writer.tls.read) for writer in writers} == {b"+OK\r\n"}

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from kit import MIB, encode, wait_until
+from kit import MIB, allow_many_files, encode, wait_until
 
 LONG = 10**7
 
@@ -78,8 +78,10 @@ def test_what_a_client_has_given_up_on_does_not_run(server, client, size):
 
 
 @pytest.mark.parametrize("count, size, tls", [(1, 17 * MIB, False), (400, 16_000, False),
-                                              (100, 60_000, False), (250, 30_000, True)])
+                                              (100, 60_000, False), (250, 30_000, True),
+                                              (1500, 16_000, False), (400, 40_000, True)])
 def test_writes_to_a_full_cache_wait_rather_than_fail(start_tls, authority, count, size, tls):
+    allow_many_files()
     server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
     admin, context = server.connect(server.plain), authority.context()
     writers = [server.connect(tls=context) if tls else server.connect(server.plain)
@@ -92,3 +94,21 @@ def test_writes_to_a_full_cache_wait_rather_than_fail(start_tls, authority, coun
         assert admin("EVAL_RO", "return 1", 0, bytes(100_000)) == 1
         assert admin("CLIENT", "UNPAUSE") == "OK" and len(list(sent)) == count
     assert {writer.read() for writer in writers} == {"OK"}
+
+
+def test_reads_over_tls_wait_only_while_there_is_no_room(start_tls, authority):
+    server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    admin, reader = server.connect(server.plain), server.connect(tls=authority.context())
+    for is_full in False, True:
+        admin.fill(40_000 if is_full else 1, value=bytes(1000))
+        uploader = server.connect(server.plain)
+        uploader.send(encode("ECHO", bytes(2 * MIB))[:-1])
+        wait_until(lambda: admin.info()["mem_clients_normal"] > 2 * MIB)
+        admin("CLIENT", "PAUSE", LONG, "WRITE")
+        reader.send(encode("GET", "k" * 1000))
+        if is_full:
+            wait_until(lambda: admin.info()["blocked_clients"] == 1)
+            uploader.close()
+        assert reader.read() is None
+        uploader.close()
+        admin("CLIENT", "UNPAUSE")

@@ -152,7 +152,11 @@ static bool run(struct replay *replay, size_t offset)
         if (!pause_at(replay, offset))
             return false;
     }
-    reclaim_holes(call.keyspace, false);
+    /* The budget is off, so nothing else keeps holes and spare pages small under maxmemory. */
+    bool is_limited = call.service->settings->maxmemory > 0;
+    reclaim_holes(call.keyspace, is_limited);
+    if (is_limited)
+        memory_trim(call.service->memory, MIB);
     return true;
 }
 

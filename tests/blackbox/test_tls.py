@@ -131,6 +131,8 @@ def test_protocols_and_ciphers(start_tls, authority):
 
 
 def test_dhe_is_offered_only_with_parameters(start_tls, authority, tmp_path):
+    if "no cipher match" in run("openssl", "ciphers", "DHE").stderr:
+        pytest.skip("DHE was not tried: this system's OpenSSL has no such cipher")
     certificate, key = authority.issue("with-rsa", "rsa")
     output("openssl", "genpkey", "-genparam", "-algorithm", "DH", "-pkeyopt", "group:ffdhe2048",
            "-out", tmp_path / "dh")

@@ -132,8 +132,14 @@ void client_destroy(struct client *client)
     client_end_listing(client);
     client_clear_input(client);
     resp_writer_clear(&client->replies);
-    client->clients->leaving_bytes[client->standing] -= client->leaving_bytes;
+    client_end_leaving(client);
     set_standing(client, STANDING_MEMBER);
+}
+
+void client_end_leaving(struct client *client)
+{
+    client->clients->leaving_bytes[client->standing] -= client->leaving_bytes;
+    client->leaving_bytes = 0;
 }
 
 void client_reset(struct client *client)

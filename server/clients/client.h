@@ -186,6 +186,9 @@ void client_init(struct client *client, struct clients *clients, size_t connecti
 void client_join(struct client *client);
 void client_destroy(struct client *client);
 
+/* For one that was closed for memory: what it still holds no longer counts as about to be freed. */
+void client_end_leaving(struct client *client);
+
 /* As memory_resize, for a block that is charged to this client. */
 void *client_resize(struct client *client, void *block, size_t size, size_t new_size);
 

@@ -52,8 +52,8 @@ static void evict(struct client *client)
     clients->evicted++;
     client_log_closing(client, errors[client->standing]);
     client_clear_input(client);
-    bool hears_why =
-        client->state < CLIENT_CLOSING && client_unsent_bytes(client) <= CLIENT_SMALL_BYTES;
+    bool hears_why = client->state < CLIENT_CLOSING && !client->handshaking &&
+                     client_unsent_bytes(client) <= CLIENT_SMALL_BYTES;
     client_close(client, hears_why ? errors[client->standing] : NULL);
     if (hears_why) {
         list_remove(&client->standing_node);

@@ -24,6 +24,7 @@ static void linger(struct connection *connection)
     network->lingering_count++;
     if (connection->encryption)
         encryption_end(connection->encryption);
+    client_end_leaving(client);
     shutdown(client->descriptor, SHUT_WR);
     intake_regulate(connection);
 }

@@ -1,5 +1,6 @@
 #include "network/handshakes.h"
 
+#include "clients/limits.h"
 #include "network/socket.h"
 
 /* Hundreds of usual sets of certificates, or 30 with all public authorities. */
@@ -195,6 +196,8 @@ void handshakes_run(struct network *network)
     for (struct encryption *next;
          service->steady_us - start < SLICE_US && (next = next_in_line(network));) {
         step(network, next);
+        /* OpenSSL takes what a greeting announces, without asking the budget. */
+        clients_enforce_limits(&service->clients);
         service_read_clock(service);
     }
     int64_t spent = service->steady_us - start;

@@ -79,6 +79,18 @@ def test_stalled_handshakes_stay_within_the_allowance_and_keep_nobody_out(start_
     assert MIB < member.info()["mem_strangers"] <= 4 * MIB and member("DBSIZE") >= keys - 100
 
 
+def test_strangers_that_linger_once_closed_leave_the_others_no_more_room(start_tls, authority):
+    server = start_tls("--maxmemory", "16mb", "--requirepass", "pw", "--login-timeout", 0)
+    member, context = server.connect(server.plain), authority.context()
+    member("AUTH", "pw")
+    for stranger in [server.connect(tls=context) for _ in range(150)]:
+        stranger.send(encode("AUTH", bytes(16_000))[:-10])
+        # The turns in which it is read, one is closed, and what lingers of that is made up for.
+        assert [member("PING") for _ in range(3)] == ["PONG"] * 3
+        assert member.info()["mem_strangers"] <= 4 * MIB
+    assert member.info()["evicted_clients"] > 8
+
+
 def test_places_turn_over_quickly_once_handshakes_are_seen_to_stall(start_tls, hello):
     """At two seconds for each place, this line would last a minute and a half."""
     allow_many_files()

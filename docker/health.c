@@ -35,7 +35,7 @@ static bool read_if_server(const char *path, struct command_line *line)
     for (size_t at = 0; at < size; at += strlen(line->text + at) + 1)
         line->words[count++] = line->text + at;
     line->words[count] = NULL;
-    return strcmp(line->text, "levee-server") == 0;
+    return strcmp(basename(line->text), "levee-server") == 0;
 }
 
 static bool find_server(struct command_line *line)

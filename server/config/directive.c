@@ -61,9 +61,10 @@ bool directive_add_words(struct directive *directive, struct resp_string line,
 
 bool loader_names_password(struct resp_string name)
 {
-    static const char forms[] =
-        "*requirepass* *password* *passwd* *passphrase* *pass *passfile *pass-path *pass-hash *pwd "
-        "pw *-pw *auth *auth-key *auth-string *secret *token";
+    static const char forms[] = "*requirepass* *password* *passwd* *passphrase* *pass pass-* "
+                                "*passfile *pass-path *pass-hash "
+                                "*pwd pw *-pw *auth *auth-key *auth-string *secret *secret-path "
+                                "*token *credentials acl aclfile";
     /* These turn a login off, are other words, or are what Kubernetes sets for a service. */
     static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth *service-host "
                                      "*service-port* *port-[0-9]*";
@@ -99,6 +100,26 @@ void loader_note_ignored(struct loader *loader, struct resp_string name)
              TEXT_UP_TO(name, SHOWN_NAME_SIZE));
 }
 
+/* What has run into such a setting may be a password, or the name of a file that has one. */
+static bool ignore(struct loader *loader, const struct directive *directive)
+{
+    struct resp_string name = directive->name;
+    if (directive->words > 1 && directive->value[directive->word_ends[0] + 1] != '#' &&
+        !foreign_is_list(name))
+        return problem_set(&loader->problem, "%.*s" LOADER_ONE_VALUE,
+                           TEXT_UP_TO(name, SHOWN_NAME_SIZE));
+    if (directive->words == 1 && glob_match_any("*.conf", text_of(directive->value)) &&
+        !glob_match_any("*file *auth", name))
+        return problem_set(&loader->problem,
+                           "%.*s: the value is missing; a settings file goes before the flags",
+                           TEXT_UP_TO(name, SHOWN_NAME_SIZE));
+    if (directive->words == 0 && glob_match_any("*auth", name))
+        return problem_set(&loader->problem, "%.*s: the password is missing",
+                           TEXT_UP_TO(name, SHOWN_NAME_SIZE));
+    loader_note_ignored(loader, name);
+    return true;
+}
+
 static bool apply_foreign(struct loader *loader, const struct directive *directive)
 {
     struct resp_string name = directive->name;
@@ -106,13 +127,7 @@ static bool apply_foreign(struct loader *loader, const struct directive *directi
     switch (
         foreign_judge(name, (struct resp_string){directive->value, directive->size}, &feature)) {
     case FOREIGN_HARMLESS:
-        /* What has run into it may be a password, or the name of a file that has one. */
-        if (directive->words > 1 && directive->value[directive->word_ends[0] + 1] != '#' &&
-            !foreign_is_list(name))
-            return problem_set(&loader->problem, "%.*s" LOADER_ONE_VALUE,
-                               TEXT_UP_TO(name, SHOWN_NAME_SIZE));
-        loader_note_ignored(loader, name);
-        return true;
+        return ignore(loader, directive);
     case FOREIGN_UNSAFE:
         return problem_set(
             &loader->problem,
@@ -216,6 +231,8 @@ void loader_end_source(struct loader *loader)
         }
         settings->passwords = *passwords;
         loader->has_user_passwords = true;
+    } else if (loader->has_user_line && settings_have_password(settings)) {
+        loader_note_ignored(loader, text_of("nopass(outranked-by-requirepass)"));
     }
     loader->user_passwords = (struct passwords){0};
     loader->has_user_line = loader->schedule_begun = false;

@@ -6,6 +6,8 @@
 #include "support/glob.h"
 
 static const char own_prefix[] = "LEVEE_";
+/* Docker leaves it in the first name of an env file. */
+static const char byte_order_mark[] = "\xef\xbb\xbf";
 
 enum {
     /* A name that is this many times as long as its distance from a setting's may be a typo. */
@@ -21,6 +23,8 @@ struct variable {
 /* Compose passes an unset variable on as an empty one, so most of those mean nothing. */
 static bool read_variable(const char *text, struct variable *variable)
 {
+    if (text_starts_with(text_of(text), byte_order_mark))
+        text += strlen(byte_order_mark);
     size_t size = strcspn(text, "=");
     *variable = (struct variable){{text, size}, text_of(text + size + (text[size] == '='))};
     for (size_t i = 0; i < size_min(size, sizeof variable->spelling - 1); i++)
@@ -33,13 +37,23 @@ static struct resp_string setting_name(const struct variable *variable)
     return text_of(variable->spelling + strlen(own_prefix));
 }
 
+static bool has_own_prefix(const struct variable *variable)
+{
+    return text_starts_with(variable->name, own_prefix);
+}
+
+/* Kubernetes sets NAME_PORT to a URL for each service, and one may be called levee-tls. */
+static bool is_service_link(const struct variable *variable)
+{
+    return glob_match_any("tcp://* udp://* sctp://*", variable->value) &&
+           glob_match_any("*_port", variable->name);
+}
+
 static bool is_for_the_server(const struct variable *variable)
 {
     struct resp_string name = setting_name(variable);
     const char *feature;
-    /* Kubernetes sets NAME_PORT to a URL for each service, and one may be called levee-tls. */
-    if (glob_match_any("tcp://* udp://* sctp://*", variable->value) &&
-        glob_match_any("*port", name))
+    if (is_service_link(variable))
         return false;
     /* With one word, these are an application's login and address. */
     if (text_is(name, "user") || text_is(name, "sentinel"))
@@ -74,7 +88,7 @@ static bool load_variable(struct loader *loader, const struct variable *variable
 bool environment_load(struct loader *loader, char **environment)
 {
     for (struct variable variable; *environment; environment++) {
-        if (read_variable(*environment, &variable) && text_starts_with(variable.name, own_prefix) &&
+        if (read_variable(*environment, &variable) && has_own_prefix(&variable) &&
             !load_variable(loader, &variable))
             return false;
     }
@@ -82,32 +96,37 @@ bool environment_load(struct loader *loader, char **environment)
     return true;
 }
 
-/* As in redis://user:password@host. */
+/* As in redis://user:password@host, or in redis://password@host, which redis-cli takes. */
 static bool is_url_with_password(const char *value)
 {
     const char *start = strstr(value, "://");
     const char *end = start ? strchr(start, '@') : NULL;
     const char *colon = end ? memchr(start + 1, ':', (size_t)(end - start - 1)) : NULL;
-    return colon && colon + 1 < end;
+    return colon ? colon + 1 < end : end && glob_match_any("redis* valkey*", text_of(value));
+}
+
+static bool has_field(const char *value, const char *name)
+{
+    const char *field = strcasestr(value, name);
+    return field && strcspn(field + strlen(name), ",;&") > 0;
 }
 
 static bool holds_a_password(const char *value)
 {
-    const char *field = strcasestr(value, "password=");
-    return strstr(value, "requirepass") ||
+    return strstr(value, "requirepass") || strstr(value, "aclfile") ||
            (strstr(value, "user default") && strpbrk(value, ">#")) ||
-           (field && strcspn(field + strlen("password="), ",;&") > 0) ||
-           is_url_with_password(value);
+           has_field(value, "password=") || has_field(value, "?auth=") ||
+           has_field(value, "&auth=") || is_url_with_password(value);
 }
 
 static bool means_a_password(const struct variable *variable)
 {
     /* What images of Redis and Valkey read. Other names of theirs may be about another server. */
-    static const char other_passwords[] = "pass password requirepass pass-file password-file "
-                                          "requirepass-file";
-    static const char other_flags[] = "args opts extra-flags";
+    static const char other_passwords[] = "pass passwd password auth requirepass pass-file "
+                                          "password-file requirepass-file aclfile";
+    static const char other_flags[] = "args opts options flags extra-args extra-flags";
     const char *hyphen = strchr(variable->spelling, '-');
-    if (foreign_is_off(variable->value) ||
+    if (foreign_is_off(variable->value) || is_service_link(variable) ||
         !glob_match_any("levee-* redis-* valkey-*", text_of(variable->spelling)))
         return false;
     struct resp_string name = text_of(hyphen + 1);
@@ -116,7 +135,7 @@ static bool means_a_password(const struct variable *variable)
                (glob_match_any(other_flags, name) && holds_a_password(variable->value.data));
     /* These are for a key, a primary, and a container that Docker has linked to this one. */
     if (glob_match_any("tls-*key* tls-passphrase* masterauth primaryauth env-*", name) ||
-        setting_find(name))
+        (has_own_prefix(variable) && setting_find(name)))
         return false;
     return loader_names_password(name) || holds_a_password(variable->value.data);
 }

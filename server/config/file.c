@@ -134,7 +134,7 @@ static int search(const char *folder, const char *path, glob_t *found)
         literal[size++] = *folder;
     }
     literal[size] = '\0';
-    return glob(loader_path_from(literal, path).text, 0, is_fatal, found);
+    return glob(loader_path_from(literal, path).text, GLOB_MARK, is_fatal, found);
 }
 
 /* Sets `*any` if there is something to load. */
@@ -148,8 +148,11 @@ static bool include_from(struct loader *loader, const char *folder, const char *
     int status = search(folder, path, &found);
     bool loaded = status == 0 || status == GLOB_NOMATCH ||
                   problem_set(&loader->problem, "cannot search for %s: %s", path, strerror(errno));
-    for (size_t i = 0; loaded && i < found.gl_pathc; i++)
-        loaded = loader_load_file(loader, found.gl_pathv[i]);
+    for (size_t i = 0; loaded && i < found.gl_pathc; i++) {
+        const char *match = found.gl_pathv[i];
+        bool is_folder = match[strlen(match) - 1] == '/';
+        loaded = is_folder || loader_load_file(loader, match);
+    }
     *any = found.gl_pathc > 0;
     globfree(&found);
     return loaded;

@@ -53,7 +53,8 @@ bool foreign_is_list(struct resp_string name)
 
 bool foreign_is_off(struct resp_string value)
 {
-    return value.size == 0 || glob_match_any("no no?one 0 off false none null", value);
+    return value.size == 0 || text_is(value, "no one") ||
+           glob_match_any("no 0 off false none null", value);
 }
 
 struct resp_string foreign_rename(struct resp_string name)

@@ -23,6 +23,7 @@ struct rewrite {
     size_t last_line[SETTINGS_MAX_COUNT];
     size_t last_include; /* a line before this one may be overridden */
     bool has_user_line;
+    bool says_nopass;
     bool is_signed;
     const char *line_end;
     FILE *out;
@@ -39,6 +40,7 @@ static bool load(struct rewrite *rewrite, const char *path)
     memcpy(rewrite->filed.start_folder, rewrite->wanted.start_folder, SETTING_TEXT_SIZE);
     bool loaded = loader_load_file(&rewrite->loader, path);
     rewrite->has_user_line = rewrite->loader.has_user_line;
+    rewrite->says_nopass = rewrite->has_user_line && rewrite->loader.user_passwords.count == 0;
     loader_end_source(&rewrite->loader);
     return loaded;
 }
@@ -51,6 +53,27 @@ static bool names_the_folder(const struct rewrite *rewrite)
     bool is_same = folder && strcmp(folder, rewrite->wanted.dir) == 0;
     free(folder);
     return is_same && strcmp(filed->dir, ".") != 0;
+}
+
+/* Whether no `user` line is needed to give them. */
+static bool has_plain_passwords(const struct settings *settings)
+{
+    struct passwords plain = passwords_of(text_of(settings->requirepass));
+    return passwords_equal(&settings->passwords, &plain);
+}
+
+static bool gives_the_passwords(const struct rewrite *rewrite)
+{
+    const struct settings *wanted = &rewrite->wanted;
+    const struct settings *filed = &rewrite->filed;
+    /* Redis would start open. */
+    if (rewrite->says_nopass && settings_have_password(wanted))
+        return false;
+    /* The password's own file may have been given a new one, for the next start. */
+    if (wanted->requirepass_file[0] && has_plain_passwords(wanted))
+        return strcmp(wanted->requirepass_file, filed->requirepass_file) == 0 &&
+               has_plain_passwords(filed);
+    return passwords_equal(&wanted->passwords, &filed->passwords);
 }
 
 /* Returns the name of one of them, or NULL. */
@@ -66,11 +89,7 @@ static const char *find_stale(struct rewrite *rewrite)
     }
     rewrite->stale[row_of("dir")] = !names_the_folder(rewrite);
     rewrite->stale[row_of("requirepass-file")] = false;
-    /* The password's own file may have been given a new one, for the next start. */
-    bool has_same_source = wanted->requirepass_file[0] &&
-                           strcmp(wanted->requirepass_file, rewrite->filed.requirepass_file) == 0;
-    rewrite->stale[row_of("requirepass")] =
-        !has_same_source && !passwords_equal(&wanted->passwords, &rewrite->filed.passwords);
+    rewrite->stale[row_of("requirepass")] = !gives_the_passwords(rewrite);
     for (size_t row = 0; settings_table[row].name; row++)
         example = rewrite->stale[row] ? settings_table[row].name : example;
     return example;
@@ -98,18 +117,17 @@ static void write_line(struct rewrite *rewrite, const char *name, const char *va
     fputs(rewrite->line_end, rewrite->out);
 }
 
-/* A `user` line outranks the others. One in an included file cannot be overridden: the new file
- * then has two, and fails its check. */
+/* A `user` line outranks the others, so none goes beside a file whose password may change. One in
+ * an included file cannot be overridden, and the new file then fails its check. */
 static void write_passwords(struct rewrite *rewrite)
 {
     const struct settings *wanted = &rewrite->wanted;
     const struct passwords *passwords = &wanted->passwords;
-    struct passwords plain = passwords_of(text_of(wanted->requirepass));
     if (wanted->requirepass_file[0])
         write_line(rewrite, "requirepass-file", wanted->requirepass_file, true);
     else
         write_line(rewrite, "requirepass", wanted->requirepass, true);
-    if (!rewrite->has_user_line && passwords_equal(passwords, &plain))
+    if (has_plain_passwords(wanted) && (!rewrite->has_user_line || wanted->requirepass_file[0]))
         return;
     fprintf(rewrite->out, "user default on%s", passwords->count > 0 ? "" : " nopass");
     for (size_t i = 0; i < passwords->count; i++)
@@ -162,12 +180,13 @@ static void compose(struct rewrite *rewrite, struct resp_lines lines)
 {
     for (struct resp_string line; resp_lines_next(&lines, &line);) {
         size_t row = classify(rewrite, line, lines.number);
-        if (row == SIZE_MAX || !rewrite->stale[row]) {
+        bool is_before_include = lines.number < rewrite->last_include;
+        /* Includes may start from `dir`, so an old one stays before them. */
+        if (row == SIZE_MAX || !rewrite->stale[row] ||
+            (row == row_of("dir") && is_before_include)) {
             fwrite(line.data, 1, line.size, rewrite->out);
             fputs(rewrite->line_end, rewrite->out);
-        } else if (lines.number == rewrite->last_line[row] &&
-                   (lines.number > rewrite->last_include || row == row_of("dir"))) {
-            /* Includes may start from `dir`, so that stays before them. */
+        } else if (lines.number == rewrite->last_line[row] && !is_before_include) {
             write_setting(rewrite, row);
         }
     }
@@ -210,7 +229,7 @@ static bool adds_a_secret(const struct rewrite *rewrite)
     return false;
 }
 
-/* A group that cannot be kept gets no rights. False with errno set. */
+/* If the group cannot be kept, the new one gets what others have. False with errno set. */
 static bool inherit_rights(const struct rewrite *rewrite, const char *path, int draft)
 {
     struct stat old;
@@ -219,7 +238,7 @@ static bool inherit_rights(const struct rewrite *rewrite, const char *path, int 
     mode_t mode =
         old.st_mode & (mode_t)(S_IRWXU | S_IRWXG | (adds_a_secret(rewrite) ? 0 : S_IRWXO));
     if (fchown(draft, old.st_uid, old.st_gid) < 0 && fchown(draft, (uid_t)-1, old.st_gid) < 0)
-        mode &= (mode_t)~S_IRWXG;
+        mode = (mode & (mode_t)~S_IRWXG) | (mode & S_IRWXO) << 3;
     return fchmod(draft, mode) == 0;
 }
 

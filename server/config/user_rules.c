@@ -6,16 +6,21 @@
  * those could be withheld do not mention them. */
 enum right {
     RIGHT_LOGIN = 1 << 0,
-    RIGHT_KEYS = 1 << 1,
-    RIGHT_COMMANDS = 1 << 2,
-    RIGHT_CHANNELS = 1 << 3,
-    RIGHT_DATABASES = 1 << 4,
-    EVERY_RIGHT = (1 << 5) - 1,
+    RIGHT_READING = 1 << 1,
+    RIGHT_WRITING = 1 << 2,
+    RIGHT_COMMANDS = 1 << 3,
+    RIGHT_CHANNELS = 1 << 4,
+    RIGHT_DATABASES = 1 << 5,
+    EVERY_RIGHT = (1 << 6) - 1,
+    RIGHT_KEYS = RIGHT_READING | RIGHT_WRITING,
     FIRST_RIGHTS = RIGHT_CHANNELS | RIGHT_DATABASES,
 };
 
-static const char *const shortfalls[] = {"is not 'on'", "lacks some keys (~*)",
-                                         "lacks some commands (+@all)", "lacks some channels (&*)",
+static const char *const shortfalls[] = {"is not 'on'",
+                                         "lacks some keys (~*)",
+                                         "may not write some keys (~*)",
+                                         "lacks some commands (+@all)",
+                                         "lacks some channels (&*)",
                                          "lacks some databases (alldbs)"};
 
 /* The first row that fits applies. */
@@ -29,6 +34,8 @@ static const struct rule {
     {"off", false, 0, RIGHT_LOGIN},
     {"~*", false, RIGHT_KEYS},
     {"%rw~*", false, RIGHT_KEYS},
+    {"%r~*", false, RIGHT_READING},
+    {"%w~*", false, RIGHT_WRITING},
     {"allkeys", false, RIGHT_KEYS},
     {"resetkeys", false, 0, RIGHT_KEYS},
     {"~", true, 0, RIGHT_KEYS},

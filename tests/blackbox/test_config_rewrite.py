@@ -84,15 +84,47 @@ def test_dir_stays_before_the_includes_that_start_from_it(start_with_file, folde
     assert "'user default' line already" in client("CONFIG", "REWRITE")
 
 
-def test_redis_starts_from_the_result(start_with_file, launch, path):
+@pytest.fixture
+def back_to_redis(launch, path):
+    def back_to_redis(server):
+        server.stop()
+        port = free_port()
+        redis = launch(["redis-server", path, "--port", port, "--bind", "127.0.0.1"], port)
+        return redis.wait_until_ready().connect()
+    return back_to_redis
+
+
+def test_redis_starts_from_the_result(start_with_file, back_to_redis):
     server = start_with_file(TEXT.encode())
     server.connect().pipeline([("CONFIG", "SET", *CHANGES, "requirepass", "a b"),
                                ("CONFIG", "REWRITE")])
-    server.stop()
-    port = free_port()
-    redis = launch(["redis-server", path, "--port", port, "--bind", "127.0.0.1"], port)
-    client = redis.wait_until_ready().connect()
+    client = back_to_redis(server)
     assert client("AUTH", "a b") == "OK" and client("CONFIG", "GET", "save")[1] == b"5 5 6 6"
+
+
+@pytest.mark.parametrize("text", ["user default on nopass ~* &* +@all\nrequirepass a\n",
+                                  "dir ./\ninclude *.conf\n"])
+def test_the_result_does_not_leave_redis_open(start_with_file, back_to_redis, folder, text):
+    (folder / "secret.conf").write_text("requirepass a\n")
+    (folder / "sub").mkdir()
+    server = start_with_file(text.encode(), "--dir", "sub")
+    assert server.connect().pipeline([("AUTH", "a"), ("CONFIG", "REWRITE")]) == ["OK", "OK"]
+    client = back_to_redis(server)
+    assert client("PING").startswith("NOAUTH") and client("AUTH", "a") == "OK"
+    assert client("CONFIG", "GET", "dir")[1] == bytes(folder / "sub")
+
+
+@pytest.mark.parametrize("text", [
+    "user default on nopass ~* &* +@all", "requirepass old\nuser default on >old ~* &* +@all",
+    "requirepass-file secret\nuser default on >old >other ~* &* +@all"])
+def test_the_password_in_a_file_can_still_be_changed_there(start_with_file, folder, text):
+    (folder / "secret").write_text("old\n")
+    server = start_with_file(text.encode(), "--requirepass-file", "secret")
+    assert server.connect().pipeline([("AUTH", "old"), ("CONFIG", "REWRITE")]) == ["OK", "OK"]
+    server.stop()
+    (folder / "secret").write_text("new\n")
+    client = start_with_file(None).connect()
+    assert [word for word in ["old", "other", "new"] if client("AUTH", word) == "OK"] == ["new"]
 
 
 def test_a_password_from_a_file_stays_there(start_with_file, folder, path):

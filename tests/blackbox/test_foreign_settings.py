@@ -13,7 +13,8 @@ SERVICE = {"SERVICE_HOST": "192.0.2.1", "SERVICE_PORT": "6379", "SERVICE_PORT_RE
 APPLICATION = {"HOST": "cache", "DB": "0", "NAME": "x", "USER": "default", "DATABASE": "1",
                "URL": "redis://cache:6379/0", "TLS": "true", "SENTINEL": "mymaster",
                "CLUSTER_ENABLED": "false", "ALLOW_EMPTY_PASSWORD": "yes", "AUTH": "none",
-               "TOKEN_TTL": "60", "NO_AUTH": "true", "DISABLE_AUTH": "1"}
+               "TOKEN_TTL": "60", "NO_AUTH": "true", "DISABLE_AUTH": "1",
+               "SENTRY_DSN": "https://id@sentry.example/1"}
 EVERYTHING = "~* &* +@all"
 
 
@@ -34,7 +35,8 @@ def warnings(server):
 
 @pytest.mark.parametrize("prefix, variables", [
     ("LEVEE_", APPLICATION),
-    *((f"LEVEE_{name}", SERVICE) for name in ["", "0_", "TLS_", "AUTH_", "SENTINEL_"])])
+    *((f"LEVEE_{name}", SERVICE) for name in ["", "0_", "TLS_", "AUTH_", "SENTINEL_",
+                                              "PASSWORD_RESET_"])])
 def test_variables_of_others_are_listed_in_one_warning(start, prefix, variables):
     server = start(env={prefix + name: value for name, value in variables.items()})
     warning, = warnings(server)
@@ -53,7 +55,12 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
         "LEVEE_PASSWORD_FILE", "LEVEE_REQUIRE_PASS", "LEVEE_REQUIREPAS", "LEVEE_REDIS_PASSWORD",
         "LEVEE_AUTH_TOKEN", "LEVEE_PASWORD", "REDIS_PASSWORD", "VALKEY_PASSWORD_FILE",
         "LEVEE_REQUIREPASSFILE", "LEVEE_PASSWORD_PATH", "REDIS_PASS", "VALKEY_REQUIREPASS",
-        "LEVEE_PW_FILE", "LEVEE_AUTH_KEY_FILE", "LEVEE_PASWORD_FILE"]),
+        "LEVEE_PW_FILE", "LEVEE_AUTH_KEY_FILE", "LEVEE_PASWORD_FILE", "levee_requirepass",
+        "Levee_Requirepass_File", "LEVEE_CREDENTIALS", "LEVEE_PASS_PROD", "LEVEE_SECRET_PATH",
+        "LEVEE_ACL_FILE", "REDIS_ACLFILE", "REDIS_PASSWD", "REDIS_AUTH"]),
+    ("LEVEE_URL", "redis://s3cret@cache"), ("LEVEE_URL", "tcp://cache:6379?auth=s3cret"),
+    ("LEVEE_PASSWORD", "No_One"), ("REDIS_ARGS", "--aclfile users.acl"),
+    ("REDIS_EXTRA_ARGS", "--requirepass s3cret"),
     ("LEVEE_TLS_URL", "rediss://:s3cret@cache"), ("LEVEE_CONNECTION", "cache,password=s3cret"),
     ("LEVEE_OPTS", "--requirepass s3cret"), ("VALKEY_ARGS", "--user default on >s3cret"),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
@@ -64,8 +71,18 @@ def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, 
     assert admitted(server, ["s3cret", "real"]) == ["real"] and "s3cret" not in server.log()
 
 
+def test_the_first_variable_of_a_file_with_a_byte_order_mark_counts(start):
+    assert admitted(start(env={"\ufeffLEVEE_REQUIREPASS": "a"}), "a") == ["a"]
+
+
+def test_a_warning_says_where_nopass_would_have_left_redis_open(start_with_file):
+    server = start_with_file(f"user default on nopass {EVERYTHING}\nrequirepass a".encode())
+    assert "nopass(outranked-by-requirepass)" in warnings(server)[0]
+
+
 @pytest.mark.parametrize("text, expected", [
     (f"user default on nopass {EVERYTHING}", [""]),
+    ("user default on >a %R~* %W~* +@all", ["a"]),
     ("user default on nopass sanitize-payload ~* +@all", [""]),
     ("user default on >a ~* resetchannels +@all", ["a"]),
     (f"user default on {hashed('a')} ~* &* alldbs +@all", ["a"]),
@@ -108,6 +125,8 @@ def test_a_rule_that_restricts_stops_the_start(refusal, folder, rules, cause):
     ("jemalloc-bg-thread yesrequirepass s3cret", [], "takes one value"),
     ("", ["--daemonize no --requirepass s3cret"], "takes one value"),
     ("", ["--daemonize", "no", "redis.conf"], "takes one value"),
+    ("", ["--daemonize", "redis.conf"], "before the flags"),
+    ("", ["--masterauth", "--s3cret"], "the password is missing"),
     (f"user default on >a {EVERYTHING}\nuser default on nopass {EVERYTHING}", [], "keep one")])
 def test_a_slip_that_would_lose_a_password_stops_the_start(refusal, folder, text, arguments,
                                                            message):
@@ -159,7 +178,7 @@ def test_a_stock_file_starts(start_with_file, name):
 def test_an_include_takes_wildcards_in_order(start_with_file, folder, head, base):
     (folder / "conf.d").mkdir()
     (folder / "conf.d/a.conf").write_text("timeout 9")
-    (folder / base / "conf.d").mkdir(parents=True, exist_ok=True)
+    (folder / base / "conf.d/folder.conf").mkdir(parents=True)
     for name, text in {"b.conf": "timeout 2", "a.conf": "timeout 1\ndatabases 3", "c": "x"}.items():
         (folder / base / "conf.d" / name).write_text(text)
     server = start_with_file(f"{head}include conf.d/*.conf\ninclude absent/*.conf\n".encode())

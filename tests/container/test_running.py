@@ -34,6 +34,11 @@ def test_a_config_file_and_a_password_file_are_followed_by_the_health_check(star
     assert container.execute("levee-health", "--live").returncode == 0
 
 
+def test_the_health_check_finds_a_server_that_was_started_by_its_path(start):
+    container = start("--entrypoint", "/usr/local/bin/levee-server")
+    assert container.execute("levee-health").returncode == 0
+
+
 def test_any_user_can_run_a_cache_that_keeps_nothing(start):
     container = start("--user", "1000:1000", arguments=["redis-server", "--save", ""])
     assert output("redis-cli", "-p", container.port, "incr", "n") == "1\n"

@@ -1,4 +1,5 @@
 /* A key as Redis's object: DUMP, RESTORE and OBJECT. */
+#include "clients/input.h"
 #include "commands/commands.h"
 #include "keyspace/access.h"
 #include "persistence/payload.h"
@@ -73,7 +74,7 @@ static bool read_payload(struct call *call, struct rdb_string *stored)
            call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
 }
 
-static void store(struct call *call, struct place *place, struct levee_bytes value,
+static void store(struct call *call, struct place *place, struct value value,
                   const struct restoration *how)
 {
     struct keyspace *keyspace = call->keyspace;
@@ -82,13 +83,50 @@ static void store(struct call *call, struct place *place, struct levee_bytes val
         keyspace_delete(keyspace, place);
         return;
     }
-    keyspace_set(keyspace, place, (struct value){value}, how->expiry);
+    if (!value.blob && input_can_share(keyspace->memory, value.bytes.size))
+        value.blob = input_share(call->client, value.bytes);
+    keyspace_set(keyspace, place, value, how->expiry);
     if (keyspace->shortage.met)
         return;
     if (how->idle_seconds >= 0)
         access_restore_idle_time(keyspace, place, (uint64_t)how->idle_seconds);
-    if (how->frequency >= 0)
-        access_restore_frequency(keyspace, place, (uint8_t)how->frequency);
+    access_restore_frequency(
+        keyspace, place, how->frequency >= 0 ? (uint8_t)how->frequency : ACCESS_FIRST_FREQUENCY);
+}
+
+static void decode_and_store(struct call *call, struct place *place,
+                             const struct rdb_string *stored, const struct restoration *how)
+{
+    struct resp_writer scratch;
+    struct levee_bytes bytes;
+    resp_writer_init(&scratch, &call->service->scratch_memory);
+    if (rdb_decode(stored, &scratch, &bytes))
+        store(call, place, (struct value){bytes}, how);
+    else if (scratch.failed)
+        call_fail_memory(call);
+    else
+        call_fail(call, ERROR_FORMAT);
+    resp_writer_clear(&scratch);
+}
+
+/* Into the memory that the key will keep, so that room is made only once. */
+static void decompress_and_store(struct call *call, struct place *place,
+                                 const struct rdb_string *stored, const struct restoration *how)
+{
+    struct memory *memory = call->keyspace->memory;
+    enum memory_kind kind = entry_kind_for(how->expiry);
+    struct blob *blob = blob_create(memory, kind, stored->size, false);
+    if (!blob) {
+        call_fail_memory(call);
+        return;
+    }
+    /* From here it is like a value that has come in its client's input. */
+    blob_hand_over(memory, blob, kind, MEMORY_LENT);
+    if (rdb_decompress(stored, blob_bytes(blob)))
+        store(call, place, (struct value){{blob_bytes(blob), stored->size}, blob}, how);
+    else
+        call_fail(call, ERROR_FORMAT);
+    blob_release(memory, blob, MEMORY_LENT);
 }
 
 static void run_restore(struct call *call)
@@ -104,16 +142,10 @@ static void run_restore(struct call *call)
         call_fail(call, "BUSYKEY Target key name already exists.");
     if (call->failed || !read_expiry(call, &how) || !read_payload(call, &stored))
         return;
-    struct resp_writer scratch;
-    struct levee_bytes value;
-    resp_writer_init(&scratch, &call->service->scratch_memory);
-    if (rdb_decode(&stored, &scratch, &value))
-        store(call, &place, value, &how);
-    else if (scratch.failed)
-        call_fail_memory(call);
+    if (stored.form == RDB_LZF && input_can_share(call->keyspace->memory, stored.size))
+        decompress_and_store(call, &place, &stored, &how);
     else
-        call_fail(call, ERROR_FORMAT);
-    resp_writer_clear(&scratch);
+        decode_and_store(call, &place, &stored, &how);
 }
 
 /* False, with a null reply, if the key is absent. */
@@ -174,8 +206,9 @@ static void run_freq(struct call *call)
 const struct command_group object_commands = {"generic", (const struct command[]){
     {"dump", run_dump, 2, READS | IN_KEYSPACE, ONE_KEY("RO access"), "2.6.0",
      "key", "Returns a key's value in the form that RESTORE takes, here or in Redis.", TIP_UNSTABLE},
-    {"restore", run_restore, -4, WRITES | GROWS | IN_KEYSPACE | IN_DANGEROUS, ONE_KEY("OW update"),
-     "2.6.0", "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]",
+    {"restore", run_restore, -4, WRITES | GROWS | KEEPS_VALUE | IN_KEYSPACE | IN_DANGEROUS,
+     ONE_KEY("OW update"), "2.6.0",
+     "key ttl serialized-value [REPLACE] [ABSTTL] [IDLETIME seconds] [FREQ frequency]",
      "Makes a key of what DUMP has given for a string. Its ttl is in milliseconds, or 0 for none."},
     {"object", NULL, -2, 0, NO_KEYS, "2.2.3", "", "Tells about a key without using it."},
     {"object|encoding", run_encoding, 3, INSPECTOR, SUBCOMMAND_KEY("RO"), "2.2.3",

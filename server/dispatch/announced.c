@@ -6,11 +6,6 @@
 #include "dispatch/commit.h"
 #include "dispatch/pause.h"
 
-enum {
-    /* A value is large from this share of the overdraft. */
-    LARGE_SHARE = 4
-};
-
 /* The command that an unfinished request names, or NULL. */
 static const struct verb *announced_verb(struct client *client)
 {
@@ -53,8 +48,7 @@ void announced_judge(struct client *client)
         return;
     }
     need.bytes += budget->large_requests;
-    bool is_large = flags & GROWS && budget->limits.clients == 0 &&
-                    size > budget_overdraft(budget) / LARGE_SHARE;
+    bool is_large = flags & GROWS && budget->limits.clients == 0 && budget_is_large(budget, size);
     if (is_large && client->input.excused == 0 &&
         (budget->large_requests == 0 || budget_could_fit(budget, &need))) {
         client->input.excused = size;

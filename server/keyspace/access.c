@@ -7,7 +7,6 @@ enum {
     COUNTER_BITS = 8,
     COUNTER_MAX = (1 << COUNTER_BITS) - 1,
     /* A new key starts above zero, so that it has time to prove itself. */
-    COUNTER_INITIAL = 5,
     MINUTE_MASK = MARK_MASK >> COUNTER_BITS,
     MS_PER_MINUTE = 60 * 1000,
 };
@@ -37,7 +36,7 @@ static void set_mark(const struct place *place, uint32_t mark)
 void access_note_insert(struct keyspace *keyspace, const struct place *place)
 {
     if (access_counts_frequency(keyspace)) {
-        set_mark(place, frequency_mark(keyspace, COUNTER_INITIAL));
+        set_mark(place, frequency_mark(keyspace, ACCESS_FIRST_FREQUENCY));
         return;
     }
     if (access_guides_eviction(keyspace) &&
@@ -52,7 +51,7 @@ SELDOM void access_count_use(struct keyspace *keyspace, struct levee_table *tabl
 {
     uint32_t counter = decayed_counter(keyspace, levee_table_mark(table, slot));
     size_t odds =
-        size_excess(counter, COUNTER_INITIAL) * (size_t)keyspace->settings->lfu_log_factor;
+        size_excess(counter, ACCESS_FIRST_FREQUENCY) * (size_t)keyspace->settings->lfu_log_factor;
     if (counter < COUNTER_MAX && random_below(&keyspace->random_state, odds + 1) == 0)
         counter++;
     levee_table_set_mark(table, slot, frequency_mark(keyspace, counter));

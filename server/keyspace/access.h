@@ -8,6 +8,11 @@
 
 #include "keyspace/keyspace.h"
 
+enum {
+    /* Of a new key, so that it is not the first to go. */
+    ACCESS_FIRST_FREQUENCY = 5
+};
+
 static inline bool access_counts_frequency(const struct keyspace *keyspace)
 {
     int64_t policy = keyspace->settings->maxmemory_policy;

@@ -20,6 +20,8 @@
 
 enum {
     OVERDRAFT_SHARE = 10,
+    /* A request is large from this share of the overdraft. */
+    LARGE_SHARE = 4,
     /* A snapshot's buffer: of memory in use, and at most of the limit. */
     SNAPSHOT_SHARE = 64,
     MAX_SNAPSHOT_SHARE = 4,
@@ -124,6 +126,11 @@ void budget_end_turn(struct budget *budget)
 size_t budget_overdraft(const struct budget *budget)
 {
     return size_max(budget->limits.memory / OVERDRAFT_SHARE, MIN_OVERDRAFT);
+}
+
+bool budget_is_large(const struct budget *budget, size_t request_size)
+{
+    return request_size > budget_overdraft(budget) / LARGE_SHARE;
 }
 
 size_t budget_clients_limit(const struct budget *budget)
@@ -349,11 +356,13 @@ enum room budget_admit(struct budget *budget, size_t size)
     size_t usage = budget_usage(budget);
     if (budget->bytes[MEMORY_SNAPSHOT] > 0 && crowds_out_readers(budget, usage))
         return ROOM_STALLED;
-    if (usage <= limit && !budget->pressed)
+    /* While somebody waits for room, writes must not fill what has been made so far. A large one
+     * has had its room made as it arrived, and may be the one that waited. */
+    bool pays_in_full = budget->pressed && !budget_is_large(budget, size);
+    if (usage <= limit && !pays_in_full)
         return ROOM_MADE;
-    /* While somebody waits for room, writes must not fill what has been made so far. */
     size_t goal =
-        budget->pressed ? size_excess(usage, size) : size_max(size_excess(usage, 2 * size), limit);
+        pays_in_full ? size_excess(usage, size) : size_max(size_excess(usage, 2 * size), limit);
     enum room room = lower_usage(
         budget, goal,
         size_min((size / LEAST_KEY_BYTES + 1) * budget->limits.eviction_work, SLICE_WORK), false);

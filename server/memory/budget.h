@@ -131,6 +131,7 @@ static inline void budget_transfer(struct budget *budget, enum memory_kind from,
 }
 
 size_t budget_overdraft(const struct budget *budget);
+bool budget_is_large(const struct budget *budget, size_t request_size);
 
 static inline size_t budget_data(const struct budget *budget)
 {

@@ -75,6 +75,12 @@ struct rdb_string rdb_take_string(struct rdb_input *input)
                          : (struct rdb_string){RDB_LZF, stored, size};
 }
 
+bool rdb_decompress(const struct rdb_string *string, char *out)
+{
+    return lzf_decompress(string->stored.data, (unsigned)string->stored.size, out,
+                          (unsigned)string->size) == string->size;
+}
+
 bool rdb_decode(const struct rdb_string *string, struct resp_writer *scratch,
                 struct levee_bytes *bytes)
 {
@@ -88,6 +94,5 @@ bool rdb_decode(const struct rdb_string *string, struct resp_writer *scratch,
         bytes->size = resp_format_integer(scratch->data, string->number);
         return true;
     }
-    return lzf_decompress(string->stored.data, (unsigned)string->stored.size, scratch->data,
-                          (unsigned)string->size) == string->size;
+    return rdb_decompress(string, scratch->data);
 }

@@ -115,6 +115,22 @@ def test_a_value_of_over_half_the_limit_is_stored(bounded, log):
     assert client("DBSIZE") > keys / 3
 
 
+@pytest.mark.parametrize("log", LOGS)
+@pytest.mark.parametrize("mib", [7, 38])
+@pytest.mark.parametrize("how", ["set", "plain", "compressed"])
+def test_a_large_value_evicts_about_its_size(bounded, start_redis, how, mib, log):
+    """Of keys so large that a write's share of eviction is many megabytes."""
+    client, value = bounded(64, "allkeys-lru", *log).connect(), b"ab" * (mib * MIB // 2)
+    redis = start_redis("--rdbcompression", "yes" if how == "compressed" else "no").connect()
+    redis("SET", "k", value)
+    command = ("SET", "k", value) if how == "set" else ("RESTORE", "k", 0, redis("DUMP", "k"))
+    for batch in range(14):
+        client.fill(50, f"{batch}:", bytes(100 * KIB))
+    keys = client("DBSIZE")
+    assert client(*command) == "OK"
+    assert (keys - client("DBSIZE")) * 100 * KIB < 1.3 * mib * MIB and client("GET", "k") == value
+
+
 @pytest.mark.parametrize("command", [
     ("SET", "big", 120 * MIB), ("SETRANGE", "big", b"120000000", 1), ("APPEND", "big", 60 * MIB),
     ("MSET", "a", 40 * MIB, "b", 1, "c", 70 * MIB), ("ECHO", 70 * MIB)], ids=lambda c: c[0])

@@ -22,6 +22,30 @@ def test_values_go_both_ways(client, start_redis, start_peer, name):
             assert target("GET", "copy") == value and 0 < target("PTTL", "copy") <= 60_000
 
 
+def test_a_restored_key_does_not_inherit_the_uses_of_the_one_it_replaces(start):
+    client = start("--maxmemory-policy", "allkeys-lfu", "--lfu-decay-time", 0).connect()
+    client("SET", "k", 1)
+    for options, frequency in (("FREQ", 100), 100), ((), 5):
+        client("RESTORE", "k", 0, client("DUMP", "k"), "REPLACE", *options)
+        assert client("OBJECT", "FREQ", "k") == frequency
+
+
+def test_large_values_are_restored_within_a_transaction_and_from_the_log(start, start_redis):
+    server, redis = start("--appendonly", "yes"), start_redis().connect()
+    values = [b"ab" * MIB, VALUES[-1]]
+    redis("MSET", 0, values[0], 1, values[1])
+    dumps = [redis("DUMP", key) for key in range(2)]
+    client = server.connect()
+    assert client.transact([("RESTORE", i, 0, dumps[i]) for i in range(2)]) == ["OK"] * 2
+    assert [client("RESTORE", 2 + i, 10**6, dumps[i]) for i in range(2)] == ["OK"] * 2
+    assert [client("RESTORE", 4, 1, dump, "ABSTTL") for dump in dumps] == ["OK"] * 2
+    assert "Bad data" in client("RESTORE", 4, 0, payload(dumps[0][:-14]))
+    assert [client("APPEND", key, "!") for key in (2, 3)] == [2 * MIB + 1, MIB + 1]
+    server.stop()
+    assert start("--appendonly", "yes").connect()("MGET", *range(5)) == [
+        *values, *(value + b"!" for value in values), None]
+
+
 def test_redis_migrates_keys_here_and_another_type_is_refused(server, client, start_redis):
     redis = start_redis().connect()
     redis.pipeline([("SET", "a", "x" * 100, "EX", 100), ("HSET", "h", 1, 2)])

@@ -39,7 +39,8 @@ void *client_resize(struct client *client, void *block, size_t size, size_t new_
 {
     struct memory *memory = client->clients->memory;
     size_t before = memory->used;
-    bool waived = client->buffer_bytes - size + new_size <= CLIENT_SMALL_BYTES || client->replays;
+    size_t own_bytes = client->buffer_bytes - client->outside_buffer_bytes;
+    bool waived = own_bytes - size + new_size <= CLIENT_SMALL_BYTES || client->replays;
     client_review_standing(client);
     memory->budget.waivers += waived;
     void *resized = memory_resize(memory, buffer_kind(client->standing), block, size, new_size);
@@ -61,6 +62,7 @@ void client_charge_outside(struct client *client, struct outside_bytes *charged,
         client->clients->stranger_connection_bytes += connection;
     client->connection_bytes += connection;
     client->buffer_bytes += buffers;
+    client->outside_buffer_bytes += buffers;
     *charged = bytes;
 }
 

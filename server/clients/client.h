@@ -59,6 +59,7 @@ struct clients {
     size_t roomy_count; /* what that was when there was last room for another */
     size_t capacity;    /* the most that the limit on open files allows */
     uint64_t last_id;
+    uint64_t last_id_before_pause;
     bool any_condemned;
     struct client *current;          /* whose commands are running, or NULL */
     size_t leaving_bytes[STANDINGS]; /* of clients that were closed for memory, and not yet freed */
@@ -163,6 +164,7 @@ struct client {
     struct resp_memory memory;
     size_t connection_bytes;
     size_t buffer_bytes;
+    size_t outside_buffer_bytes; /* of those, see client_charge_outside */
     size_t leaving_bytes;
     struct list node;
     struct list standing_node;
@@ -256,6 +258,11 @@ static inline bool client_must_log_in(const struct client *client)
 static inline bool client_is_stranger(const struct client *client)
 {
     return client_must_log_in(client) || client->handshaking;
+}
+
+static inline bool client_is_paused(const struct client *client)
+{
+    return client->hold == HOLD_PAUSE || client->hold == HOLD_PAUSE_INPUT;
 }
 
 static inline bool client_is_watcher(const struct client *client)

@@ -8,8 +8,11 @@ enum {
     /* Connections leave this share of it to buffers, and the second before any eviction. */
     KEPT_SHARE = 2,
     READY_SHARE = 8,
+    /* Those who connect and are paused leave this share more, for those who come to read. */
+    READERS_SHARE = 4,
     /* So that an operator can always connect. */
     ALWAYS_ADMITTED = 128,
+    ALWAYS_HELD = ALWAYS_ADMITTED / 2,
     /* Finding the greediest takes a look at every client. So one search may close this share of
      * them, if they are about as greedy, and a turn has only so many looks for those who ask. */
     CLOSED_SHARE = 128,
@@ -173,7 +176,7 @@ size_t clients_per_group(const struct clients *clients)
     return budget->limits.memory > 0 ? budget_overdraft(budget) / KEPT_SHARE / each : SIZE_MAX;
 }
 
-/* Only a snapshot can hold up the eviction that pays for a connection. */
+/* A snapshot can hold up the eviction that pays for a connection. */
 static bool has_room_ready(struct clients *clients)
 {
     struct budget *budget = &clients->memory->budget;
@@ -182,12 +185,30 @@ static bool has_room_ready(struct clients *clients)
     return room == ROOM_MADE || room == ROOM_COMING;
 }
 
+static bool leaves_room_for_buffers(const struct budget *budget, size_t more)
+{
+    size_t kept = budget_overdraft(budget) / KEPT_SHARE + more;
+    return budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))});
+}
+
+void clients_judge_paused(struct client *client)
+{
+    static const char error[] = "OOM 'maxmemory' has no room for another paused client; closing "
+                                "the connection";
+    const struct clients *clients = client->clients;
+    const struct budget *budget = &clients->memory->budget;
+    struct need readers = {budget_overdraft(budget) / READERS_SHARE};
+    if (!clients->keyspace->paused || client->id <= clients->last_id_before_pause ||
+        clients->count <= ALWAYS_HELD ||
+        (budget_fits(budget, &readers) && leaves_room_for_buffers(budget, readers.bytes)))
+        return;
+    client_log_closing(client, error);
+    client_close(client, error);
+}
+
 bool clients_make_room_for_another(struct clients *clients)
 {
-    const struct budget *budget = &clients->memory->budget;
-    size_t kept = budget_overdraft(budget) / KEPT_SHARE;
-    if (clients->count >= ALWAYS_ADMITTED &&
-        !budget_could_fit(budget, &(struct need){size_excess(kept, budget_clients(budget))}))
+    if (clients->count >= ALWAYS_ADMITTED && !leaves_room_for_buffers(&clients->memory->budget, 0))
         return false;
     if (clients->count < clients->roomy_count || has_room_ready(clients))
         clients->roomy_count = clients->count;

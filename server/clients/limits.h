@@ -30,6 +30,10 @@ bool clients_crowd_a_pause(const struct clients *clients);
 /* How many clients may run before that is asked again. */
 size_t clients_per_group(const struct clients *clients);
 
+/* For a client that a pause holds. A pool answers that with more connections, for which no key can
+ * make way. So one that came during the pause is closed if it would crowd readers out. */
+void clients_judge_paused(struct client *client);
+
 /* False if one more member would leave the others no room for their buffers. */
 bool clients_make_room_for_another(struct clients *clients);
 

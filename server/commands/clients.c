@@ -52,10 +52,9 @@ static void describe(const struct client *client, struct resp_writer *text)
     int64_t now = *client->clients->now_us;
     size_t waiting = input_bytes(&client->input).size;
     size_t unsent = client_unsent_bytes(client);
-    bool is_paused = client->hold == HOLD_PAUSE || client->hold == HOLD_PAUSE_INPUT;
     char flags[sizeof "OxbU"];
     snprintf(flags, sizeof flags, "%s%s%s%s", client_is_watcher(client) ? "O" : "",
-             transaction->open ? "x" : "", is_paused ? "b" : "",
+             transaction->open ? "x" : "", client_is_paused(client) ? "b" : "",
              client->over_unix_socket ? "U" : "");
     text_print(text, "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64,
                client->id, client->address, client->own_address, client->descriptor,

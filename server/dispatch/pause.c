@@ -12,6 +12,8 @@ void pause_extend(struct pause *pause, enum pause_mode mode, int64_t until_us)
 
 void pause_settle(struct service *service)
 {
+    if (!service->keyspace.paused)
+        service->clients.last_id_before_pause = service->clients.last_id;
     if (service->steady_us >= service->pause.until_us)
         service->pause.mode = PAUSE_NONE;
     service->keyspace.paused = service->pause.mode != PAUSE_NONE;

@@ -1,6 +1,7 @@
 #include "network/attention.h"
 
 #include "clients/input.h"
+#include "clients/limits.h"
 #include "clients/waiting.h"
 #include "network/intake.h"
 #include "network/output.h"
@@ -45,6 +46,8 @@ void connection_attend(struct connection *connection)
     if (connection->input_ended &&
         (client->state == CLIENT_NEEDS_INPUT || client->hold == HOLD_PAUSE))
         client_close(client, NULL);
+    else if (client_is_paused(client))
+        clients_judge_paused(client);
     list_remove(&client->pending_node);
     if (client->handshaking)
         resp_writer_clear(&client->replies);

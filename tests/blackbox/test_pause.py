@@ -96,6 +96,25 @@ def test_writes_to_a_full_cache_wait_rather_than_fail(start_tls, authority, coun
     assert {writer.read() for writer in writers} == {"OK"}
 
 
+def test_writers_that_keep_connecting_do_not_keep_readers_and_the_operator_out(start_tls,
+                                                                               authority):
+    allow_many_files()
+    server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    context, value = authority.context(), bytes(10_000)
+    admin, early = server.connect(tls=context), server.connect(tls=context)
+    admin.fill(4000, value=value)
+    admin.pipeline([("SET", "k", value), ("CLIENT", "PAUSE", LONG, "WRITE")])
+    writers = []
+    for _ in range(400):
+        writers.append(server.connect(tls=context))
+        writers[-1].send(encode("INCR", "n"))
+    early.send(encode("SET", "early", 1))
+    assert admin("GET", "k") == value and server.connect(tls=context)("CLIENT", "UNPAUSE") == "OK"
+    replies = [writer.read() for writer in writers]
+    refused = [reply for reply in replies if "paused" in str(reply)]
+    assert early.read() == "OK" and 60 < int(admin("GET", "n")) == 400 - len(refused) < 400
+
+
 def test_reads_over_tls_wait_only_while_there_is_no_room(start_tls, authority):
     server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
     admin, reader = server.connect(server.plain), server.connect(tls=authority.context())

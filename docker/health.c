@@ -1,6 +1,7 @@
 /* The image's health check. It reads the running server's own flags, file and variables to learn
  * where that listens, and sends PING. The password or the certificates may have been changed since,
  * so being refused is an answer too. With --live, so is anything that the server says. */
+#include <errno.h>
 #include <glob.h>
 #include <netdb.h>
 #include <signal.h>
@@ -88,6 +89,13 @@ static bool converse(const struct probe *probe, struct channel *channel)
            (strstr(reply, "+PONG") == reply || strstr(reply, "-NOAUTH") == reply);
 }
 
+/* A full server closes a TLS connection without a word, which one that hangs would not. */
+static bool has_hung_up(int socket)
+{
+    ssize_t size = recv(socket, &(char){0}, 1, MSG_DONTWAIT);
+    return size == 0 || (size < 0 && errno == ECONNRESET);
+}
+
 static bool answers(const struct probe *probe, const struct sockaddr *address, socklen_t size)
 {
     const struct timeval patience = {PATIENCE_SECONDS, 0};
@@ -99,7 +107,8 @@ static bool answers(const struct probe *probe, const struct sockaddr *address, s
         connect(channel.socket, address, size) == 0 &&
         (!probe->tls || channel_secure(&channel, probe->tls, "localhost", &failure)) &&
         converse(probe, &channel);
-    replied = replied || failure.is_refusal || channel_explain().is_refusal;
+    replied = replied || failure.is_refusal || channel_explain().is_refusal ||
+              (probe->asks_for_life && probe->tls && has_hung_up(channel.socket));
     channel_close(&channel);
     return replied;
 }

@@ -68,9 +68,9 @@ static bool check_file(const char *name, const char *path, struct problem *probl
     return (size_t)file.st_size <= MAX_FILE_SIZE || blame(problem, name, path, "it is over 1 MiB");
 }
 
-static bool use_certificate(SSL_CTX *context, const char *path, struct problem *problem)
+static bool use_certificate(SSL_CTX *context, const char *name, const char *path,
+                            struct problem *problem)
 {
-    static const char name[] = "tls-cert-file";
     if (!check_file(name, path, problem))
         return false;
     if (SSL_CTX_use_certificate_chain_file(context, path) != 1)
@@ -99,9 +99,9 @@ static int give_passphrase(char *out, int room, int is_writing, void *context)
     return (int)size;
 }
 
-static bool use_key(SSL_CTX *context, const struct tls_identity *identity, struct problem *problem)
+static bool use_key(SSL_CTX *context, const char *name, const struct tls_identity *identity,
+                    struct problem *problem)
 {
-    static const char name[] = "tls-key-file";
     const char *path = identity->key_file;
     struct passphrase passphrase = {identity->key_file_pass};
     if (!check_file(name, path, problem))
@@ -111,14 +111,28 @@ static bool use_key(SSL_CTX *context, const struct tls_identity *identity, struc
     BIO_free(file);
     if (!key)
         return passphrase.was_asked_for
-                   ? blame(problem, name, path,
-                           "it is encrypted, and tls-key-file-pass does not open it")
+                   ? problem_set(problem, "%s %s: it is encrypted, and %s-pass does not open it",
+                                 name, path, name)
                    : blame_for_error(problem, name, path, "it is no private key in PEM");
     bool fits = X509_check_private_key(SSL_CTX_get0_certificate(context), key) == 1 &&
                 SSL_CTX_use_PrivateKey(context, key) == 1;
     EVP_PKEY_free(key);
     return fits || problem_set(problem, "%s %s: it is not the key of the certificate in %s", name,
                                path, identity->cert_file);
+}
+
+/* The health check is to show it. */
+static bool check_client_identity(const struct tls_identity *identity, struct problem *problem)
+{
+    if (!identity->cert_file[0])
+        return true;
+    SSL_CTX *trial = SSL_CTX_new(TLS_client_method());
+    if (!trial)
+        return problem_set(problem, "cannot start OpenSSL: %s", tls_context_take_error());
+    bool is_usable = use_certificate(trial, "tls-client-cert-file", identity->cert_file, problem) &&
+                     use_key(trial, "tls-client-key-file", identity, problem);
+    SSL_CTX_free(trial);
+    return is_usable;
 }
 
 static bool trust(SSL_CTX *context, const struct tls_settings *settings, struct problem *problem)
@@ -228,8 +242,9 @@ SSL_CTX *tls_context_create(const struct tls_settings *settings, struct problem 
     set_habits(context, settings);
     bool ready = choose_protocols(context, settings->protocols, problem) &&
                  choose_ciphers(context, settings, problem) &&
-                 use_certificate(context, settings->server.cert_file, problem) &&
-                 use_key(context, &settings->server, problem) &&
+                 use_certificate(context, "tls-cert-file", settings->server.cert_file, problem) &&
+                 use_key(context, "tls-key-file", &settings->server, problem) &&
+                 check_client_identity(&settings->client, problem) &&
                  trust(context, settings, problem) &&
                  use_dh_parameters(context, settings->dh_params_file, problem);
     ERR_clear_error();

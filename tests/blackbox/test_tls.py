@@ -187,7 +187,7 @@ FAULTS = [
     ("tls-key-file", "locked.key", "tls-key-file-pass"), ("tls-ca-cert-file", "empty", "no cert"),
     ("tls-ca-cert-dir", "empty", "Not a directory"), ("tls-dh-params-file", "empty", "no usable"),
     ("tls-protocols", "SSLv3", "TLSv1.3"), ("tls-ciphers", "NONSUCH", "no cipher"),
-    ("tls-ciphersuites", "NONSUCH", "no cipher"),
+    ("tls-ciphersuites", "NONSUCH", "no cipher"), ("tls-client-cert-file", "absent", "No such"),
 ]
 
 
@@ -195,6 +195,12 @@ FAULTS = [
 def test_a_bad_file_stops_the_start(refusal, authority, spoiled, name, file, cause):
     line = refusal("--tls-port", free_port(), *authority.flags(), f"--{name}", spoiled / file)
     assert f"{name} {spoiled / file}: " in line and cause in line
+
+
+def test_the_key_of_the_clients_certificate_is_checked_too(refusal, authority):
+    line = refusal("--tls-port", free_port(), *authority.flags(), "--tls-client-cert-file",
+                   authority.client[0], "--tls-client-key-file", authority.server[1])
+    assert "tls-client-key-file" in line and "not the key of" in line
 
 
 def test_a_bad_file_leaves_the_old_one_in_use(start_tls, authority, spoiled):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from container_kit import ENGINE, SLOW_LOG
+from container_kit import ENGINE, SLOW_LOG, engine
 from kit import Client, free_port, output, run
 from tls_kit import Authority
 
@@ -37,6 +37,17 @@ def test_clients_and_the_tools_beside_the_server_get_in(start_tls, authority):
     client("CLIENT", "PAUSE", 100_000)
     assert container.execute("levee-health").returncode == 1
     assert container.execute("levee-health", "--live").returncode == 0
+    client.close()
+
+
+def test_a_server_that_has_no_room_for_the_probe_is_alive(start_tls, authority):
+    container = start_tls(arguments=["--maxclients", 1])
+    client = Client(("127.0.0.1", container.port), authority.context())
+    assert client("PING") == "PONG" and container.execute("levee-health").returncode == 1
+    assert container.execute("levee-health", "--live").returncode == 0
+    engine("kill", "--signal", "STOP", container.name)
+    assert container.execute("levee-health", "--live").returncode == 1
+    engine("kill", "--signal", "CONT", container.name)
     client.close()
 
 

@@ -61,10 +61,10 @@ bool directive_add_words(struct directive *directive, struct resp_string line,
 
 bool loader_names_password(struct resp_string name)
 {
-    static const char forms[] = "*requirepass* *password* *passwd* *passphrase* *pass pass-* "
-                                "*passfile *pass-path *pass-hash "
-                                "*pwd pw *-pw *auth *auth-key *auth-string *secret *secret-path "
-                                "*token *credentials acl aclfile";
+    static const char forms[] =
+        "*requirepass* *password* *passwd* *passphrase* *pass *passfile *pass-path *pass-hash *pwd "
+        "pass-* pw *-pw *auth *auth-key *auth-string *secret *secret-path *token *credentials acl "
+        "aclfile";
     /* These turn a login off, are other words, or are what Kubernetes sets for a service. */
     static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth *service-host "
                                      "*service-port* *port-[0-9]*";
@@ -112,9 +112,6 @@ static bool ignore(struct loader *loader, const struct directive *directive)
         !glob_match_any("*file *auth", name))
         return problem_set(&loader->problem,
                            "%.*s: the value is missing; a settings file goes before the flags",
-                           TEXT_UP_TO(name, SHOWN_NAME_SIZE));
-    if (directive->words == 0 && glob_match_any("*auth", name))
-        return problem_set(&loader->problem, "%.*s: the password is missing",
                            TEXT_UP_TO(name, SHOWN_NAME_SIZE));
     loader_note_ignored(loader, name);
     return true;

@@ -135,6 +135,10 @@ def test_a_slip_that_would_lose_a_password_stops_the_start(refusal, folder, text
     assert message in line and "s3cret" not in line
 
 
+def test_an_ignored_flag_may_lack_its_value(start):
+    assert "daemonize masterauth" in warnings(start("--daemonize", "--masterauth"))[0]
+
+
 @pytest.fixture(params=["redis-7.0", "redis-6.2", "redis-8.8", "valkey-9.1"])
 def peer_with_file(request, launch, tmp_path):
     """Runs from levee.conf."""

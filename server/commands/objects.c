@@ -74,12 +74,17 @@ static bool read_payload(struct call *call, struct rdb_string *stored)
            call_fail(call, "ERR string exceeds maximum allowed size (proto-max-bulk-len)");
 }
 
+static bool has_expired(const struct call *call, const struct restoration *how)
+{
+    return how->expiry != NO_EXPIRY && how->expiry < call->keyspace->now_ms;
+}
+
 static void store(struct call *call, struct place *place, struct value value,
                   const struct restoration *how)
 {
     struct keyspace *keyspace = call->keyspace;
     call_reply_ok(call);
-    if (how->expiry != NO_EXPIRY && how->expiry < keyspace->now_ms) {
+    if (has_expired(call, how)) {
         keyspace_delete(keyspace, place);
         return;
     }
@@ -142,10 +147,12 @@ static void run_restore(struct call *call)
         call_fail(call, "BUSYKEY Target key name already exists.");
     if (call->failed || !read_expiry(call, &how) || !read_payload(call, &stored))
         return;
-    if (stored.form == RDB_LZF && input_can_share(call->keyspace->memory, stored.size))
-        decompress_and_store(call, &place, &stored, &how);
-    else
+    if (stored.form != RDB_LZF || !input_can_share(call->keyspace->memory, stored.size))
         decode_and_store(call, &place, &stored, &how);
+    else if (has_expired(call, &how))
+        store(call, &place, (struct value){0}, &how);
+    else
+        decompress_and_store(call, &place, &stored, &how);
 }
 
 /* False, with a null reply, if the key is absent. */

@@ -66,8 +66,8 @@ bool loader_names_password(struct resp_string name)
         "pass-* pw *-pw *auth *auth-key *auth-string *secret *secret-path *token *credentials acl "
         "aclfile";
     /* These turn a login off, are other words, or are what Kubernetes sets for a service. */
-    static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth *service-host "
-                                     "*service-port* *port-[0-9]*";
+    static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth pass-through "
+                                     "*service-host *service-port* *port-[0-9]*";
     if (glob_match_any("*-file", name))
         name.size -= strlen("-file");
     return (glob_match_any(forms, name) && !glob_match_any(exceptions, name)) ||
@@ -108,10 +108,10 @@ static bool ignore(struct loader *loader, const struct directive *directive)
         !foreign_is_list(name))
         return problem_set(&loader->problem, "%.*s" LOADER_ONE_VALUE,
                            TEXT_UP_TO(name, SHOWN_NAME_SIZE));
-    if (directive->words == 1 && glob_match_any("*.conf", text_of(directive->value)) &&
-        !glob_match_any("*file *auth", name))
+    if ((directive->words == 1 || foreign_is_list(name)) &&
+        glob_match_any("*.conf", text_of(directive->value)) && !glob_match_any("*file *auth", name))
         return problem_set(&loader->problem,
-                           "%.*s: the value is missing; a settings file goes before the flags",
+                           "%.*s: a settings file is no value for it, and goes before the flags",
                            TEXT_UP_TO(name, SHOWN_NAME_SIZE));
     loader_note_ignored(loader, name);
     return true;

@@ -25,6 +25,7 @@ static bool read_variable(const char *text, struct variable *variable)
 {
     if (text_starts_with(text_of(text), byte_order_mark))
         text += strlen(byte_order_mark);
+    text += strspn(text, " \t");
     size_t size = strcspn(text, "=");
     *variable = (struct variable){{text, size}, text_of(text + size + (text[size] == '='))};
     for (size_t i = 0; i < size_min(size, sizeof variable->spelling - 1); i++)
@@ -102,7 +103,10 @@ static bool is_url_with_password(const char *value)
     const char *start = strstr(value, "://");
     const char *end = start ? strchr(start, '@') : NULL;
     const char *colon = end ? memchr(start + 1, ':', (size_t)(end - start - 1)) : NULL;
-    return colon ? colon + 1 < end : end && glob_match_any("redis* valkey*", text_of(value));
+    if (colon || !end)
+        return colon && colon + 1 < end;
+    bool is_before_host = strpbrk(start + strlen("://"), "/?@") == end;
+    return is_before_host && glob_match_any("redis* valkey*", text_of(value));
 }
 
 static bool has_field(const char *value, const char *name)
@@ -113,8 +117,8 @@ static bool has_field(const char *value, const char *name)
 
 static bool holds_a_password(const char *value)
 {
-    return strstr(value, "requirepass") || strstr(value, "aclfile") ||
-           (strstr(value, "user default") && strpbrk(value, ">#")) ||
+    return strcasestr(value, "requirepass") || strcasestr(value, "aclfile") ||
+           glob_match_any("*user?default*[>#]* default?*[>#]*", text_of(value)) ||
            has_field(value, "password=") || has_field(value, "?auth=") ||
            has_field(value, "&auth=") || is_url_with_password(value);
 }

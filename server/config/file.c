@@ -151,9 +151,9 @@ static bool include_from(struct loader *loader, const char *folder, const char *
     for (size_t i = 0; loaded && i < found.gl_pathc; i++) {
         const char *match = found.gl_pathv[i];
         bool is_folder = match[strlen(match) - 1] == '/';
+        *any |= !is_folder;
         loaded = is_folder || loader_load_file(loader, match);
     }
-    *any = found.gl_pathc > 0;
     globfree(&found);
     return loaded;
 }

@@ -73,8 +73,13 @@ static bool use_certificate(SSL_CTX *context, const char *name, const char *path
 {
     if (!check_file(name, path, problem))
         return false;
-    if (SSL_CTX_use_certificate_chain_file(context, path) != 1)
-        return blame_for_error(problem, name, path, "it is no usable certificate chain in PEM");
+    return SSL_CTX_use_certificate_chain_file(context, path) == 1 ||
+           blame_for_error(problem, name, path, "it is no usable certificate chain in PEM");
+}
+
+static bool check_dates(SSL_CTX *context, const char *path, struct problem *problem)
+{
+    static const char name[] = "tls-cert-file";
     const X509 *certificate = SSL_CTX_get0_certificate(context);
     if (X509_cmp_time(X509_get0_notAfter(certificate), NULL) < 0)
         return blame(problem, name, path, "the certificate has expired");
@@ -121,7 +126,7 @@ static bool use_key(SSL_CTX *context, const char *name, const struct tls_identit
                                path, identity->cert_file);
 }
 
-/* The health check is to show it. */
+/* Only the health check shows it, so its dates must not hold up a start or a renewal. */
 static bool check_client_identity(const struct tls_identity *identity, struct problem *problem)
 {
     if (!identity->cert_file[0])
@@ -243,6 +248,7 @@ SSL_CTX *tls_context_create(const struct tls_settings *settings, struct problem 
     bool ready = choose_protocols(context, settings->protocols, problem) &&
                  choose_ciphers(context, settings, problem) &&
                  use_certificate(context, "tls-cert-file", settings->server.cert_file, problem) &&
+                 check_dates(context, settings->server.cert_file, problem) &&
                  use_key(context, "tls-key-file", &settings->server, problem) &&
                  check_client_identity(&settings->client, problem) &&
                  trust(context, settings, problem) &&

@@ -126,7 +126,11 @@ def test_a_large_value_evicts_about_its_size(bounded, start_redis, how, mib, log
     command = ("SET", "k", value) if how == "set" else ("RESTORE", "k", 0, redis("DUMP", "k"))
     for batch in range(14):
         client.fill(50, f"{batch}:", bytes(100 * KIB))
+    wait_until(lambda: client.info()["used_memory"] <= 64 * MIB)
     keys = client("DBSIZE")
+    if how == "compressed":
+        assert client("RESTORE", "k", 1, command[3], "ABSTTL") == "OK"
+        assert client("DBSIZE") > keys - 30
     assert client(*command) == "OK"
     assert (keys - client("DBSIZE")) * 100 * KIB < 1.3 * mib * MIB and client("GET", "k") == value
 

@@ -14,7 +14,8 @@ APPLICATION = {"HOST": "cache", "DB": "0", "NAME": "x", "USER": "default", "DATA
                "URL": "redis://cache:6379/0", "TLS": "true", "SENTINEL": "mymaster",
                "CLUSTER_ENABLED": "false", "ALLOW_EMPTY_PASSWORD": "yes", "AUTH": "none",
                "TOKEN_TTL": "60", "NO_AUTH": "true", "DISABLE_AUTH": "1",
-               "SENTRY_DSN": "https://id@sentry.example/1"}
+               "SENTRY_DSN": "https://id@sentry.example/1", "PASS_THROUGH": "yes",
+               "OTHER_URL": "redis://cache/0?client_name=a@b"}
 EVERYTHING = "~* &* +@all"
 
 
@@ -60,7 +61,7 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
         "LEVEE_ACL_FILE", "REDIS_ACLFILE", "REDIS_PASSWD", "REDIS_AUTH"]),
     ("LEVEE_URL", "redis://s3cret@cache"), ("LEVEE_URL", "tcp://cache:6379?auth=s3cret"),
     ("LEVEE_PASSWORD", "No_One"), ("REDIS_ARGS", "--aclfile users.acl"),
-    ("REDIS_EXTRA_ARGS", "--requirepass s3cret"),
+    ("REDIS_EXTRA_ARGS", "--REQUIREPASS s3cret"), ("levee_user", "default on >s3cret"),
     ("LEVEE_TLS_URL", "rediss://:s3cret@cache"), ("LEVEE_CONNECTION", "cache,password=s3cret"),
     ("LEVEE_OPTS", "--requirepass s3cret"), ("VALKEY_ARGS", "--user default on >s3cret"),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
@@ -71,8 +72,9 @@ def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, 
     assert admitted(server, ["s3cret", "real"]) == ["real"] and "s3cret" not in server.log()
 
 
-def test_the_first_variable_of_a_file_with_a_byte_order_mark_counts(start):
-    assert admitted(start(env={"\ufeffLEVEE_REQUIREPASS": "a"}), "a") == ["a"]
+@pytest.mark.parametrize("unseen", ["\ufeff", " \t"])
+def test_what_an_editor_hides_before_a_variable_is_passed_over(start, unseen):
+    assert admitted(start(env={unseen + "LEVEE_REQUIREPASS": "a"}), "a") == ["a"]
 
 
 def test_a_warning_says_where_nopass_would_have_left_redis_open(start_with_file):
@@ -126,6 +128,7 @@ def test_a_rule_that_restricts_stops_the_start(refusal, folder, rules, cause):
     ("", ["--daemonize no --requirepass s3cret"], "takes one value"),
     ("", ["--daemonize", "no", "redis.conf"], "takes one value"),
     ("", ["--daemonize", "redis.conf"], "before the flags"),
+    ("", ["--oom-score-adj-values", 0, 200, 800, "redis.conf"], "before the flags"),
     ("", ["--masterauth", "--s3cret"], "the password is missing"),
     (f"user default on >a {EVERYTHING}\nuser default on nopass {EVERYTHING}", [], "keep one")])
 def test_a_slip_that_would_lose_a_password_stops_the_start(refusal, folder, text, arguments,
@@ -188,6 +191,13 @@ def test_an_include_takes_wildcards_in_order(start_with_file, folder, head, base
     server = start_with_file(f"{head}include conf.d/*.conf\ninclude absent/*.conf\n".encode())
     assert pairs(server.connect()("CONFIG", "GET", "timeout", "databases")) == {
         b"timeout": b"2", b"databases": b"3"}
+
+
+def test_a_folder_is_no_match_for_an_include(start_with_file, folder):
+    (folder / "data/conf.d/old").mkdir(parents=True)
+    (folder / "conf.d").mkdir()
+    (folder / "conf.d/secret").write_text("requirepass a")
+    assert admitted(start_with_file(b"dir data\ninclude conf.d/*"), "a") == ["a"]
 
 
 def test_an_include_that_cannot_be_read_stops_the_start(refusal, folder):

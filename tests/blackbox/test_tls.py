@@ -203,6 +203,12 @@ def test_the_key_of_the_clients_certificate_is_checked_too(refusal, authority):
     assert "tls-client-key-file" in line and "not the key of" in line
 
 
+def test_an_expired_certificate_of_the_health_check_stops_nothing(start_tls, spoiled):
+    server = start_tls("--tls-client-cert-file", spoiled / "expired.crt",
+                       "--tls-client-key-file", spoiled / "expired.key")
+    assert server.connect(server.plain)("CONFIG", "SET", "tls-protocols", "TLSv1.3") == "OK"
+
+
 def test_a_bad_file_leaves_the_old_one_in_use(start_tls, authority, spoiled):
     server = start_tls()
     admin = server.connect(tls=authority.context())

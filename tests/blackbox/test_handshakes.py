@@ -103,7 +103,8 @@ def test_places_turn_over_quickly_once_handshakes_are_seen_to_stall(start_tls, h
 
 def test_more_honest_handshakes_than_the_allowance_holds_all_succeed(start_tls, authority):
     allow_many_files()
-    server, context = start_tls("--maxmemory", "32mb", "--requirepass", "pw"), authority.context()
+    server = start_tls("--maxmemory", "32mb", "--requirepass", "pw", "--login-timeout", 0)
+    context = authority.context()
 
     async def log_in():
         reader, writer = await asyncio.open_connection("127.0.0.1", server.port, ssl=context)
@@ -174,7 +175,8 @@ def test_a_stranger_in_its_handshake_makes_way_at_maxclients(start_tls, authorit
 
 def test_a_record_whose_header_is_split_waits_like_a_large_one(start_tls, authority):
     allow_many_files()
-    server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    server = start_tls("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru",
+                       "--login-timeout", 0)
     admin = server.connect(server.plain)
     writers = [Peer(server, authority) for _ in range(400)]
     records = [writer.seal(encode("SET", "k", bytes(16_000))) for writer in writers]

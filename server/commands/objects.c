@@ -149,6 +149,8 @@ static void run_restore(struct call *call)
         return;
     if (stored.form != RDB_LZF || !input_can_share(call->keyspace->memory, stored.size))
         decode_and_store(call, &place, &stored, &how);
+    else if (!rdb_can_decompress(&stored))
+        call_fail(call, ERROR_FORMAT);
     else if (has_expired(call, &how))
         store(call, &place, (struct value){0}, &how);
     else

@@ -6,7 +6,13 @@
 
 enum {
     /* LZF's longest copy is 264 bytes, and takes 3 to describe. */
-    MAX_EXPANSION = 88
+    MAX_EXPANSION = 88,
+    /* Its first byte has a copy's length above these bits, or zero there for literal bytes. */
+    LZF_LOW_BITS = 5,
+    /* The length that the next byte adds to. */
+    LZF_LONG_COPY = 7,
+    /* What every copy has beyond its stated length. */
+    LZF_COPY_BIAS = 2,
 };
 
 static void fail(struct rdb_input *input, const char *damage)
@@ -73,6 +79,28 @@ struct rdb_string rdb_take_string(struct rdb_input *input)
         fail(input, "a compressed string has an impossible length");
     return input->damage ? (struct rdb_string){RDB_PLAIN, {"", 0}}
                          : (struct rdb_string){RDB_LZF, stored, size};
+}
+
+bool rdb_can_decompress(const struct rdb_string *string)
+{
+    struct rdb_input input = {{string->stored.data, string->stored.size}};
+    uint64_t size = 0;
+    while (!input.damage && input.offset < input.file.size) {
+        uint64_t first = rdb_take_little_endian(&input, 1);
+        uint64_t length = first >> LZF_LOW_BITS;
+        uint64_t low = first - (length << LZF_LOW_BITS);
+        if (length == 0) {
+            size += take(&input, low + 1).size;
+            continue;
+        }
+        if (length == LZF_LONG_COPY)
+            length += rdb_take_little_endian(&input, 1);
+        uint64_t distance = (low << 8 | rdb_take_little_endian(&input, 1)) + 1;
+        if (distance > size)
+            return false;
+        size += length + LZF_COPY_BIAS;
+    }
+    return !input.damage && size == string->size;
 }
 
 bool rdb_decompress(const struct rdb_string *string, char *out)

@@ -28,6 +28,9 @@ uint64_t rdb_take_little_endian(struct rdb_input *input, size_t size);
 uint64_t rdb_take_length(struct rdb_input *input);
 struct rdb_string rdb_take_string(struct rdb_input *input);
 
+/* What `rdb_decompress` would return, in one pass over the stored bytes and with no memory. */
+bool rdb_can_decompress(const struct rdb_string *string);
+
 /* For a compressed string, into room for its `size`. False if it is damaged. */
 bool rdb_decompress(const struct rdb_string *string, char *out);
 

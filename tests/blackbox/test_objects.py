@@ -1,6 +1,7 @@
 """DUMP, RESTORE, OBJECT and MEMORY STATS."""
 
 import random
+import struct
 import time
 
 import pytest
@@ -10,6 +11,8 @@ from rdb_kit import payload
 
 VALUES = [b"", b"v", b"-128", b"128", b"-32769", b"2147483648", b"007", b"x" * 63, b"x" * 64,
           b"ab" * 50_000, random.Random(1).randbytes(16_384), random.Random(2).randbytes(MIB)]
+# In LZF: one byte, and 264 more of the last byte, many times over.
+LITERAL, COPIES, COPIED = b"\0x", b"\xe0\xff\0" * 32_000, 264 * 32_000
 
 
 @pytest.mark.parametrize("name", [None, "redis-8.8", "valkey-9.1"])
@@ -64,6 +67,27 @@ def test_a_bad_payload_changes_nothing(start, data, error):
     client = start("--proto-max-bulk-len", "1mb").connect()
     replies = client.pipeline([("SET", "k", 1), ("RESTORE", "k", 0, data, "REPLACE"), ("GET", "k")])
     assert error in replies[1] and replies[2] == b"1"
+
+
+def compressed(stream, size):
+    return payload(b"\0\xc3" + struct.pack(">BIBI", 0x80, len(stream), 0x80, size) + stream)
+
+
+@pytest.mark.parametrize("ttl", [0, 1], ids=["lasting", "expired"])
+@pytest.mark.parametrize("stream, extra", [
+    (LITERAL + COPIES, 0), (LITERAL + COPIES, 2), (COPIES + LITERAL, 1),
+    (LITERAL + COPIES + b"\1x", 3), (LITERAL + COPIES + b"\x20", 4),
+    (LITERAL + COPIES + b"\xe0\0", 10),
+], ids=["long", "short", "copies nothing", "cut literal", "cut copy", "cut long copy"])
+def test_a_large_damaged_value_neither_deletes_nor_evicts(start, stream, extra, ttl):
+    client = start("--maxmemory", "16mb", "--maxmemory-policy", "allkeys-lru").connect()
+    client.fill(100, "", bytes(100_000))
+    client("SET", "k", 1)
+    options = "REPLACE", "ABSTTL"
+    assert "Bad data" in client("RESTORE", "k", ttl, compressed(stream, COPIED + extra), *options)
+    assert client("GET", "k") == b"1" and client("DBSIZE") == 101
+    assert client("RESTORE", "k", ttl, compressed(LITERAL + COPIES, COPIED + 1), *options) == "OK"
+    assert client("STRLEN", "k") == (0 if ttl else COPIED + 1)
 
 
 def test_a_restored_key_is_in_the_log(start):

@@ -36,6 +36,13 @@ static void check_round_trip(struct sandbox *sandbox)
     assert(first.size == second.size && memcmp(first.data, second.data, first.size) == 0);
 }
 
+static void check_against_liblzf(const struct rdb_string *stored)
+{
+    char *room = malloc(stored->size);
+    assert(room && rdb_can_decompress(stored) == rdb_decompress(stored, room));
+    free(room);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     static struct crc64 crc;
@@ -50,6 +57,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct rdb_string stored;
     payload_is_sound((struct resp_string){(const char *)data, size}, &crc);
     payload_read((struct resp_string){(const char *)data, size}, &stored);
+    if (payload_read((struct resp_string){payload, size + sizeof crc.value}, &stored) ==
+            PAYLOAD_STRING &&
+        stored.form == RDB_LZF)
+        check_against_liblzf(&stored);
 
     struct sandbox *sandbox = sandbox_open();
     if (restore(sandbox, "first", (struct resp_string){payload, size + sizeof crc.value}))

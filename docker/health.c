@@ -146,7 +146,8 @@ static bool answers_on_unix_socket(const struct probe *probe)
 static bool answers_with_tls(struct probe *probe)
 {
     const struct tls_settings *tls = &probe->settings->tls;
-    const struct tls_identity *own = tls->client.cert_file[0] ? &tls->client : &tls->server;
+    const struct tls_identity *own =
+        tls->client.cert_file[0] && tls->client.key_file[0] ? &tls->client : &tls->server;
     struct channel_options options = {NULL, own->cert_file, own->key_file, own->key_file_pass,
                                       .insecure = true};
     struct channel_failure failure;

@@ -74,7 +74,7 @@ const struct setting settings_table[] = {
     {"tls-client-cert-file", AT(tls.client.cert_file), SETTING_PATH, SETTING_LIVE, "",
      "Certificate that the image's health check shows, if not the server's."},
     {"tls-client-key-file", AT(tls.client.key_file), SETTING_PATH, SETTING_LIVE, "",
-     "Its private key."},
+     "Its private key. Neither is used without the other."},
     {"tls-client-key-file-pass", AT(tls.client.key_file_pass), SETTING_PASSWORD, SETTING_LIVE, "",
      "Passphrase of that key."},
 

@@ -13,8 +13,7 @@
 
 enum {
     /* By which the clock of a certificate's issuer may be ahead. */
-    SKEW_SECONDS = 60 * 60,
-    SHOWN_SIZE = 128,
+    SKEW_SECONDS = 60 * 60
 };
 
 /* Without the finite fields, with which a stranger could ask for a tenth of a second's work. The
@@ -43,9 +42,10 @@ const char *tls_context_take_error(void)
 /* A key that was given in place of its path must stay out of the log. */
 static bool blame(struct problem *problem, const char *name, const char *value, const char *cause)
 {
-    if (strstr(value, "-----BEGIN"))
+    static const char begin_in_base64[] = "LS0tLS1CRUdJT";
+    if (strstr(value, "-----BEGIN") || strstr(value, begin_in_base64))
         return problem_set(problem, "%s: it takes the path of a file, not what is in that", name);
-    return problem_set(problem, "%s %.*s: %s", name, SHOWN_SIZE, value, cause);
+    return problem_set(problem, "%s %s: %s", name, value, cause);
 }
 
 static bool blame_for_error(struct problem *problem, const char *name, const char *value,
@@ -129,13 +129,14 @@ static bool use_key(SSL_CTX *context, const char *name, const struct tls_identit
 /* Only the health check shows it, so its dates must not hold up a start or a renewal. */
 static bool check_client_identity(const struct tls_identity *identity, struct problem *problem)
 {
+    static const char key_name[] = "tls-client-key-file";
     if (!identity->cert_file[0])
-        return true;
+        return !identity->key_file[0] || check_file(key_name, identity->key_file, problem);
     SSL_CTX *trial = SSL_CTX_new(TLS_client_method());
     if (!trial)
         return problem_set(problem, "cannot start OpenSSL: %s", tls_context_take_error());
     bool is_usable = use_certificate(trial, "tls-client-cert-file", identity->cert_file, problem) &&
-                     use_key(trial, "tls-client-key-file", identity, problem);
+                     (!identity->key_file[0] || use_key(trial, key_name, identity, problem));
     SSL_CTX_free(trial);
     return is_usable;
 }

@@ -1,5 +1,6 @@
 """TLS: real clients, certificates and their renewal, and the bytes on their way."""
 
+import base64
 import json
 import random
 import shutil
@@ -188,6 +189,7 @@ FAULTS = [
     ("tls-ca-cert-dir", "empty", "Not a directory"), ("tls-dh-params-file", "empty", "no usable"),
     ("tls-protocols", "SSLv3", "TLSv1.3"), ("tls-ciphers", "NONSUCH", "no cipher"),
     ("tls-ciphersuites", "NONSUCH", "no cipher"), ("tls-client-cert-file", "absent", "No such"),
+    ("tls-client-key-file", "absent", "No such"),
 ]
 
 
@@ -201,6 +203,19 @@ def test_the_key_of_the_clients_certificate_is_checked_too(refusal, authority):
     line = refusal("--tls-port", free_port(), *authority.flags(), "--tls-client-cert-file",
                    authority.client[0], "--tls-client-key-file", authority.server[1])
     assert "tls-client-key-file" in line and "not the key of" in line
+
+
+@pytest.mark.parametrize("name", ["--tls-client-cert-file", "--tls-client-key-file"])
+def test_half_of_the_clients_identity_is_unused_as_in_redis(start_tls, authority, name):
+    assert start_tls(name, authority.client[0]).connect(tls=authority.context())("PING") == "PONG"
+
+
+def test_an_error_has_the_whole_path_but_no_key_that_stands_in_its_place(refusal, authority):
+    flags = "--tls-port", free_port(), *authority.flags(), "--tls-key-file"
+    path = "folder/" * 140 + "absent.key"
+    assert f"{path}: No such file" in refusal(*flags, path)
+    key = base64.b64encode(authority.server[1].read_bytes())[:1000].decode()
+    assert "takes the path of a file" in refusal(*flags, key)
 
 
 def test_an_expired_certificate_of_the_health_check_stops_nothing(start_tls, spoiled):

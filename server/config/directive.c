@@ -6,13 +6,12 @@
 #include <stdlib.h>
 
 #include "config/foreign.h"
+#include "config/hints.h"
 #include "config/user_rules.h"
 #include "support/glob.h"
 
 enum {
-    SHOWN_NAME_SIZE = 128,
-    /* Edits within which a name is a misspelling of requirepass. */
-    TYPO_DISTANCE = 2,
+    SHOWN_NAME_SIZE = 128
 };
 
 struct loader_path loader_path_from(const char *folder, const char *path)
@@ -59,26 +58,9 @@ bool directive_add_words(struct directive *directive, struct resp_string line,
     return found == RESP_NO_WORD || problem_set(problem, "unbalanced quotes");
 }
 
-bool loader_names_password(struct resp_string name)
-{
-    static const char forms[] =
-        "*requirepass* *password* *passwd* *passphrase* *pass *passfile *pass-path *pass-hash *pwd "
-        "pass-* pw *-pw *auth *auth-key *auth-string *secret *secret-path *token *credentials acl "
-        "aclfile";
-    /* These turn a login off, are other words, or are what Kubernetes sets for a service. */
-    static const char exceptions[] = "*empty* no-* *-no-* *disable* *bypass *oauth pass-through "
-                                     "*service-host *service-port* *port-[0-9]*";
-    if (glob_match_any("*-file", name))
-        name.size -= strlen("-file");
-    return (glob_match_any(forms, name) && !glob_match_any(exceptions, name)) ||
-           text_distance(name, "requirepass") <= TYPO_DISTANCE ||
-           text_distance(name, "requirepass-file") <= TYPO_DISTANCE ||
-           text_distance(name, "password") <= TYPO_DISTANCE;
-}
-
 const char *loader_nearest_name(struct resp_string name)
 {
-    if (loader_names_password(name))
+    if (hints_name_is_for_password(name))
         return glob_match_any("*file* *path", name) ? "requirepass-file" : "requirepass";
     const struct setting *nearest = settings_table;
     for (const struct setting *setting = settings_table; setting->name; setting++) {
@@ -100,24 +82,43 @@ void loader_note_ignored(struct loader *loader, struct resp_string name)
              TEXT_UP_TO(name, SHOWN_NAME_SIZE));
 }
 
-/* What has run into such a setting may be a password, or the name of a file that has one. */
+/* A value that is taken unchecked may have swallowed a password, or a file that has one. */
+static bool check_run_in(struct loader *loader, const struct directive *directive, bool is_list)
+{
+    return !hints_setting_has_run_in(directive->value, is_list) ||
+           problem_set(&loader->problem,
+                       "%.*s: another setting has run into it; give that a line or an argument of "
+                       "its own",
+                       TEXT_UP_TO(directive->name, SHOWN_NAME_SIZE));
+}
+
+static bool check_for_file(struct loader *loader, const struct directive *directive)
+{
+    return !hints_settings_file_is_last(directive->value) ||
+           problem_set(&loader->problem,
+                       "%.*s: a settings file is no value for it, and goes before the flags",
+                       TEXT_UP_TO(directive->name, SHOWN_NAME_SIZE));
+}
+
 static bool ignore(struct loader *loader, const struct directive *directive)
 {
     struct resp_string name = directive->name;
-    if (directive->words > 1 && directive->value[directive->word_ends[0] + 1] != '#' &&
-        !foreign_is_list(name))
+    bool is_list = foreign_is_list(name);
+    if (directive->words > 1 && directive->value[directive->word_ends[0] + 1] != '#' && !is_list)
         return problem_set(&loader->problem, "%.*s" LOADER_ONE_VALUE,
                            TEXT_UP_TO(name, SHOWN_NAME_SIZE));
-    if ((directive->words == 1 || foreign_is_list(name)) &&
-        glob_match_any("*.conf", text_of(directive->value)) && !glob_match_any("*file *auth", name))
-        return problem_set(&loader->problem,
-                           "%.*s: a settings file is no value for it, and goes before the flags",
-                           TEXT_UP_TO(name, SHOWN_NAME_SIZE));
     loader_note_ignored(loader, name);
-    return true;
+    if (glob_match_any("*auth", name)) {
+        loader->awaits_password = directive->words == 0;
+        return true;
+    }
+    bool takes_any_text = glob_match_any("*file *-ident *-template", name);
+    return check_run_in(loader, directive, is_list) &&
+           (takes_any_text || check_for_file(loader, directive));
 }
 
-static bool apply_foreign(struct loader *loader, const struct directive *directive)
+static bool apply_foreign(struct loader *loader, const struct directive *directive,
+                          bool may_be_password)
 {
     struct resp_string name = directive->name;
     const char *feature;
@@ -133,10 +134,10 @@ static bool apply_foreign(struct loader *loader, const struct directive *directi
     default:
         break;
     }
-    /* What follows an equals sign or a colon is a value, and may be a password. */
-    size_t shown = 0;
-    while (shown < name.size && name.data[shown] != '=' && name.data[shown] != ':')
-        shown++;
+    if (may_be_password)
+        return problem_set(&loader->problem,
+                           "unknown setting, after one where the password is missing");
+    size_t shown = hints_safe_size(name);
     bool separated = shown < name.size;
     name.size = shown;
     return problem_set(&loader->problem, "unknown setting '%.*s%s'; did you mean '%s%s'?",
@@ -238,17 +239,23 @@ void loader_end_source(struct loader *loader)
 bool loader_apply(struct loader *loader, const struct directive *directive)
 {
     struct problem *problem = &loader->problem;
+    bool may_be_password = loader->awaits_password;
+    loader->awaits_password = false;
     if (text_is(directive->name, "user"))
         return apply_user(loader, directive);
     const struct setting *setting = setting_find(foreign_rename(directive->name));
     if (!setting)
-        return apply_foreign(loader, directive);
+        return apply_foreign(loader, directive, may_be_password);
 
     if (directive->words == 0 && setting->type != SETTING_SCHEDULE)
         return problem_set(problem, "%s: the %s is missing; give one, or leave the setting out",
                            setting->name, setting->type == SETTING_PASSWORD ? "password" : "value");
-    if (directive->words > 1 && !setting_is_list(setting))
+    bool is_list = setting_is_list(setting);
+    if (directive->words > 1 && !is_list)
         return problem_set(problem, "%s" LOADER_ONE_VALUE, setting->name);
+    if ((setting->type != SETTING_PASSWORD && !check_run_in(loader, directive, is_list)) ||
+        (is_list && !check_for_file(loader, directive)))
+        return false;
     return apply_value(loader, setting, directive) ||
            problem_set(problem, "%s: %s", setting->name, problem->text);
 }

@@ -26,6 +26,7 @@ struct loader {
     bool has_user_line;              /* in this source */
     struct passwords user_passwords; /* from it */
     bool has_user_passwords;         /* from any source */
+    bool awaits_password;            /* the last setting lacked one, so the next name may be that */
     char ignored[3072];              /* the names that do not apply, separated by spaces */
     struct problem problem;
 };
@@ -63,9 +64,6 @@ bool directive_add_word(struct directive *directive, struct resp_string word,
 /* Adds each word of `line`, with quotes and escapes decoded. */
 bool directive_add_words(struct directive *directive, struct resp_string line,
                          struct problem *problem);
-
-/* Whether a name that is no setting's, in lower case and with hyphens, is one for a password. */
-bool loader_names_password(struct resp_string name);
 
 /* The setting whose name is fewest edits from `name`. */
 const char *loader_nearest_name(struct resp_string name);

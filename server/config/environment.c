@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "config/foreign.h"
+#include "config/hints.h"
 #include "support/glob.h"
 
 static const char own_prefix[] = "LEVEE_";
@@ -18,6 +19,7 @@ struct variable {
     struct resp_string name;
     struct resp_string value;
     char spelling[TEXT_NAME_SIZE]; /* of the whole name, as a setting would be spelled */
+    bool is_well_formed;           /* unlike NAME = value, or NAME: value */
 };
 
 /* Compose passes an unset variable on as an empty one, so most of those mean nothing. */
@@ -26,8 +28,11 @@ static bool read_variable(const char *text, struct variable *variable)
     if (text_starts_with(text_of(text), byte_order_mark))
         text += strlen(byte_order_mark);
     text += strspn(text, " \t");
-    size_t size = strcspn(text, "=");
-    *variable = (struct variable){{text, size}, text_of(text + size + (text[size] == '='))};
+    size_t size = strcspn(text, "= \t");
+    bool is_well_formed = text[size] == '=';
+    const char *value = text + size + (is_well_formed ? 1 : strspn(text + size, "= \t"));
+    size -= !is_well_formed && size > 0 && text[size - 1] == ':';
+    *variable = (struct variable){{text, size}, text_of(value), .is_well_formed = is_well_formed};
     for (size_t i = 0; i < size_min(size, sizeof variable->spelling - 1); i++)
         variable->spelling[i] = (char)(text[i] == '_' ? '-' : text_lower(text[i]));
     return variable->value.size > 0 || strcmp(text, "LEVEE_SAVE=") == 0;
@@ -54,7 +59,7 @@ static bool is_for_the_server(const struct variable *variable)
 {
     struct resp_string name = setting_name(variable);
     const char *feature;
-    if (is_service_link(variable))
+    if (!variable->is_well_formed || is_service_link(variable))
         return false;
     /* With one word, these are an application's login and address. */
     if (text_is(name, "user") || text_is(name, "sentinel"))
@@ -97,32 +102,6 @@ bool environment_load(struct loader *loader, char **environment)
     return true;
 }
 
-/* As in redis://user:password@host, or in redis://password@host, which redis-cli takes. */
-static bool is_url_with_password(const char *value)
-{
-    const char *start = strstr(value, "://");
-    const char *end = start ? strchr(start, '@') : NULL;
-    const char *colon = end ? memchr(start + 1, ':', (size_t)(end - start - 1)) : NULL;
-    if (colon || !end)
-        return colon && colon + 1 < end;
-    bool is_before_host = strpbrk(start + strlen("://"), "/?@") == end;
-    return is_before_host && glob_match_any("redis* valkey*", text_of(value));
-}
-
-static bool has_field(const char *value, const char *name)
-{
-    const char *field = strcasestr(value, name);
-    return field && strcspn(field + strlen(name), ",;&") > 0;
-}
-
-static bool holds_a_password(const char *value)
-{
-    return strcasestr(value, "requirepass") || strcasestr(value, "aclfile") ||
-           glob_match_any("*user?default*[>#]* default?*[>#]*", text_of(value)) ||
-           has_field(value, "password=") || has_field(value, "?auth=") ||
-           has_field(value, "&auth=") || is_url_with_password(value);
-}
-
 static bool means_a_password(const struct variable *variable)
 {
     /* What images of Redis and Valkey read. Other names of theirs may be about another server. */
@@ -136,12 +115,13 @@ static bool means_a_password(const struct variable *variable)
     struct resp_string name = text_of(hyphen + 1);
     if (variable->spelling[0] != 'l')
         return glob_match_any(other_passwords, name) ||
-               (glob_match_any(other_flags, name) && holds_a_password(variable->value.data));
+               (glob_match_any(other_flags, name) &&
+                hints_value_has_password(variable->value.data));
     /* These are for a key, a primary, and a container that Docker has linked to this one. */
     if (glob_match_any("tls-*key* tls-passphrase* masterauth primaryauth env-*", name) ||
-        (has_own_prefix(variable) && setting_find(name)))
+        (has_own_prefix(variable) && variable->is_well_formed && setting_find(name)))
         return false;
-    return loader_names_password(name) || holds_a_password(variable->value.data);
+    return hints_name_is_for_password(name) || hints_value_has_password(variable->value.data);
 }
 
 bool environment_check_password(struct loader *loader, char **environment)

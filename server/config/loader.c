@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "config/environment.h"
-#include "support/glob.h"
 
 static bool starts_with(const char *text, const char *prefix)
 {
@@ -79,13 +78,9 @@ static bool load_flags(struct loader *loader, char **arguments)
                            "unexpected argument '%.2s...'; write settings as --name value "
                            "(see --help)",
                            *arguments);
-    for (const char *last = ""; *arguments && starts_with(*arguments, "--"); last = arguments[-1]) {
-        if (load_flag(loader, &arguments))
-            continue;
-        /* What was taken for a flag may be the password of an ignored one. */
-        if (glob_match_any("--masterauth --primaryauth", text_of(last)))
-            problem_set(problem, "%s: the password is missing, or the next flag is wrong", last);
-        return problem_set(problem, "%s (see --help)", problem->text);
+    while (*arguments && starts_with(*arguments, "--")) {
+        if (!load_flag(loader, &arguments))
+            return problem_set(problem, "%s (see --help)", problem->text);
     }
     loader_end_source(loader);
     return true;

@@ -22,7 +22,8 @@ enum glob_result glob_match(struct resp_string pattern, struct resp_string text,
 /* Matches a lower-case name against a short pattern in any case. */
 bool glob_match_name(struct resp_string pattern, const char *name);
 
-/* Matches a short name in any case against lower-case patterns, separated by single spaces. */
+/* Matches a name in any case against lower-case patterns, separated by single spaces. One of over
+ * 256 bytes matches none, so this is no way to search a value. */
 bool glob_match_any(const char *patterns, struct resp_string name);
 
 #endif

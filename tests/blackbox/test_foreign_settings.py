@@ -15,7 +15,9 @@ APPLICATION = {"HOST": "cache", "DB": "0", "NAME": "x", "USER": "default", "DATA
                "CLUSTER_ENABLED": "false", "ALLOW_EMPTY_PASSWORD": "yes", "AUTH": "none",
                "TOKEN_TTL": "60", "NO_AUTH": "true", "DISABLE_AUTH": "1",
                "SENTRY_DSN": "https://id@sentry.example/1", "PASS_THROUGH": "yes",
-               "OTHER_URL": "redis://cache/0?client_name=a@b"}
+               "OTHER_URL": "redis://cache/0?client_name=a@b", "QUEUE": "default->high",
+               "THIRD_URL": "redis://cache:6379/0?client_name=a@b", "THEME": "default,#fff",
+               "EMPTY_URL": "redis://@cache:6379", "USER_URL": "redis://default:@cache"}
 EVERYTHING = "~* &* +@all"
 
 
@@ -64,6 +66,16 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
     ("REDIS_EXTRA_ARGS", "--REQUIREPASS s3cret"), ("levee_user", "default on >s3cret"),
     ("LEVEE_TLS_URL", "rediss://:s3cret@cache"), ("LEVEE_CONNECTION", "cache,password=s3cret"),
     ("LEVEE_OPTS", "--requirepass s3cret"), ("VALKEY_ARGS", "--user default on >s3cret"),
+    *(("REDIS_ARGS", form) for form in [
+        "--user 'default on >s3cret ~* +@all'", '--user "default" on >s3cret',
+        "--user  default\ton '>s3cret'", "--user=default on #s3cret",
+        "--user,default,>s3cret",
+        "--user default on >s3cret" + " --save 900 1" * 100]),
+    *(("LEVEE_URL", url) for url in [
+        "redis://s3cret/x==@cache", "redis://s3cret?x@cache:6379", '"redis://s3cret@cache"',
+        "redis://:@s3cret@cache", "redis://me:1?a=s3cret@cache", "redis://1/?a=s3cret@cache",
+        "redis://one?name=a@b,redis://s3cret@two", "redis://s3cret@cache/" + "0" * 1000]),
+    ("LEVEE_Cache:Password", "s3cret"), ("levee_user", "default on >s3cret-user"),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
 def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, name, value):
     line = refusal("--user", "default on nopass " + EVERYTHING, env={name: value})
@@ -75,6 +87,13 @@ def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, 
 @pytest.mark.parametrize("unseen", ["\ufeff", " \t"])
 def test_what_an_editor_hides_before_a_variable_is_passed_over(start, unseen):
     assert admitted(start(env={unseen + "LEVEE_REQUIREPASS": "a"}), "a") == ["a"]
+
+
+@pytest.mark.parametrize("name", ["REDIS_PASSWORD ", "LEVEE_AUTH\t", "LEVEE_REQUIREPASS ",
+                                  "LEVEE_REQUIREPASS: s3cret"])
+def test_a_name_ends_at_a_blank_but_then_sets_nothing(refusal, name):
+    line = refusal(env={name: "s3cret"})
+    assert "seems to ask for a password" in line and "s3cret" not in line
 
 
 def test_a_warning_says_where_nopass_would_have_left_redis_open(start_with_file):
@@ -129,6 +148,19 @@ def test_a_rule_that_restricts_stops_the_start(refusal, folder, rules, cause):
     ("", ["--daemonize", "no", "redis.conf"], "takes one value"),
     ("", ["--daemonize", "redis.conf"], "before the flags"),
     ("", ["--oom-score-adj-values", 0, 200, 800, "redis.conf"], "before the flags"),
+    ("", ["--daemonize", "folder/" * 100 + "redis.conf"], "before the flags"),
+    ("", ["--daemonize", "-"], "before the flags"),
+    ("", ["--tls-protocols", "TLSv1.3", "redis.conf"], "before the flags"),
+    ("client-output-buffer-limit normal 0 0 0 requirepass s3cret", [], "has run into"),
+    ("client-output-buffer-limit normal 0 0 0requirepass s3cret", [], "has run into"),
+    ("", ["--client-output-buffer-limit normal 0 0 0 --user default on >s3cret"], "has run into"),
+    ("", ["--daemonize=no --requirepass=s3cret"], "has run into"),
+    ("", ["--dbfilename=a --requirepass=s3cret"], "has run into"),
+    ("", ["--tls-protocols TLSv1.3 --requirepass s3cret"], "has run into"),
+    ("requirepass\u00a0s3cret", [], "'requirepass VALUE'"),
+    ('requirepass"s3cret"', [], "'requirepass VALUE'"),
+    ("masterauth\ns3cret", [], "the password is missing"),
+    ("", ["--masterauth", "--requirepass-file", "absent"], "cannot read absent"),
     ("", ["--masterauth", "--s3cret"], "the password is missing"),
     (f"user default on >a {EVERYTHING}\nuser default on nopass {EVERYTHING}", [], "keep one")])
 def test_a_slip_that_would_lose_a_password_stops_the_start(refusal, folder, text, arguments,
@@ -136,6 +168,15 @@ def test_a_slip_that_would_lose_a_password_stops_the_start(refusal, folder, text
     (folder / "a.conf").write_text(text)
     line = refusal("a.conf", *arguments)
     assert message in line and "s3cret" not in line
+
+
+@pytest.mark.parametrize("line", [
+    "client-output-buffer-limit normal 0 0 0 # from redis.conf", "daemonize no # --requirepass a",
+    'proc-title-template "{title} /etc/redis/redis.conf"', "syslog-ident redis.conf",
+    'dbfilename "a user"', "dbfilename a.conf", 'masterauth "a --user"'])
+def test_a_line_that_only_looks_like_such_a_slip_is_taken(start_with_file, line):
+    server = start_with_file(f'{line}\nrequirepass "a --user b.conf"'.encode())
+    assert admitted(server, ["a --user b.conf"]) == ["a --user b.conf"]
 
 
 def test_an_ignored_flag_may_lack_its_value(start):

@@ -167,7 +167,7 @@ bool input_prepare(struct client *client, bool tight)
 {
     struct input *input = &client->input;
     if (tight && waiting_is_crowded(client->clients) && waiting_has_no_room_for(client)) {
-        waiting_join_cramped(client);
+        waiting_join_for_room(client);
         return false;
     }
     if (!reads_in_place(client, tight))

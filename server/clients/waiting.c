@@ -26,7 +26,7 @@ void waiting_join(struct client *client, bool undone)
         client->stalls < PATIENT_AFTER ? 0 : clients->keyspace->entries_taken;
     if (client->stalls >= RESIGNED_AFTER)
         waiting->awaited_entries = UINT64_MAX;
-    waiting->cramped = false;
+    waiting->cramped = waiting->found_no_room = false;
     waiting->since_us = *clients->now_us;
     list_append(&clients->waiting, &waiting->node);
     clients->waiting_count++;
@@ -77,21 +77,29 @@ void waiting_join_cramped(struct client *client)
     client->waiting.cramped = true;
 }
 
+void waiting_join_for_room(struct client *client)
+{
+    waiting_join_cramped(client);
+    client->waiting.found_no_room = client->clients->some_found_no_room = true;
+}
+
 bool waiting_release_cramped(struct clients *clients)
 {
     struct budget *budget = &clients->memory->budget;
     struct need need = elbow_room(budget);
     enum room room = waiting_is_cramped(clients) ? budget_make_room(budget, &need) : ROOM_MADE;
-    if (room != ROOM_MADE)
+    /* Holes can keep the pages of that much room taken until the snapshot ends. */
+    if (room != ROOM_MADE && !(clients->some_found_no_room && budget_has_room_for_readers(budget)))
         return room != ROOM_COMING;
+    clients->some_found_no_room = false;
     LIST_FOR_EACH(node, &clients->waiting) {
         struct client *client = CONTAINER_OF(node, struct client, waiting.node);
-        if (client->waiting.cramped) {
+        if (room == ROOM_MADE ? client->waiting.cramped : client->waiting.found_no_room) {
             client_end_waiting(client);
             client_needs_attention(client);
         }
     }
-    return true;
+    return room != ROOM_COMING;
 }
 
 bool waiting_has_no_room_for(const struct client *client)

@@ -29,6 +29,9 @@ bool waiting_is_cramped(const struct clients *clients);
 /* As waiting_join_for_input, until that is no longer so. */
 void waiting_join_cramped(struct client *client);
 
+/* The same, or until readers have their room again. For when waiting_has_no_room_for it. */
+void waiting_join_for_room(struct client *client);
+
 /* Makes room, and lets those go once there is enough. False if it is to be called again in the next
  * turn. No command may be running, here or in the next. */
 bool waiting_release_cramped(struct clients *clients);

@@ -73,8 +73,10 @@ void announced_hold_back(struct client *client)
     bool is_small_write = is_writing && !is_large;
     if (is_large_write && client->waiting.large_bytes == 0 && waiting_holds_much(clients))
         waiting_join_for_input(client);
-    else if (is_cramped && (is_small_write || waiting_has_no_room_for(client)))
+    else if (is_cramped && is_small_write)
         waiting_join_cramped(client);
+    else if (is_cramped && waiting_has_no_room_for(client))
+        waiting_join_for_room(client);
     else
         waiting_count_input(client, is_large_write);
 }

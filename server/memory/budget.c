@@ -220,6 +220,12 @@ bool budget_fits(const struct budget *budget, const struct need *need)
            fits(budget, need->bytes, size_max(need->bytes, 1), need->mark);
 }
 
+bool budget_has_room_for_readers(const struct budget *budget)
+{
+    return budget->limits.memory == 0 ||
+           fits(budget, budget_overdraft(budget) / 2, resident_part(budget), MARK_PASSING);
+}
+
 bool budget_could_fit(const struct budget *budget, const struct need *need)
 {
     size_t margin = need->mark == MARK_WRITE ? 0 : margin_of(budget, need->mark);

@@ -206,6 +206,9 @@ struct need budget_take_need(struct budget *budget);
 bool budget_fits(const struct budget *budget, const struct need *need);
 bool budget_could_fit(const struct budget *budget, const struct need *need);
 
+/* Whether what writes leave to readers is free: half of the overdraft, and the last pages. */
+bool budget_has_room_for_readers(const struct budget *budget);
+
 /* Whether this turn has done all that it should to make room. Requests then wait for the next. */
 bool budget_is_behind(const struct budget *budget);
 

@@ -1,5 +1,6 @@
 """Servers on loopback, and a client that shows exactly what they send."""
 
+import contextlib
 import itertools
 import os
 import resource
@@ -145,6 +146,17 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.01)
+
+
+@contextlib.contextmanager
+def one_turn(server):
+    """Whatever is sent meanwhile reaches the server all at once."""
+    server.process.send_signal(signal.SIGSTOP)
+    try:
+        wait_until(lambda: server.status("State") == "T")
+        yield
+    finally:
+        server.process.send_signal(signal.SIGCONT)
 
 
 def allow_many_files():

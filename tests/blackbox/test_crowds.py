@@ -2,25 +2,13 @@
 
 import contextlib
 import os
-import signal
 import socket
 import struct
 from pathlib import Path
 
 import pytest
 
-from kit import KIB, MIB, Error, encode, wait_until
-
-
-@contextlib.contextmanager
-def one_turn(server):
-    """Whatever is sent meanwhile reaches the server all at once."""
-    server.process.send_signal(signal.SIGSTOP)
-    try:
-        wait_until(lambda: server.status("State") == "T")
-        yield
-    finally:
-        server.process.send_signal(signal.SIGCONT)
+from kit import KIB, MIB, Error, encode, one_turn, wait_until
 
 
 def reset(client):

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from kit import MIB, allow_many_files, encode, wait_until
+from kit import MIB, allow_many_files, encode, one_turn, wait_until
 from save_kit import await_waiters, send_later
 
 LIMIT = 64 * MIB
@@ -71,10 +71,16 @@ def test_new_connections_leave_room_for_readers(full, disk):
     assert server.connect()("PING") == "PONG"
 
 
-def test_short_reads_and_logins_go_on_when_unread_replies_fill_the_overdraft(full, disk):
+@pytest.mark.parametrize("together", [1, 40, 100])
+def test_short_reads_and_logins_go_on_when_unread_replies_fill_the_overdraft(full, disk, together):
+    """How many arrive together decides how much input they leave in line when they hang up."""
     server, reader, clients = full("allkeys-lru", 500)
     reader("CONFIG", "SET", "requirepass", "secret")
-    for client in clients[:100]:
+    with one_turn(server):
+        for client in clients[:together]:
+            client.send(encode("GET", 0) * 1500)
+    for client in clients[together:100]:
+        await_sleep(server)
         client.send(encode("GET", 0) * 1500)
     await_sleep(server)
     for client in clients[100:400]:

@@ -3,12 +3,11 @@
 import asyncio
 import contextlib
 import os
-import signal
 import ssl
 
 import pytest
 
-from kit import KIB, MIB, allow_many_files, encode, wait_until
+from kit import KIB, MIB, allow_many_files, encode, one_turn, wait_until
 
 
 class Peer:
@@ -124,11 +123,10 @@ def test_a_member_is_served_many_times_while_a_storm_is_worked_off(start_tls, au
     member = server.connect(server.plain)
     storm = [server.connect() for _ in range(300)]
     wait_until(lambda: member.info()["connected_clients"] == 301)
-    server.process.send_signal(signal.SIGSTOP)
-    for stranger in storm:
-        stranger.send(hello)
-    member.send(encode("INFO", "memory") * 20_000)
-    server.process.send_signal(signal.SIGCONT)
+    with one_turn(server):
+        for stranger in storm:
+            stranger.send(hello)
+        member.send(encode("INFO", "memory") * 20_000)
     seen = {member.read().split(b"mem_strangers:")[1].split()[0] for _ in range(20_000)}
     assert len(seen) > 20
 

@@ -63,7 +63,7 @@ static bool is_for_the_server(const struct variable *variable)
         return false;
     /* With one word, these are an application's login and address. */
     if (text_is(name, "user") || text_is(name, "sentinel"))
-        return strchr(variable->value.data, ' ') != NULL;
+        return strpbrk(variable->value.data, " \t") != NULL;
     return setting_find(name) || foreign_judge(name, variable->value, &feature) == FOREIGN_UNSAFE;
 }
 
@@ -109,7 +109,7 @@ static bool means_a_password(const struct variable *variable)
                                           "password-file requirepass-file aclfile";
     static const char other_flags[] = "args opts options flags extra-args extra-flags";
     const char *hyphen = strchr(variable->spelling, '-');
-    if (foreign_is_off(variable->value) || is_service_link(variable) ||
+    if (foreign_is_off(variable->value) ||
         !glob_match_any("levee-* redis-* valkey-*", text_of(variable->spelling)))
         return false;
     struct resp_string name = text_of(hyphen + 1);
@@ -117,6 +117,8 @@ static bool means_a_password(const struct variable *variable)
         return glob_match_any(other_passwords, name) ||
                (glob_match_any(other_flags, name) &&
                 hints_value_has_password(variable->value.data));
+    if (is_service_link(variable))
+        return hints_value_has_password(variable->value.data);
     /* These are for a key, a primary, and a container that Docker has linked to this one. */
     if (glob_match_any("tls-*key* tls-passphrase* masterauth primaryauth env-*", name) ||
         (has_own_prefix(variable) && variable->is_well_formed && setting_find(name)))

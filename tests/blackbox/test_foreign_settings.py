@@ -75,6 +75,7 @@ def test_a_misspelled_variable_gets_a_hint_and_a_safeguard_still_stops(start, re
         "redis://s3cret/x==@cache", "redis://s3cret?x@cache:6379", '"redis://s3cret@cache"',
         "redis://:@s3cret@cache", "redis://me:1?a=s3cret@cache", "redis://1/?a=s3cret@cache",
         "redis://one?name=a@b,redis://s3cret@two", "redis://s3cret@cache/" + "0" * 1000]),
+    ("LEVEE_PORT", "tcp://:s3cret@cache"), ("LEVEE_CACHE_PORT", "tcp://me:s3cret@cache:6379"),
     ("LEVEE_Cache:Password", "s3cret"), ("levee_user", "default on >s3cret-user"),
     ("LEVEE_URL", "redis://:s3cret@cache"), ("REDIS_ARGS", "--requirepass s3cret")])
 def test_a_password_that_was_meant_never_leaves_the_server_open(refusal, start, name, value):
@@ -94,6 +95,12 @@ def test_what_an_editor_hides_before_a_variable_is_passed_over(start, unseen):
 def test_a_name_ends_at_a_blank_but_then_sets_nothing(refusal, name):
     line = refusal(env={name: "s3cret"})
     assert "seems to ask for a password" in line and "s3cret" not in line
+
+
+@pytest.mark.parametrize("blank", " \t")
+def test_a_users_rules_in_a_variable_set_the_password(start, blank):
+    rules = f"default on >a {EVERYTHING}".replace(" ", blank)
+    assert admitted(start(env={"LEVEE_USER": rules}), "ab") == ["a"]
 
 
 def test_a_warning_says_where_nopass_would_have_left_redis_open(start_with_file):

@@ -54,7 +54,7 @@ struct clients {
     struct list watchers;    /* see dispatch/monitor.h */
     size_t waiting_count;
     size_t large_waiting_input;
-    bool some_found_no_room;          /* spares a search of the line */
+    size_t least_lacking_bytes; /* of any in line, or less; spares a search. 0 if none lacks any. */
     size_t stranger_connection_bytes; /* their memory, without buffers */
     size_t count;
     size_t roomy_count; /* what that was when there was last room for another */
@@ -123,10 +123,10 @@ struct waiting {
     struct list node;
     uint64_t awaited_entries; /* to have been written */
     int64_t since_us;
-    size_t input_bytes; /* its part of the budget's `waiting_input` */
-    size_t large_bytes; /* and of the clients' `large_waiting_input` */
-    bool cramped;       /* it waits for room for a small request, which stays in the socket */
-    bool found_no_room; /* and does so only because the overdraft was full */
+    size_t input_bytes;   /* its part of the budget's `waiting_input` */
+    size_t large_bytes;   /* and of the clients' `large_waiting_input` */
+    size_t lacking_bytes; /* of the overdraft, if that is all that it waits for */
+    bool cramped;         /* it waits for room for a small request, which stays in the socket */
 };
 
 struct client {

@@ -182,8 +182,10 @@ bool input_prepare(struct client *client, bool tight)
         if (need.bytes == 0)
             return close_for(client, "OOM no memory for this connection's input");
         enum room room = clients_make_room(client, &need);
-        if (room == ROOM_STALLED)
+        if (room == ROOM_STALLED) {
             waiting_join_for_input(client);
+            waiting_lacks(client, &need);
+        }
         if (room != ROOM_MADE)
             return room == ROOM_NONE && refuse_for_memory(client);
     }

@@ -26,11 +26,23 @@ void waiting_join(struct client *client, bool undone)
         client->stalls < PATIENT_AFTER ? 0 : clients->keyspace->entries_taken;
     if (client->stalls >= RESIGNED_AFTER)
         waiting->awaited_entries = UINT64_MAX;
-    waiting->cramped = waiting->found_no_room = false;
+    waiting->cramped = false;
+    waiting->lacking_bytes = 0;
     waiting->since_us = *clients->now_us;
     list_append(&clients->waiting, &waiting->node);
     clients->waiting_count++;
     clients->snapshot_waits++;
+}
+
+void waiting_lacks(struct client *client, const struct need *need)
+{
+    struct clients *clients = client->clients;
+    size_t bytes = size_max(need->bytes, need->buffers);
+    if (need->mark != MARK_PASSING || client->stalls >= RESIGNED_AFTER)
+        return;
+    client->waiting.lacking_bytes = bytes;
+    if (clients->least_lacking_bytes == 0 || bytes < clients->least_lacking_bytes)
+        clients->least_lacking_bytes = bytes;
 }
 
 void waiting_join_for_input(struct client *client)
@@ -80,26 +92,57 @@ void waiting_join_cramped(struct client *client)
 void waiting_join_for_room(struct client *client)
 {
     waiting_join_cramped(client);
-    client->waiting.found_no_room = client->clients->some_found_no_room = true;
+    waiting_lacks(client, &(struct need){1});
 }
 
-bool waiting_release_cramped(struct clients *clients)
+static void release(struct client *client)
+{
+    client_end_waiting(client);
+    client_needs_attention(client);
+}
+
+static bool has_room_for(const struct budget *budget, size_t bytes)
+{
+    return budget_has_room_for_readers(budget) && budget_fits(budget, &(struct need){bytes}) &&
+           budget_clients(budget) + bytes <= budget_clients_limit(budget);
+}
+
+/* Other clients' buffers can make way while the snapshot stands still. Only one goes in a turn:
+ * many would each read their backlog, and leave no room for a reply. Returns whether one did. */
+static bool release_one_lacking(struct clients *clients)
+{
+    const struct budget *budget = &clients->memory->budget;
+    if (clients->least_lacking_bytes == 0 || !has_room_for(budget, clients->least_lacking_bytes))
+        return false;
+    size_t least = SIZE_MAX;
+    LIST_FOR_EACH(node, &clients->waiting) {
+        struct client *client = CONTAINER_OF(node, struct client, waiting.node);
+        size_t bytes = client->waiting.lacking_bytes;
+        if (bytes == 0 || bytes >= least)
+            continue;
+        if (has_room_for(budget, bytes)) {
+            release(client);
+            return true;
+        }
+        least = bytes;
+    }
+    clients->least_lacking_bytes = least == SIZE_MAX ? 0 : least;
+    return false;
+}
+
+bool waiting_release(struct clients *clients)
 {
     struct budget *budget = &clients->memory->budget;
     struct need need = elbow_room(budget);
     enum room room = waiting_is_cramped(clients) ? budget_make_room(budget, &need) : ROOM_MADE;
-    /* Holes can keep the pages of that much room taken until the snapshot ends. */
-    if (room != ROOM_MADE && !(clients->some_found_no_room && budget_has_room_for_readers(budget)))
-        return room != ROOM_COMING;
-    clients->some_found_no_room = false;
-    LIST_FOR_EACH(node, &clients->waiting) {
-        struct client *client = CONTAINER_OF(node, struct client, waiting.node);
-        if (room == ROOM_MADE ? client->waiting.cramped : client->waiting.found_no_room) {
-            client_end_waiting(client);
-            client_needs_attention(client);
+    if (room == ROOM_MADE) {
+        LIST_FOR_EACH(node, &clients->waiting) {
+            struct client *client = CONTAINER_OF(node, struct client, waiting.node);
+            if (client->waiting.cramped)
+                release(client);
         }
     }
-    return room != ROOM_COMING;
+    return !release_one_lacking(clients) && room != ROOM_COMING;
 }
 
 bool waiting_has_no_room_for(const struct client *client)

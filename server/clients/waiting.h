@@ -13,6 +13,10 @@
  * end for the whole snapshot, so that a large one is not run again and again. */
 void waiting_join(struct client *client, bool undone);
 
+/* For one that has just joined because eviction for `need` waits for the snapshot. If the need is
+ * for the overdraft, it goes on as soon as that and the readers' room are free. */
+void waiting_lacks(struct client *client, const struct need *need);
+
 /* Sends it to the line before its request is whole. */
 void waiting_join_for_input(struct client *client);
 
@@ -32,9 +36,9 @@ void waiting_join_cramped(struct client *client);
 /* The same, or until readers have their room again. For when waiting_has_no_room_for it. */
 void waiting_join_for_room(struct client *client);
 
-/* Makes room, and lets those go once there is enough. False if it is to be called again in the next
- * turn. No command may be running, here or in the next. */
-bool waiting_release_cramped(struct clients *clients);
+/* Makes room, and lets those go who wait for no more than that. False if it is to be called again
+ * in the next turn. No command may be running, here or in the next. */
+bool waiting_release(struct clients *clients);
 
 /* Whether they have filled it, so that the client's input must not grow. */
 bool waiting_has_no_room_for(const struct client *client);

@@ -152,8 +152,10 @@ static bool is_done_waiting(struct client *client)
         return false;
     client->reply_mark = CLIENT_REPLY_MARK;
     enum room room = client->need.bytes > 0 ? clients_make_room(client, &client->need) : ROOM_MADE;
-    if (room == ROOM_STALLED)
+    if (room == ROOM_STALLED) {
         waiting_join(client, false);
+        waiting_lacks(client, &client->need);
+    }
     if (room == ROOM_COMING || room == ROOM_STALLED)
         return false;
     return list_is_empty(&client->turn_node) ||
@@ -265,7 +267,7 @@ bool pipeline_resume(struct service *service)
     struct budget *budget = &service->memory->budget;
     const size_t most = budget_clients(budget) + budget_overdraft(budget) / RESUMED_SHARE;
     struct list *line = &service->clients.waiting;
-    bool is_done = waiting_release_cramped(&service->clients);
+    bool is_done = waiting_release(&service->clients);
     for (size_t left = service->clients.waiting_count; left > 0 && !list_is_empty(line); left--) {
         struct client *client = CONTAINER_OF(line->next, struct client, waiting.node);
         if (service->keyspace.capture && !budget_snapshot_has_room(budget))

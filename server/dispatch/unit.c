@@ -85,6 +85,7 @@ const char *unit_seek_memory(struct client *client)
     if (snapshot_is_in_the_way(client->clients->keyspace, &need)) {
         client->attempts = 0;
         waiting_join(client, true);
+        waiting_lacks(client, &need);
         return NULL;
     }
     return budget_clients(budget) + need.buffers > budget_clients_limit(budget)

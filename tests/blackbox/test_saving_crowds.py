@@ -1,6 +1,7 @@
 """Many clients at `maxmemory`, while a save waits for the disk and eviction for the save."""
 
 import random
+import select
 
 import pytest
 
@@ -91,6 +92,23 @@ def test_short_reads_and_logins_go_on_when_unread_replies_fill_the_overdraft(ful
     for client in clients[:100]:
         client.close()
     assert clients[-1].read() is None
+    disk.mend()
+
+
+@pytest.mark.parametrize("words, answer", [
+    (["GET", "x" * 6000], None), (["EXISTS", *[0] * 5000], 5000),
+    (["MGET", *[0] * 100], [VALUE] * 100)], ids=["long key", "many keys", "long reply"])
+def test_a_large_read_goes_on_once_others_buffers_are_free(full, disk, words, answer):
+    server, reader, (client, *hoarders) = full("allkeys-lru", 101)
+    for hoarder in hoarders:
+        hoarder.send(encode("GET", 0) * 1500)
+        await_sleep(server)
+    client.send(encode(*words))
+    assert all(reader("PING") == "PONG" for _ in range(100))
+    assert not select.select([client.socket], [], [], 0)[0]
+    for hoarder in hoarders:
+        hoarder.close()
+    assert client.read() == answer
     disk.mend()
 
 

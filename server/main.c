@@ -14,6 +14,7 @@
 #include "dispatch/tables.h"
 #include "network/loop.h"
 #include "persistence/recovery.h"
+#include "replication/replication.h"
 #include "support/system.h"
 
 enum {
@@ -26,6 +27,7 @@ struct server {
     struct memory memory;
     struct service service;
     struct persistence persistence;
+    struct replication replication;
     uv_loop_t loop;
     struct network network;
 };
@@ -127,6 +129,7 @@ static bool start(struct server *server, struct problem *problem)
     if (server->settings.hash_freeze_on_load)
         tables_freeze_all(service, pause_loading, &persistence->loading);
     service->loading = false;
+    replication_start(&server->replication, &persistence->loaded.position);
     return !service->stopping;
 }
 
@@ -138,6 +141,7 @@ static bool serve(struct server *server, struct problem *problem)
     system_drop_linking_pages();
     fit_memory_to_container(server);
     persistence_init(&server->persistence, &server->service, &server->loop);
+    replication_init(&server->replication, &server->service);
     if (start(server, problem)) {
         log_warnings(server);
         log_ready(server);
@@ -145,6 +149,7 @@ static bool serve(struct server *server, struct problem *problem)
     }
     if (server->service.stopping)
         log_write(&server->service.log, LOG_NOTICE, "Stopped");
+    replication_close(&server->replication);
     persistence_close(&server->persistence);
     /* Closing the network restores the default action, and a second signal must not cut in. */
     sigset_t all;

@@ -53,7 +53,7 @@ struct sandbox *sandbox_open(void)
     static const int64_t silent = LOG_NOTHING;
     const struct command_group *groups[32] = {NULL};
     for (size_t i = 0, kept = 0; command_groups[i]; i++) {
-        if (command_groups[i] != &saving_commands)
+        if (command_groups[i] != &saving_commands && command_groups[i] != &replication_commands)
             groups[kept++] = command_groups[i];
     }
     struct sandbox *sandbox = calloc(1, sizeof *sandbox);
@@ -69,6 +69,7 @@ struct sandbox *sandbox_open(void)
         abort();
     sandbox->service.log.level = &silent;
     persistence_init(&sandbox->persistence, &sandbox->service, NULL);
+    replication_init(&sandbox->replication, &sandbox->service);
     for (size_t i = 0; i < COUNT_OF(sandbox->clients); i++) {
         client_init(&sandbox->clients[i], &sandbox->service.clients, 0);
         client_join(&sandbox->clients[i]);
@@ -79,6 +80,7 @@ struct sandbox *sandbox_open(void)
 void sandbox_close(struct sandbox *sandbox)
 {
     commit_close(&sandbox->service);
+    replication_close(&sandbox->replication);
     persistence_close(&sandbox->persistence);
     for (size_t i = 0; i < COUNT_OF(sandbox->clients); i++)
         client_destroy(&sandbox->clients[i]);

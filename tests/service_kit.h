@@ -3,12 +3,14 @@
 #define TESTS_SERVICE_KIT_H
 
 #include "persistence/persistence.h"
+#include "replication/replication.h"
 
 struct sandbox {
     struct settings settings;
     struct memory memory;
     struct service service;
     struct persistence persistence;
+    struct replication replication;
     struct client clients[2];
     uint64_t seed;
 };
@@ -23,7 +25,7 @@ struct memory_sink {
 
 struct memory_sink memory_sink_open(void);
 
-/* Has every command but those that save or stop. Logs nothing. */
+/* Has every command but those that save, stop or replicate. Logs nothing. */
 struct sandbox *sandbox_open(void);
 
 /* Aborts if any memory was not given back. */

@@ -149,7 +149,8 @@ static bool save(struct bench *bench, bool begins)
     static struct sink nowhere = {discard, close_sink};
     if (begins) {
         bench->snapshot = (struct snapshot){on_saved, &bench->worker};
-        bench->saving = snapshot_begin(&bench->snapshot, &bench->keyspace, &nowhere, false);
+        bench->saving =
+            snapshot_begin(&bench->snapshot, &bench->keyspace, &nowhere, &(struct rdb_label){0});
         if (!bench->saving)
             abort();
     }

@@ -221,15 +221,20 @@ static bool reserve_loan(struct resp_writer *writer)
     return true;
 }
 
-void resp_lend_bulk(struct resp_writer *writer, struct resp_string text, void *owner)
+void resp_lend_raw(struct resp_writer *writer, struct resp_string text, void *owner)
 {
-    write_header(writer, '$', (int64_t)text.size);
     if (!reserve_loan(writer)) {
         writer->memory->end_loan(writer->memory->context, owner);
         return;
     }
     writer->loans[writer->loan_count++] = (struct resp_loan){writer->size, text, owner};
     writer->lent_size += text.size;
+}
+
+void resp_lend_bulk(struct resp_writer *writer, struct resp_string text, void *owner)
+{
+    write_header(writer, '$', (int64_t)text.size);
+    resp_lend_raw(writer, text, owner);
     resp_write_raw(writer, "\r\n", 2);
 }
 
@@ -303,6 +308,11 @@ void resp_write_map(struct resp_writer *writer, size_t pairs)
         resp_write_array(writer, 2 * pairs);
     else
         write_header(writer, '%', (int64_t)pairs);
+}
+
+void resp_write_push(struct resp_writer *writer, size_t count)
+{
+    write_header(writer, writer->version == 2 ? '*' : '>', (int64_t)count);
 }
 
 void resp_write_request(struct resp_writer *writer, const struct resp_string *arguments,

@@ -4,12 +4,19 @@
 
 static enum memory_kind buffer_kind(enum standing standing)
 {
-    return standing == STANDING_MEMBER ? MEMORY_BUFFERS : MEMORY_STRANGERS;
+    static const enum memory_kind kinds[STANDINGS] = {MEMORY_BUFFERS, MEMORY_STRANGERS,
+                                                      MEMORY_REPLICATION};
+    return kinds[standing];
+}
+
+enum memory_kind client_buffer_kind(const struct client *client)
+{
+    return buffer_kind(client->standing);
 }
 
 static enum memory_kind connection_kind(enum standing standing)
 {
-    return standing == STANDING_MEMBER ? MEMORY_CONNECTIONS : MEMORY_STRANGERS;
+    return standing == STANDING_STRANGER ? MEMORY_STRANGERS : MEMORY_CONNECTIONS;
 }
 
 static void set_standing(struct client *client, enum standing standing)
@@ -31,8 +38,17 @@ static void set_standing(struct client *client, enum standing standing)
 void client_review_standing(struct client *client)
 {
     enum standing standing = client_is_stranger(client) ? STANDING_STRANGER : STANDING_MEMBER;
-    if (standing != client->standing && client->state < CLIENT_CLOSING)
+    if (standing != client->standing && client->state < CLIENT_CLOSING &&
+        client->standing != STANDING_PEER)
         set_standing(client, standing);
+}
+
+void client_become_peer(struct client *client)
+{
+    client_end_transaction(client);
+    subscriptions_end(&client->clients->subscriptions, &client->subscriber);
+    list_remove(&client->watcher_node);
+    set_standing(client, STANDING_PEER);
 }
 
 void *client_resize(struct client *client, void *block, size_t size, size_t new_size)
@@ -87,6 +103,7 @@ void clients_init(struct clients *clients)
         list_init(&clients->held[i]);
     for (size_t i = 0; i < STANDINGS; i++)
         list_init(&clients->by_standing[i]);
+    subscriptions_init(&clients->subscriptions, clients->keyspace);
     clients->capacity = SIZE_MAX;
 }
 
@@ -151,6 +168,7 @@ void client_reset(struct client *client)
     client_set_label(client, LABEL_NAME, text_of(""));
     client->database = &clients->keyspace->databases[0];
     client->replies.version = 2;
+    subscriptions_end(&clients->subscriptions, &client->subscriber);
     list_remove(&client->watcher_node);
     /* Only a client that had logged in gets a new deadline, or RESET could put it off for ever. */
     if (client->logged_in)
@@ -229,6 +247,11 @@ static void leave_lines(struct client *client)
     list_remove(&client->held_node);
     list_remove(&client->watcher_node);
     list_remove(&client->turn_node);
+    subscriptions_end(&client->clients->subscriptions, &client->subscriber);
+    struct peer *peer = client->peer;
+    client->peer = NULL;
+    if (peer)
+        peer->on_end(peer);
 }
 
 void client_write_error(struct client *client, const char *error)
@@ -250,6 +273,11 @@ void client_close(struct client *client, const char *error)
 {
     if (client->state >= CLIENT_CLOSING)
         return;
+    /* What is on its way to a peer is only borrowed from there. */
+    if (client->peer && client->standing == STANDING_PEER) {
+        client_kill(client);
+        return;
+    }
     client->state = CLIENT_CLOSING;
     client_end_transaction(client);
     client_end_listing(client);

@@ -1,12 +1,14 @@
 /* One client as commands see it: who it is, what it has chosen, and the bytes on their way in and
  * out. An idle client holds no buffer. One that has yet to log in, or to finish its TLS handshake,
- * is a stranger, and its memory is kept apart from the members'. */
+ * is a stranger, and its memory is kept apart from the members'. So is that of a peer, which is
+ * the other end of a link to a replica or to the primary. */
 #ifndef CLIENTS_CLIENT_H
 #define CLIENTS_CLIENT_H
 
 #include <resp/parser.h>
 
 #include "clients/listing.h"
+#include "clients/subscriptions.h"
 #include "keyspace/watch.h"
 #include "support/log.h"
 
@@ -23,6 +25,7 @@ enum {
 enum standing {
     STANDING_MEMBER,
     STANDING_STRANGER,
+    STANDING_PEER,
     STANDINGS,
 };
 
@@ -33,6 +36,7 @@ enum hold {
     HOLD_NEXT_LOGIN,
     HOLD_PAUSE,       /* see dispatch/pause.h */
     HOLD_PAUSE_INPUT, /* there is no room to read it; see clients_crowd_a_pause */
+    HOLD_WAIT,        /* for replicas to confirm */
     HOLDS,
 };
 
@@ -52,6 +56,7 @@ struct clients {
     struct list waiting;     /* see waiting.h */
     struct list held[HOLDS]; /* longest held first */
     struct list watchers;    /* see dispatch/monitor.h */
+    struct subscriptions subscriptions;
     size_t waiting_count;
     size_t large_waiting_input;
     size_t least_lacking_bytes; /* of any in line, or less; spares a search. 0 if none lacks any. */
@@ -129,6 +134,22 @@ struct waiting {
     bool cramped;         /* it waits for room for a small request, which stays in the socket */
 };
 
+/* Of a WAIT that is under way. */
+struct wait {
+    int64_t deadline_us; /* 0 if there is none */
+    uint64_t offset;
+    int64_t replicas;
+};
+
+/* What replication keeps for a client. Once that has STANDING_PEER, it runs no commands. */
+struct peer {
+    /* Takes a turn's worth of the client's input. Sets CLIENT_HAS_WORK to have another. */
+    void (*receive)(struct client *client);
+    /* The client is closed, and nothing more is sent to it. It has lost its `peer`. */
+    void (*on_end)(struct peer *peer);
+    bool is_primary;
+};
+
 struct client {
     struct clients *clients;
     struct database *database;
@@ -161,6 +182,9 @@ struct client {
     int64_t held_since_us;
     struct list held_node;
     struct list watcher_node;
+    struct wait wait;
+    struct subscriber *subscriber; /* or NULL */
+    struct peer *peer;             /* or NULL */
 
     enum standing standing;
     struct resp_memory memory;
@@ -208,6 +232,12 @@ void client_charge_outside(struct client *client, struct outside_bytes *charged,
 
 /* Moves its memory to the kinds that go with whether it is a stranger. */
 void client_review_standing(struct client *client);
+
+/* Its `peer` must be set. */
+void client_become_peer(struct client *client);
+
+/* What its buffers are charged as. */
+enum memory_kind client_buffer_kind(const struct client *client);
 
 /* Back to how it connected, as RESET does. */
 void client_reset(struct client *client);
@@ -270,6 +300,17 @@ static inline bool client_is_paused(const struct client *client)
 static inline bool client_is_watcher(const struct client *client)
 {
     return !list_is_empty(&client->watcher_node);
+}
+
+static inline bool client_only_listens(const struct client *client)
+{
+    return client->subscriber && client->replies.version == 2;
+}
+
+/* Whether it is held in a way that ends, without its request, when it hangs up. */
+static inline bool client_is_blocked(const struct client *client)
+{
+    return client->hold == HOLD_PAUSE || client->hold == HOLD_WAIT;
 }
 
 static inline size_t client_unsent_bytes(const struct client *client)

@@ -30,7 +30,7 @@ SELDOM struct blob *input_share(struct client *client, struct levee_bytes bytes)
         return NULL;
     input->shared = true;
     client->buffer_bytes -= input_block_size(input);
-    budget_transfer(&client->clients->memory->budget, MEMORY_BUFFERS, MEMORY_LENT,
+    budget_transfer(&client->clients->memory->budget, client_buffer_kind(client), MEMORY_LENT,
                     input_block_size(input));
     *input_blob(input) = (struct blob){
         .holders[MEMORY_LENT] = 1, .start = start, .capacity = input->capacity - start};
@@ -43,7 +43,7 @@ static void take_back(struct client *client)
     struct input *input = &client->input;
     input->shared = false;
     client->buffer_bytes += input_block_size(input);
-    budget_transfer(&client->clients->memory->budget, MEMORY_LENT, MEMORY_BUFFERS,
+    budget_transfer(&client->clients->memory->budget, MEMORY_LENT, client_buffer_kind(client),
                     input_block_size(input));
 }
 
@@ -89,6 +89,8 @@ bool input_check_limits(struct client *client)
 {
     const struct clients *clients = client->clients;
     size_t needed = size_max(input_bytes(&client->input).size, client->parser.awaited);
+    if (client->standing == STANDING_PEER)
+        return true;
     if (needed > INPUT_BEFORE_LOGIN && client_must_log_in(client))
         return close_for(client, "ERR too much input before authentication");
     if (needed > (size_t)clients->settings->client_query_buffer_limit)
@@ -154,6 +156,17 @@ bool input_append(struct client *client, struct resp_string bytes)
         return close_for(client, "OOM no memory for this connection's input");
     memcpy(input->data + input->end, bytes.data + dropped, size);
     input->end += size;
+    return true;
+}
+
+bool input_prepend(struct client *client, struct resp_string bytes)
+{
+    size_t waiting = input_bytes(&client->input).size;
+    if (!input_append(client, bytes))
+        return false;
+    char *start = client->input.data + client->input.start;
+    memmove(start + bytes.size, start, waiting);
+    memcpy(start, bytes.data, bytes.size);
     return true;
 }
 

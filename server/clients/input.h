@@ -23,8 +23,9 @@ bool input_prepare(struct client *client, bool tight);
 size_t input_room(const struct client *client, bool tight);
 
 /* For bytes that have been read, so the budget does not refuse them. These close the client, with
- * an error, if it passes a limit or memory runs out. */
+ * an error, if it passes a limit or memory runs out. A peer has its own limits. */
 bool input_append(struct client *client, struct resp_string bytes);
+bool input_prepend(struct client *client, struct resp_string bytes); /* not of 0 bytes */
 bool input_check_limits(struct client *client);
 
 /* Refuses the request that is on its way. If it is in the middle of an argument, that is dropped as

@@ -24,7 +24,7 @@ static size_t appetite(const struct client *client)
 {
     const struct budget *budget = &client->clients->memory->budget;
     return size_excess(client->buffer_bytes, client->input.excused) +
-           client->transaction.watches.bytes +
+           client->transaction.watches.bytes + subscriber_bytes(client->subscriber) +
            size_min(client_unsent_bytes(client), budget->bytes[MEMORY_LENT]);
 }
 
@@ -107,7 +107,8 @@ static enum room make_room(struct clients *clients, struct client *asker, const 
                 wanted <= budget_overdraft(budget) / BLAMELESS_SHARE)
                 return room;
         }
-        if (clients->leaving_bytes[STANDING_MEMBER] + clients->keyspace->ended_watch_bytes >=
+        if (clients->leaving_bytes[STANDING_MEMBER] + clients->keyspace->ended_watch_bytes +
+                    clients->subscriptions.ended_bytes >=
                 size_max(excess, 1) ||
             (asker && (clients->looks > TURN_LOOKS || clients_limit_is_rising(clients))))
             return ROOM_COMING;
@@ -199,7 +200,7 @@ void clients_judge_paused(struct client *client)
     const struct budget *budget = &clients->memory->budget;
     struct need readers = {budget_overdraft(budget) / READERS_SHARE};
     if (!clients->keyspace->paused || client->id <= clients->last_id_before_pause ||
-        clients->count <= ALWAYS_HELD ||
+        client->standing == STANDING_PEER || clients->count <= ALWAYS_HELD ||
         (budget_fits(budget, &readers) && leaves_room_for_buffers(budget, readers.bytes)))
         return;
     client_log_closing(client, error);

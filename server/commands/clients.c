@@ -46,28 +46,49 @@ static void run_getname(struct call *call)
         resp_write_null(call->reply);
 }
 
+enum client_type {
+    TYPE_ANY,
+    TYPE_NORMAL,
+    TYPE_PRIMARY,
+    TYPE_REPLICA,
+    TYPE_SUBSCRIBER,
+};
+
+static enum client_type type_of(const struct client *client)
+{
+    if (client->peer && client->standing == STANDING_PEER)
+        return client->peer->is_primary ? TYPE_PRIMARY : TYPE_REPLICA;
+    return client->subscriber ? TYPE_SUBSCRIBER : TYPE_NORMAL;
+}
+
 static void describe(const struct client *client, struct resp_writer *text)
 {
     const struct transaction *transaction = &client->transaction;
     int64_t now = *client->clients->now_us;
     size_t waiting = input_bytes(&client->input).size;
     size_t unsent = client_unsent_bytes(client);
-    char flags[sizeof "OxbU"];
-    snprintf(flags, sizeof flags, "%s%s%s%s", client_is_watcher(client) ? "O" : "",
-             transaction->open ? "x" : "", client_is_paused(client) ? "b" : "",
+    static const char *const type_flags[] = {"", "", "M", "S", "P"};
+    char flags[sizeof "OPxbU"];
+    snprintf(flags, sizeof flags, "%s%s%s%s%s", client_is_watcher(client) ? "O" : "",
+             type_flags[type_of(client)], transaction->open ? "x" : "",
+             client_is_paused(client) || client_is_blocked(client) ? "b" : "",
              client->over_unix_socket ? "U" : "");
     text_print(text, "id=%" PRIu64 " addr=%s laddr=%s fd=%d name=%s age=%" PRId64 " idle=%" PRId64,
                client->id, client->address, client->own_address, client->descriptor,
                client_label(client, LABEL_NAME), (now - client->connected_us) / US_PER_SECOND,
                client == client->clients->current ? 0 : (now - client->active_us) / US_PER_SECOND);
-    text_print(text, " flags=%s db=%zu sub=0 psub=0 ssub=0 multi=%" PRId64, flags[0] ? flags : "N",
-               client->database->index, transaction->open ? (int64_t)transaction->count : -1);
+    text_print(text, " flags=%s db=%zu sub=%zu psub=%zu ssub=0 multi=%" PRId64,
+               flags[0] ? flags : "N", client->database->index,
+               subscriber_count(client->subscriber, TOPIC_CHANNEL),
+               subscriber_count(client->subscriber, TOPIC_PATTERN),
+               transaction->open ? (int64_t)transaction->count : -1);
     text_print(text, " qbuf=%zu qbuf-free=%zu argv-mem=0 multi-mem=%zu rbs=%zu rbp=%zu", waiting,
                client->input.capacity - client->input.end, transaction->queue.size,
                client->replies.capacity, client->replies.size);
     text_print(text, " obl=%zu oll=%zu omem=%zu tot-mem=%zu events=%s", client->replies.size,
                client->replies.loan_count, unsent,
-               sizeof *client + client->buffer_bytes + transaction->watches.bytes,
+               sizeof *client + client->buffer_bytes + transaction->watches.bytes +
+                   subscriber_bytes(client->subscriber),
                client->sending_bytes > 0 ? "rw" : "r");
     text_print(text, " cmd=%s user=default redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
                client->last_verb ? client->last_verb->command->name : "NULL",
@@ -85,7 +106,7 @@ static void run_info(struct call *call)
 
 /* Which clients a LIST or KILL is about. */
 struct filter {
-    bool none; /* it names a type of client that Levee never has */
+    enum client_type type;
     const struct client *spared;
     const struct resp_string *address;
     const struct resp_string *own_address;
@@ -98,16 +119,19 @@ static bool selects(const struct filter *filter, const struct client *client)
     bool listed = filter->id_count == 0;
     for (size_t i = 0; i < filter->id_count; i++)
         listed |= (uint64_t)filter->ids[i] == client->id;
-    return listed && !filter->none && client != filter->spared && !client->condemned &&
+    return listed && (filter->type == TYPE_ANY || filter->type == type_of(client)) &&
+           client != filter->spared && !client->condemned &&
            (!filter->address || text_equal(*filter->address, text_of(client->address))) &&
            (!filter->own_address || text_equal(*filter->own_address, text_of(client->own_address)));
 }
 
 static bool read_type(struct call *call, size_t index, struct filter *filter)
 {
-    filter->none = call_is(call, index, "master") || call_is(call, index, "replica") ||
-                   call_is(call, index, "slave") || call_is(call, index, "pubsub");
-    return filter->none || call_is(call, index, "normal") ||
+    static const char *const names[] = {"", "normal", "master", "replica", "pubsub"};
+    filter->type = call_is(call, index, "slave") ? TYPE_REPLICA : TYPE_ANY;
+    for (enum client_type type = TYPE_NORMAL; type <= TYPE_SUBSCRIBER; type++)
+        filter->type = call_is(call, index, names[type]) ? type : filter->type;
+    return filter->type != TYPE_ANY ||
            call_fail(call, "ERR Unknown client type '%.*s'", CALL_QUOTE(call, index));
 }
 

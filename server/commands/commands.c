@@ -1,20 +1,21 @@
 #include "commands/commands.h"
 
 const struct command_group *const command_groups[] = {
-    &string_commands,     &range_commands,
-    &counter_commands,    &key_commands,
-    &expiry_commands,     &object_commands,
-    &search_commands,     &transaction_commands,
-    &connection_commands, &client_commands,
-    &database_commands,   &introspection_commands,
-    &config_commands,     &info_commands,
-    &admin_commands,      &memory_commands,
-    &saving_commands,     &hashtable_commands,
-    &debug_commands,
+    &string_commands,      &range_commands,
+    &counter_commands,     &key_commands,
+    &expiry_commands,      &object_commands,
+    &search_commands,      &transaction_commands,
+    &connection_commands,  &client_commands,
+    &database_commands,    &introspection_commands,
+    &config_commands,      &info_commands,
+    &admin_commands,       &memory_commands,
+    &saving_commands,      &hashtable_commands,
+    &debug_commands,       &pubsub_commands,
+    &replication_commands,
 #ifdef LEVEE_SCRIPTS
     &script_commands,
 #endif
-    &function_commands,   NULL,
+    &function_commands,    NULL,
 };
 
 void commands_help(struct call *call)

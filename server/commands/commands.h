@@ -27,6 +27,8 @@ extern const struct command_group memory_commands;
 extern const struct command_group saving_commands;
 extern const struct command_group hashtable_commands;
 extern const struct command_group debug_commands;
+extern const struct command_group pubsub_commands;
+extern const struct command_group replication_commands;
 extern const struct command_group script_commands;
 extern const struct command_group function_commands;
 

@@ -4,10 +4,10 @@
 #include "persistence/persistence.h"
 #include "support/glob.h"
 
-static bool is_asked_for(const struct call *call, const struct setting *setting)
+static bool is_asked_for(const struct call *call, const char *name)
 {
-    for (size_t i = 2; i < call->count; i++) {
-        if (glob_match_name(call->arguments[i], setting->name))
+    for (size_t i = 2; name && i < call->count; i++) {
+        if (glob_match_name(call->arguments[i], name))
             return true;
     }
     return false;
@@ -15,19 +15,24 @@ static bool is_asked_for(const struct call *call, const struct setting *setting)
 
 static void run_get(struct call *call)
 {
-    bool asked[SETTINGS_MAX_COUNT] = {false};
+    struct {
+        const char *name;
+        const struct setting *setting;
+    } asked[2 * SETTINGS_MAX_COUNT];
     size_t count = 0;
-    for (size_t i = 0; settings_table[i].name; i++) {
-        asked[i] = is_asked_for(call, &settings_table[i]);
-        count += asked[i];
+    for (const struct setting *setting = settings_table; setting->name; setting++) {
+        const char *const names[] = {setting->name, setting->alias};
+        for (size_t i = 0; i < COUNT_OF(names); i++) {
+            asked[count].name = names[i];
+            asked[count].setting = setting;
+            count += is_asked_for(call, names[i]);
+        }
     }
     resp_write_map(call->reply, count);
-    for (size_t i = 0; settings_table[i].name; i++) {
-        if (!asked[i])
-            continue;
+    for (size_t i = 0; i < count; i++) {
         char value[SETTING_VALUE_SIZE];
-        setting_format(&settings_table[i], call->service->settings, value);
-        resp_write_text(call->reply, settings_table[i].name);
+        setting_format(asked[i].setting, call->service->settings, value);
+        resp_write_text(call->reply, asked[i].name);
         resp_write_text(call->reply, value);
     }
 }
@@ -133,6 +138,8 @@ static void run_set(struct call *call)
                check_feasible(call, &changed) && renew_certificates(call, &changed)) {
         *service->settings = changed;
         service_apply_settings(service);
+        if (!call->within)
+            service_settle_role(service);
         slowlog_trim(&service->slowlog, service->memory, (size_t)changed.slowlog_max_len);
         call_reply_ok(call);
     }

@@ -8,10 +8,22 @@ static void run_echo(struct call *call)
     resp_write_bulk(call->reply, call->arguments[1].data, call->arguments[1].size);
 }
 
+static void pong_as_message(struct call *call)
+{
+    resp_write_array(call->reply, 2);
+    resp_write_text(call->reply, "pong");
+    if (call->count == 2)
+        run_echo(call);
+    else
+        resp_write_text(call->reply, "");
+}
+
 static void run_ping(struct call *call)
 {
     if (call->count > 2)
         call_fail_arity(call);
+    else if (client_only_listens(call->client))
+        pong_as_message(call);
     else if (call->count == 2)
         run_echo(call);
     else
@@ -118,7 +130,7 @@ static void introduce(const struct client *client, struct resp_writer *reply)
     resp_write_text(reply, "id");
     resp_write_integer(reply, (int64_t)client->id);
     write_pair(reply, "mode", "standalone");
-    write_pair(reply, "role", "master");
+    write_pair(reply, "role", client->clients->keyspace->is_replica ? "replica" : "master");
     resp_write_text(reply, "modules");
     resp_write_array(reply, 0);
 }
@@ -150,7 +162,8 @@ static void run_hello(struct call *call)
 /* clang-format off */
 const struct command_group connection_commands = {"connection", (const struct command[]){
     {"ping", run_ping, -1, FAST | IN_CONNECTION | QUICK, NO_KEYS, "1.0.0",
-     "[message]", "Returns PONG, or the message.", TIP_ROUTE("all_shards", "all_succeeded")},
+     "[message]", "Returns PONG, or the message.", TIP_ROUTE("all_shards", "all_succeeded"),
+     WHILE_SUBSCRIBED},
     {"echo", run_echo, 2, ANY_TIME | FAST | IN_CONNECTION | QUICK, NO_KEYS, "1.0.0",
      "message", "Returns the message."},
     {"select", run_select, 2, ANY_TIME | FAST | IN_CONNECTION | QUICK | SETS_STATE, NO_KEYS, "1.0.0",
@@ -161,9 +174,9 @@ const struct command_group connection_commands = {"connection", (const struct co
      "[protover [AUTH username password] [SETNAME clientname]]",
      "Chooses RESP2 or RESP3, and describes the server."},
     {"reset", run_reset, 1, HANDSHAKE | UNQUEUED, NO_KEYS, "6.2.0",
-     "", "Makes the connection as it was when new."},
+     "", "Makes the connection as it was when new.", .traits = WHILE_SUBSCRIBED},
     {"quit", run_quit, -1, HANDSHAKE | UNQUEUED, NO_KEYS, "1.0.0",
-     "", "Closes the connection."},
+     "", "Closes the connection.", .traits = WHILE_SUBSCRIBED},
     {NULL},
 }};
 /* clang-format on */

@@ -7,6 +7,7 @@ struct label {
     const char *name;
     uint32_t flags; /* any of which earns it; none stands for "not FAST" */
     uint32_t unless;
+    unsigned trait; /* that earns it instead, if there is one */
 };
 
 static const struct label flag_labels[] = {
@@ -14,6 +15,7 @@ static const struct label flag_labels[] = {
     {"readonly", READS},
     {"denyoom", GROWS},
     {"admin", ADMIN},
+    {"pubsub", .trait = PUBSUB},
     {"noscript", NO_SCRIPT},
     {"loading", WHILE_LOADING},
     {"stale", WHILE_STALE},
@@ -34,6 +36,7 @@ static const struct label category_labels[] = {
     {"@read", READS, RUNS_SCRIPT},
     {"@write", WRITES},
     {"@string", IN_STRING},
+    {"@pubsub", .trait = PUBSUB},
     {"@admin", ADMIN | IN_ADMIN},
     {"@fast", FAST},
     {"@slow", 0},
@@ -46,6 +49,8 @@ static const struct label category_labels[] = {
 
 static bool earns(const struct command *command, const struct label *label)
 {
+    if (label->trait)
+        return command->traits & label->trait;
     if (command->flags & label->unless)
         return false;
     return label->flags ? command->flags & label->flags : !(command->flags & FAST);

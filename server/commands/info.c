@@ -9,6 +9,7 @@ static void report_stats(struct report *report)
 {
     const struct statistics *statistics = &report->service->statistics;
     const struct keyspace_counters *keys = &report->service->keyspace.counters;
+    const struct subscriptions *subscriptions = &report->service->clients.subscriptions;
     struct traffic rates = statistics_rates(statistics);
     report_count(report, "total_connections_received", report->service->clients.joined);
     report_count(report, "total_commands_processed", statistics->traffic.commands);
@@ -20,13 +21,18 @@ static void report_stats(struct report *report)
     report_count(report, "rejected_connections", statistics->rejected_connections);
     report_count(report, "acl_access_denied_auth", statistics->failed_logins);
     report_count(report, "tls_failed_handshakes", statistics->failed_handshakes);
+    report_count(report, "sync_full", statistics->full_syncs);
+    report_count(report, "sync_partial_ok", statistics->partial_syncs);
+    report_count(report, "sync_partial_err", statistics->refused_partial_syncs);
     report_count(report, "expired_keys", keys->expired);
     report_count(report, "evicted_keys", keys->evicted);
     report_count(report, "evicted_clients", report->service->clients.evicted);
     report_count(report, "keyspace_hits", keys->hits);
     report_count(report, "keyspace_misses", keys->misses);
-    report_count(report, "pubsub_channels", 0);
-    report_count(report, "pubsub_patterns", 0);
+    report_count(report, "pubsub_channels",
+                 subscriptions_topic_count(subscriptions, TOPIC_CHANNEL));
+    report_count(report, "pubsub_patterns",
+                 subscriptions_topic_count(subscriptions, TOPIC_PATTERN));
     report_count(report, "active_defrag_hits", keys->moved);
     report_count(report, "total_error_replies", statistics->errors);
     report_count(report, "total_reads_processed", statistics->reads);
@@ -39,14 +45,6 @@ static void report_stats(struct report *report)
     text_print(&report->text, "missing_commands:");
     missing_list(&report->service->missing, &report->text);
     text_print(&report->text, "\r\n");
-}
-
-static void report_replication(struct report *report)
-{
-    report_text(report, "role", "master");
-    report_count(report, "connected_slaves", 0);
-    report_text(report, "master_replid", report->service->run_id);
-    report_count(report, "master_repl_offset", 0);
 }
 
 static void report_commands(struct report *report)

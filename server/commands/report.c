@@ -6,6 +6,7 @@
 #include <sys/utsname.h>
 #include <unistd.h>
 
+#include "replication/replication.h"
 #include "support/system.h"
 
 enum {
@@ -55,10 +56,13 @@ void report_server(struct report *report)
 
 void report_clients(struct report *report)
 {
-    report_count(report, "connected_clients", report->service->clients.count);
+    report_count(report, "connected_clients",
+                 report->service->clients.count -
+                     list_length(&report->service->replication->replicas.all));
     report_number(report, "maxclients", report->service->settings->maxclients);
     report_count(report, "blocked_clients",
-                 list_length(&report->service->clients.held[HOLD_PAUSE]) +
+                 list_length(&report->service->clients.held[HOLD_WAIT]) +
+                     list_length(&report->service->clients.held[HOLD_PAUSE]) +
                      list_length(&report->service->clients.held[HOLD_PAUSE_INPUT]));
     report_count(report, "tracking_clients", 0);
 }
@@ -92,6 +96,10 @@ static void report_budget(struct report *report, struct budget *budget)
     report_count(report, "mem_undo_log", bytes[MEMORY_UNDO]);
     report_count(report, "mem_aof_buffer", bytes[MEMORY_FEED]);
     report_count(report, "mem_snapshot", budget_snapshot(budget));
+    report_count(report, "mem_replication_backlog",
+                 bytes[MEMORY_REPLICATION] - budget_replica_lag(budget));
+    report_count(report, "mem_clients_slaves", budget_replica_lag(budget));
+    report_count(report, "mem_total_replication_buffers", bytes[MEMORY_REPLICATION]);
     report_count(report, "mem_clients_normal", budget_clients(budget));
     report_count(report, "mem_connections", bytes[MEMORY_CONNECTIONS]);
     report_count(report, "mem_strangers", bytes[MEMORY_STRANGERS]);

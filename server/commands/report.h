@@ -22,6 +22,7 @@ void report_server(struct report *report);
 void report_clients(struct report *report);
 void report_memory(struct report *report);
 void report_persistence(struct report *report);
+void report_replication(struct report *report);
 void report_cpu(struct report *report);
 
 #endif

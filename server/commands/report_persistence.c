@@ -1,12 +1,14 @@
 /* INFO's section on persistence. */
 #include "commands/report.h"
 #include "persistence/persistence.h"
+#include "replication/replication.h"
 
 static void report_loading(struct report *report, const struct loading *loading)
 {
     const struct service *service = report->service;
-    report_count(report, "loading", service->loading);
-    report_count(report, "async_loading", 0);
+    report_count(report, "loading", service->loading || service->role.lacks_data);
+    report_count(report, "async_loading",
+                 service->replication->link.download && !service->role.lacks_data);
     if (!service->loading)
         return;
     double percent = loading_percent(loading);

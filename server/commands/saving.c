@@ -1,6 +1,7 @@
 /* Saving on request, and stopping. */
 #include "commands/commands.h"
 #include "persistence/persistence.h"
+#include "replication/replication.h"
 
 #define ERROR_SAVING "ERR Background save already in progress"
 
@@ -91,6 +92,8 @@ static void run_shutdown(struct call *call)
     else if (!persistence_stop(call->service->persistence, options & SAVE ? SAVE_ALWAYS : last_save,
                                options & FORCE))
         call_fail(call, "ERR Errors trying to SHUTDOWN. Check logs.");
+    else if (options & NOW)
+        call->service->replication->stop_deadline_us = call->service->steady_us;
 }
 
 #define SAVING (ADMIN | NO_SCRIPT | NO_ASYNC_LOADING | COMMITS_FIRST)

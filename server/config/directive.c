@@ -108,10 +108,6 @@ static bool ignore(struct loader *loader, const struct directive *directive)
         return problem_set(&loader->problem, "%.*s" LOADER_ONE_VALUE,
                            TEXT_UP_TO(name, SHOWN_NAME_SIZE));
     loader_note_ignored(loader, name);
-    if (glob_match_any("*auth", name)) {
-        loader->awaits_password = directive->words == 0;
-        return true;
-    }
     bool takes_any_text = glob_match_any("*file *-ident *-template", name);
     return check_run_in(loader, directive, is_list) &&
            (takes_any_text || check_for_file(loader, directive));
@@ -247,13 +243,24 @@ bool loader_apply(struct loader *loader, const struct directive *directive)
     if (!setting)
         return apply_foreign(loader, directive, may_be_password);
 
-    if (directive->words == 0 && setting->type != SETTING_SCHEDULE)
+    /* An unset variable in a script leaves it so. */
+    if (setting->offset == offsetof(struct settings, replication.password) &&
+        directive->words == 0) {
+        loader->awaits_password = true;
+        return true;
+    }
+    if (setting->offset == offsetof(struct settings, replication.read_only) &&
+        text_is(text_of(directive->value), "no"))
+        return ignore(loader, directive);
+    if (directive->words == 0 && setting->type != SETTING_SCHEDULE &&
+        setting->type != SETTING_ENDPOINT)
         return problem_set(problem, "%s: the %s is missing; give one, or leave the setting out",
                            setting->name, setting->type == SETTING_PASSWORD ? "password" : "value");
     bool is_list = setting_is_list(setting);
     if (directive->words > 1 && !is_list)
         return problem_set(problem, "%s" LOADER_ONE_VALUE, setting->name);
-    if ((setting->type != SETTING_PASSWORD && !check_run_in(loader, directive, is_list)) ||
+    bool may_hide_setting = is_list && setting->type != SETTING_ENDPOINT;
+    if ((setting->type != SETTING_PASSWORD && !check_run_in(loader, directive, may_hide_setting)) ||
         (is_list && !check_for_file(loader, directive)))
         return false;
     return apply_value(loader, setting, directive) ||

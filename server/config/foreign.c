@@ -11,9 +11,8 @@ struct safeguard {
 static const struct safeguard safeguards[] = {
     {"aclfile", "ACL users"},
     {"rename-command", "renamed commands"},
-    {"replicaof slaveof min-replicas-to-write min-slaves-to-write", "replication"},
     {"cluster-enabled", "cluster mode"},
-    {"sentinel", "Sentinel"},
+    {"sentinel", "a Sentinel mode (run redis-sentinel beside it)"},
     {"loadmodule", "modules"},
 };
 
@@ -23,7 +22,7 @@ static const char harmless[] =
     "activerehashing always-show-logo aof-disable-auto-gc aof-load-corrupt-tail-max-size "
     "aof-rewrite-incremental-fsync aof-timestamp-enabled aof-use-rdb-preamble array-* "
     "availability-zone *cpulist bind-source-addr busy-reply-threshold client-default-resp "
-    "client-output-buffer-limit cluster-* commandlog-* crash-log-enabled crash-memcheck-enabled "
+    "cluster-* commandlog-* crash-log-enabled crash-memcheck-enabled "
     "daemonize debug-context dict-resizing disable-thp dual-channel-replication-enabled "
     "dynamic-hz enable-debug-assert enable-module-command enable-protected-configs "
     "events-per-io-thread extended-redis-compatibility gopher-enabled hash-max-* hash-seed "
@@ -31,23 +30,23 @@ static const char harmless[] =
     "io-threads-* jemalloc-bg-thread key-load-delay key-memory-histograms latency-* "
     "lazyexpire-nested-arbitrary-keys lazyfree-lazy-* list-compress-depth list-max-* "
     "loading-process-events-interval-bytes locale-collate log-format log-timestamp-format "
-    "lookahead lua-enable-* lua-replicate-commands lua-time-limit masterauth masteruser "
+    "lookahead lua-enable-* lua-replicate-commands lua-time-limit "
     "max-new-*-per-cycle maxmemory-eviction-tenacity min-io-threads-avoid-copy-reply "
-    "min-replicas-max-lag min-slaves-max-lag min-string-size-avoid-copy-reply* mptcp "
+    "min-string-size-avoid-copy-reply* mptcp "
     "no-appendfsync-on-rewrite notify-keyspace-events oom-score-adj oom-score-adj-values pidfile "
-    "prefetch-batch-max-size primaryauth primaryuser proc-title-template "
+    "prefetch-batch-max-size proc-title-template "
     "propagation-error-behavior rdb-del-sync-files rdb-key-save-delay rdb-save-incremental-fsync "
     "rdb-version-check rdbchecksum rdma-* repl-* replica-* sanitize-dump-payload set-max-* "
-    "set-proc-title shutdown-on-sigint shutdown-on-sigterm shutdown-timeout slave-* "
+    "set-proc-title shutdown-on-sigint shutdown-on-sigterm slave-* "
     "slot-migration-* slowlog-entry-max-* socket-mark-id stream-idmp-* stream-node-max-* "
     "supervised syslog-* tls-auth-clients-user tls-auto-reload-interval tls-cluster "
-    "tls-replication tls-session-cache-size tracking-table-max-keys unixsocketgroup "
+    "tls-session-cache-size tracking-table-max-keys unixsocketgroup "
     "use-exit-on-panic vset-* watchdog-period zset-max-*";
 
 bool foreign_is_list(struct resp_string name)
 {
-    return glob_match_any("client-output-buffer-limit ignore-warnings latency-tracking-info-* "
-                          "oom-score-adj-values rdma-bind replicaof shutdown-on-* slaveof",
+    return glob_match_any("ignore-warnings latency-tracking-info-* "
+                          "oom-score-adj-values rdma-bind shutdown-on-*",
                           name);
 }
 

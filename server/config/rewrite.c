@@ -145,6 +145,11 @@ static void write_setting(struct rewrite *rewrite, size_t row)
         write_passwords(rewrite);
         return;
     }
+    if (setting->type == SETTING_ENDPOINT && !value[0]) {
+        if (rewrite->last_include > 0)
+            write_line(rewrite, setting->name, "no one", false);
+        return;
+    }
     /* Save points add up, also with those of an included file. */
     if (setting->type == SETTING_SCHEDULE && rewrite->last_include > 0 && value[0])
         write_line(rewrite, setting->name, "", true);

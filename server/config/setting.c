@@ -4,6 +4,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "config/amount.h"
+#include "config/endpoint.h"
+#include "config/foreign.h"
+#include "config/output_limits.h"
+
 static bool parse_choice(const char *choices, struct resp_string value, int64_t *number,
                          struct problem *problem)
 {
@@ -14,35 +19,6 @@ static bool parse_choice(const char *choices, struct resp_string value, int64_t 
             return true;
         problem_set(problem, "%s%s %.*s", problem->text, *number ? "," : "", (int)choice.size,
                     choice.data);
-    }
-    return false;
-}
-
-/* Takes the digits off the front of `value`. */
-static bool take_digits(struct resp_string *value, int64_t base, int64_t *number)
-{
-    size_t size = value->size;
-    for (*number = 0; value->size > 0 && *value->data >= '0' && *value->data < '0' + base;
-         value->data++, value->size--) {
-        if (__builtin_mul_overflow(*number, base, number) ||
-            __builtin_add_overflow(*number, *value->data - '0', number))
-            return false;
-    }
-    return value->size < size;
-}
-
-static bool parse_bytes(struct resp_string value, int64_t *number)
-{
-    static const struct {
-        const char *name;
-        int64_t bytes;
-    } units[] = {{"", 1},        {"b", 1},    {"k", 1000},       {"kb", KIB},
-                 {"m", 1000000}, {"mb", MIB}, {"g", 1000000000}, {"gb", GIB}};
-    if (!take_digits(&value, 10, number))
-        return false;
-    for (size_t i = 0; i < COUNT_OF(units); i++) {
-        if (text_is(value, units[i].name))
-            return !__builtin_mul_overflow(*number, units[i].bytes, number);
     }
     return false;
 }
@@ -58,20 +34,20 @@ static bool parse_number(const struct setting *setting, struct resp_string value
     case SETTING_CHOICE:
         return parse_choice(setting->choices, value, number, problem);
     case SETTING_OCTAL:
-        if (!take_digits(&rest, 8, number) || rest.size > 0)
+        if (!amount_take_digits(&rest, 8, number) || rest.size > 0)
             return problem_set(problem, "argument couldn't be parsed as an octal number");
         break;
     case SETTING_BYTES_OR_PERCENT:
-        if (take_digits(&rest, 10, number) && text_is(rest, "%")) {
+        if (amount_take_digits(&rest, 10, number) && text_is(rest, "%")) {
             *number = -*number;
             return *number >= -100 ||
                    problem_set(problem, "percentage argument must be less or equal to 100");
         }
-        if (!parse_bytes(value, number))
+        if (!amount_parse_bytes(value, number))
             return problem_set(problem, "argument must be a memory or percent value");
         break;
     case SETTING_BYTES:
-        if (!parse_bytes(value, number))
+        if (!amount_parse_bytes(value, number))
             return problem_set(problem, "argument must be a memory value");
         break;
     default:
@@ -132,6 +108,13 @@ static bool parse_digests(struct resp_string value, char out[SETTING_VALUE_SIZE]
     return true;
 }
 
+static bool check_endpoint(char *words, struct problem *problem)
+{
+    if (foreign_is_off(text_of(words)))
+        memset(words, 0, strlen(words));
+    return !words[0] || endpoint_parse(words, &(struct endpoint){0}, problem);
+}
+
 static bool parse_text(const struct setting *setting, struct resp_string value, char *out,
                        struct problem *problem)
 {
@@ -142,7 +125,10 @@ static bool parse_text(const struct setting *setting, struct resp_string value, 
     if (memchr(value.data, '\0', value.size))
         return problem_set(problem, "argument can't hold a zero byte");
     if (setting_is_list(setting))
-        return parse_list(setting, value, out, problem);
+        return parse_list(setting, value, out, problem) &&
+               (setting->type != SETTING_ENDPOINT || check_endpoint(out, problem));
+    if (setting->type == SETTING_HOST && value.size > 0 && !endpoint_is_host(value))
+        return problem_set(problem, "argument is neither a host's name nor an address");
     memcpy(out, value.data, value.size);
     if (setting->type == SETTING_FILE_NAME &&
         (value.size == 0 || strpbrk(out, "/\\") || text_is(value, ".") || text_is(value, "..")))
@@ -163,6 +149,8 @@ bool setting_parse(const struct setting *setting, struct settings *settings,
         char text[SETTING_VALUE_SIZE] = {0};
         if (!parse_text(setting, value, text, problem))
             return false;
+        if (setting->type == SETTING_OUTPUT_LIMITS)
+            return output_limits_parse((void *)field, text, problem);
         memcpy(field, text, text_field_size(setting));
     } else {
         int64_t number;
@@ -178,7 +166,7 @@ void setting_format(const struct setting *setting, const struct settings *settin
 {
     const char *field = (const char *)settings + setting->offset;
     if (setting_is_text(setting)) {
-        memcpy(out, field, text_field_size(setting));
+        memcpy(out, field, strlen(field) + 1);
         return;
     }
     int64_t number;

@@ -28,10 +28,13 @@ enum setting_type {
     SETTING_TEXT,
     SETTING_PATH,
     SETTING_FILE_NAME,
+    SETTING_HOST,
     SETTING_ADDRESSES,
     SETTING_WORDS,
     SETTING_SCHEDULE,
-    SETTING_DIGESTS, /* kept in lower case, with single spaces between them */
+    SETTING_ENDPOINT,      /* "host port", or "" */
+    SETTING_OUTPUT_LIMITS, /* see output_limits.h */
+    SETTING_DIGESTS,       /* kept in lower case, with single spaces between them */
 };
 
 enum setting_access {
@@ -50,6 +53,7 @@ struct setting {
     int64_t least;
     int64_t most;
     const char *choices; /* separated by spaces, in the order of their enum */
+    const char *alias;   /* another name that Redis or Valkey has for it, or NULL */
 };
 
 /* On failure the settings are unchanged, and the problem, in Redis's words, does not quote the

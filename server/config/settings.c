@@ -54,7 +54,7 @@ const struct setting settings_table[] = {
     {"tls-auth-clients", AT(tls.auth_clients), SETTING_CHOICE, SETTING_LIVE, "yes",
      "Whether clients must show a certificate.", .choices = "no yes optional"},
     {"tls-ca-cert-file", AT(tls.ca_cert_file), SETTING_PATH, SETTING_LIVE, "",
-     "Certificates of the authorities that may vouch for clients, in PEM."},
+     "Certificates of the authorities that may vouch for clients and for a primary, in PEM."},
     {"tls-ca-cert-dir", AT(tls.ca_cert_dir), SETTING_PATH, SETTING_LIVE, "",
      "Folder of such certificates, named as by openssl rehash."},
     {"tls-protocols", AT(tls.protocols), SETTING_WORDS, SETTING_LIVE, "",
@@ -72,12 +72,14 @@ const struct setting settings_table[] = {
     {"tls-session-cache-timeout", AT(tls.session_cache_timeout), SETTING_INTEGER, SETTING_LIVE,
      "300", "Seconds for which a ticket is good.", 0, INT_MAX},
     {"tls-client-cert-file", AT(tls.client.cert_file), SETTING_PATH, SETTING_LIVE, "",
-     "Certificate that the image's health check shows, if not the server's."},
+     "Certificate that a replica and the image's health check show, if not the server's."},
     {"tls-client-key-file", AT(tls.client.key_file), SETTING_PATH, SETTING_LIVE, "",
      "Its private key. Neither is used without the other."},
     {"tls-client-key-file-pass", AT(tls.client.key_file_pass), SETTING_PASSWORD, SETTING_LIVE, "",
      "Passphrase of that key."},
 
+    {"tls-replication", AT(tls.replication), SETTING_SWITCH, SETTING_LIVE, "no",
+     "Connect to the primary with TLS."},
     {"databases", AT(databases), SETTING_INTEGER, SETTING_FIXED, "16",
      "Number of databases.", 1, SETTINGS_MAX_DATABASES},
     {"maxmemory", AT(maxmemory), SETTING_BYTES, SETTING_LIVE, "0",
@@ -102,8 +104,11 @@ const struct setting settings_table[] = {
     {"maxmemory-clients", AT(maxmemory_clients), SETTING_BYTES_OR_PERCENT, SETTING_LIVE, "0",
      "Buffers of all clients together, in bytes or as a share of maxmemory; 0 picks a limit.",
      0, INT64_MAX},
+    {"client-output-buffer-limit", AT(output_limits), SETTING_OUTPUT_LIMITS, SETTING_LIVE,
+     "normal 0 0 0 slave 268435456 67108864 60 pubsub 33554432 8388608 60",
+     "Unsent bytes at which a replica or subscriber is closed: at once, and after some seconds."},
     {"max-transaction-size", AT(max_transaction_size), SETTING_BYTES, SETTING_LIVE, "64mb",
-     "Commands that one client may queue after MULTI, and likewise its watched keys.",
+     "Commands that one client may queue after MULTI, and likewise its watched keys and its channels.",
      KIB, INT64_MAX},
     {"max-reply-size", AT(max_reply_size), SETTING_BYTES, SETTING_LIVE, "48mb",
      "Bytes that one command's reply may copy. Large values are not copied.", MIB, INT64_MAX},
@@ -149,6 +154,44 @@ const struct setting settings_table[] = {
     {"aof-load-truncated", AT(aof_load_truncated), SETTING_SWITCH, SETTING_LIVE, "yes",
      "Cut a torn end off the log at start, rather than stop."},
 
+    {"replicaof", AT(replication.primary), SETTING_ENDPOINT, SETTING_FIXED, "",
+     "The primary to follow. The command REPLICAOF changes it.", .alias = "slaveof"},
+    {"masterauth", AT(replication.password), SETTING_PASSWORD, SETTING_LIVE, "",
+     "Password to give the primary.", .alias = "primaryauth"},
+    {"masteruser", AT(replication.user), SETTING_TEXT, SETTING_LIVE, "",
+     "User to log in as, at a primary that has several.", .alias = "primaryuser"},
+    {"replica-priority", AT(replication.priority), SETTING_INTEGER, SETTING_LIVE, "100",
+     "Sentinel promotes the replica with the lowest, and never one with 0.", 0, INT_MAX,
+     .alias = "slave-priority"},
+    {"replica-announce-ip", AT(replication.announce_host), SETTING_HOST, SETTING_LIVE, "",
+     "Name or address at which others reach this replica, if not the one that it connects from.",
+     .alias = "slave-announce-ip"},
+    {"replica-announce-port", AT(replication.announce_port), SETTING_INTEGER, SETTING_LIVE, "0",
+     "Likewise the port, or 0 for the one that it listens on.", 0, 65535,
+     .alias = "slave-announce-port"},
+    {"replica-announced", AT(replication.announced), SETTING_SWITCH, SETTING_LIVE, "yes",
+     "Let Sentinel tell clients of this replica."},
+    {"replica-read-only", AT(replication.read_only), SETTING_SWITCH, SETTING_LIVE, "yes",
+     "Always yes: a replica takes writes from its primary alone.", .alias = "slave-read-only"},
+    {"replica-serve-stale-data", AT(replication.serve_stale_data), SETTING_SWITCH, SETTING_LIVE,
+     "yes", "Answer reads while the link to the primary is down.",
+     .alias = "slave-serve-stale-data"},
+    {"repl-backlog-size", AT(replication.backlog_size), SETTING_BYTES, SETTING_LIVE, "1mb",
+     "Recent writes that are kept for replicas that reconnect; at most a quarter of maxmemory.",
+     1, INT64_MAX},
+    {"repl-backlog-ttl", AT(replication.backlog_ttl), SETTING_INTEGER, SETTING_LIVE, "3600",
+     "Seconds without a replica after which a primary frees them, or 0 for never.", 0, INT64_MAX},
+    {"repl-timeout", AT(replication.timeout), SETTING_INTEGER, SETTING_LIVE, "60",
+     "Seconds of silence after which either side ends a link.", 1, INT_MAX},
+    {"repl-ping-replica-period", AT(replication.ping_period), SETTING_INTEGER, SETTING_LIVE, "10",
+     "Seconds between a primary's signs of life.", 1, INT_MAX, .alias = "repl-ping-slave-period"},
+    {"min-replicas-to-write", AT(replication.min_replicas), SETTING_INTEGER, SETTING_LIVE, "0",
+     "Refuse writes with fewer replicas than this.", 0, INT_MAX, .alias = "min-slaves-to-write"},
+    {"min-replicas-max-lag", AT(replication.max_lag), SETTING_INTEGER, SETTING_LIVE, "10",
+     "Seconds of silence after which a replica does not count for that. 0 turns the rule off.",
+     0, INT_MAX, .alias = "min-slaves-max-lag"},
+    {"shutdown-timeout", AT(replication.shutdown_timeout), SETTING_INTEGER, SETTING_LIVE, "10",
+     "Seconds for which a server that stops waits for its replicas to catch up.", 0, INT_MAX},
     {"loglevel", AT(loglevel), SETTING_CHOICE, SETTING_LIVE, "notice",
      "Least severity that is logged.", .choices = "debug verbose notice warning nothing"},
     {"logfile", AT(logfile), SETTING_PATH, SETTING_FIXED, "",
@@ -166,7 +209,7 @@ static_assert(COUNT_OF(settings_table) <= SETTINGS_MAX_COUNT, "raise the limit")
 const struct setting *setting_find(struct resp_string name)
 {
     for (const struct setting *setting = settings_table; setting->name; setting++) {
-        if (text_is(name, setting->name))
+        if (text_is(name, setting->name) || (setting->alias && text_is(name, setting->alias)))
             return setting;
     }
     return NULL;
@@ -186,6 +229,8 @@ void settings_init(struct settings *settings)
 bool settings_assign(struct settings *settings, const struct setting *setting,
                      struct resp_string value, struct problem *problem)
 {
+    if (setting->offset == AT(replication.read_only) && text_is(value, "no"))
+        return problem_set(problem, "Levee's replicas are always read-only");
     if (!setting_parse(setting, settings, value, problem))
         return false;
     if (setting->offset == AT(requirepass)) {

@@ -3,12 +3,14 @@
 #ifndef CONFIG_SETTINGS_H
 #define CONFIG_SETTINGS_H
 
+#include "config/output_limits.h"
 #include "config/passwords.h"
 #include "config/setting.h"
 
 enum {
-    SETTINGS_MAX_COUNT = 96,
+    SETTINGS_MAX_COUNT = 112,
     SETTINGS_MAX_DATABASES = 4096,
+    SETTINGS_MIN_BACKLOG_SIZE = 16 * 1024, /* as in Redis */
 };
 
 enum debug_access {
@@ -53,6 +55,7 @@ struct tls_settings {
     int64_t prefer_server_ciphers;
     int64_t session_caching;
     int64_t session_cache_timeout;
+    int64_t replication;
     struct tls_identity server;
     struct tls_identity client;
     char ca_cert_file[SETTING_TEXT_SIZE];
@@ -61,6 +64,25 @@ struct tls_settings {
     char protocols[SETTING_TEXT_SIZE];
     char ciphers[SETTING_TEXT_SIZE];
     char ciphersuites[SETTING_TEXT_SIZE];
+};
+
+struct replication_settings {
+    int64_t priority;
+    int64_t announced;
+    int64_t announce_port;
+    int64_t read_only;
+    int64_t serve_stale_data;
+    int64_t backlog_size;
+    int64_t backlog_ttl;
+    int64_t timeout;
+    int64_t ping_period;
+    int64_t min_replicas;
+    int64_t max_lag;
+    int64_t shutdown_timeout;
+    char primary[SETTING_TEXT_SIZE];
+    char user[SETTING_TEXT_SIZE];
+    char password[SETTING_TEXT_SIZE];
+    char announce_host[SETTING_TEXT_SIZE];
 };
 
 /* Numbers, yes-or-no settings and choices are all int64_t; text is padded with zeros. */
@@ -117,6 +139,8 @@ struct settings {
     char appendfilename[SETTING_TEXT_SIZE];
     char script_allowlist[SETTING_VALUE_SIZE];
     struct tls_settings tls;
+    struct replication_settings replication;
+    struct output_limits output_limits;
 
     /* These are no settings, but follow from how the others were given. */
     struct passwords passwords;           /* of requirepass, or of a rule for the default user */
@@ -128,7 +152,7 @@ struct settings {
 /* Ends with a row whose name is NULL. */
 extern const struct setting settings_table[];
 
-/* By name in any case, or NULL. */
+/* By its name or alias in any case, or NULL. */
 const struct setting *setting_find(struct resp_string name);
 
 void settings_init(struct settings *settings);
@@ -140,6 +164,13 @@ bool settings_assign(struct settings *settings, const struct setting *setting,
 static inline bool settings_spare_persistent_keys(const struct settings *settings)
 {
     return settings->maxmemory_policy <= POLICY_VOLATILE_TTL;
+}
+
+/* What the backlog keeps while no replica lags. */
+static inline size_t settings_backlog_size(const struct settings *settings)
+{
+    size_t size = size_max((size_t)settings->replication.backlog_size, SETTINGS_MIN_BACKLOG_SIZE);
+    return settings->maxmemory > 0 ? size_min(size, (size_t)settings->maxmemory / 4) : size;
 }
 
 static inline bool settings_have_password(const struct settings *settings)

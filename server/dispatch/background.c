@@ -3,6 +3,7 @@
 #include "clients/input.h"
 #include "clients/limits.h"
 #include "clients/waiting.h"
+#include "dispatch/messages.h"
 #include "dispatch/pause.h"
 #include "dispatch/unit.h"
 #include "keyspace/reclaim.h"
@@ -29,7 +30,8 @@ static bool expire(struct service *service)
 
 static bool free_dropped(struct service *service)
 {
-    return reclaim_dropped(&service->keyspace);
+    return subscriptions_reclaim(&service->clients.subscriptions) ||
+           reclaim_dropped(&service->keyspace);
 }
 
 static bool repay(struct service *service)
@@ -39,13 +41,16 @@ static bool repay(struct service *service)
 
 static bool compact(struct service *service)
 {
-    return reclaim_holes(&service->keyspace, false);
+    /* On a replica, the budget does not do this. */
+    bool is_urgent = service->keyspace.is_replica && service->settings->maxmemory > 0 &&
+                     service->memory->regions.taken_bytes > (size_t)service->settings->maxmemory;
+    return reclaim_holes(&service->keyspace, is_urgent);
 }
 
 static bool trim(struct service *service)
 {
     struct memory *memory = service->memory;
-    size_t limit = memory->budget.limits.memory;
+    size_t limit = memory->budget.limits.nominal;
     return memory_trim(memory, limit > 0 ? size_max(limit / SPARE_SHARE_OF_LIMIT, MIB)
                                          : MIN_SPARE_BYTES + memory->used / SPARE_SHARE_OF_USE);
 }
@@ -142,11 +147,13 @@ static void inspect(struct client *client)
         else
             client_close(client, "NOAUTH no login within 'login-timeout'; closing the connection");
     } else if (has_passed(service, client->active_us, service->settings->timeout) &&
-               !client_is_parked(client) && !client_is_watcher(client)) {
+               !client_is_parked(client) && !client_is_watcher(client) && !client->subscriber &&
+               client->standing != STANDING_PEER) {
         client_kill(client);
     } else if (input_bytes(&client->input).size == 0 && has_passed(service, client->active_us, 1)) {
         client_clear_input(client);
     }
+    messages_judge_subscriber(client);
 }
 
 void background_tick(struct background *background, struct service *service)

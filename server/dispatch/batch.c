@@ -134,6 +134,12 @@ enum resp_outcome batch_add_kept(struct batch *batch, struct client *client,
                    input);
 }
 
+enum resp_outcome batch_add_strict(struct batch *batch, struct client *client,
+                                   struct resp_string input)
+{
+    return add_any(batch, client, &client->parser, BATCH_STRICT_RULES, input);
+}
+
 void batch_prefetch(struct batch *batch)
 {
     keyspace_prefetch(batch->database, batch->keys, batch->key_count, batch->guesses);

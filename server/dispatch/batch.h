@@ -14,6 +14,9 @@ enum {
     BATCH_KEYS = 128,
 };
 
+/* For the log and for a primary's stream. */
+#define BATCH_STRICT_RULES ((struct resp_rules){INT32_MAX, ENTRY_MAX_VALUE_SIZE, .strict = true})
+
 struct batch {
     size_t count;
     size_t skipped; /* bytes of an empty request, which is a batch by itself */
@@ -49,6 +52,10 @@ enum resp_outcome batch_add_any(struct batch *batch, struct client *client,
 /* The same, for whole requests that the server has kept, to which no limit applies. */
 enum resp_outcome batch_add_kept(struct batch *batch, struct client *client,
                                  struct resp_string input);
+
+/* The same, for a primary's stream, which is held to the rules of a file. */
+enum resp_outcome batch_add_strict(struct batch *batch, struct client *client,
+                                   struct resp_string input);
 
 /* Must be called before any of the calls runs. */
 void batch_prefetch(struct batch *batch);

@@ -55,5 +55,6 @@ void checkpoint_end(const struct checkpoint *checkpoint, bool keep)
     if (service->certificates.settle)
         service->certificates.settle(service->certificates.context, keep);
     pause_settle(service);
+    service_settle_role(service);
     clients_close_condemned(checkpoint->client, keep);
 }

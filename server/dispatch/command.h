@@ -53,6 +53,13 @@ enum command_flag {
 /* Whether it writes is known only as it runs. An enum cannot hold this bit. */
 #define RUNS_SCRIPT (UINT32_C(1) << 31)
 
+/* More flags, that no transaction inherits. */
+enum command_trait {
+    PUBSUB = 1 << 0,           /* Redis's flag and category */
+    WHILE_SUBSCRIBED = 1 << 1, /* in RESP2, where a reply could be taken for a message */
+    PUBLISHES = 1 << 2,
+};
+
 /* Which arguments are keys. `last` may be -1, for the last argument. */
 struct key_positions {
     int first;
@@ -83,6 +90,7 @@ struct command {
     const char *syntax; /* see commands/syntax.h */
     const char *summary;
     const char *tips; /* separated by spaces, or NULL */
+    unsigned traits;
 };
 
 #define TIP_UNSTABLE "nondeterministic_output"

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "dispatch/execute.h"
+#include "dispatch/messages.h"
 #include "keyspace/shortage.h"
 #include "keyspace/undo.h"
 
@@ -28,17 +29,22 @@ struct note {
 
 void commit_open(struct service *service, struct feed_reader reader)
 {
-    feed_open(&service->feed, &service->keyspace, reader);
-    resp_writer_init(&service->provisional, &service->feed.memory);
+    commit_pending(service);
+    service->feed.reader = reader;
+    feed_open_or_close(&service->feed, &service->keyspace);
 }
 
 void commit_close(struct service *service)
 {
-    if (!feed_is_open(&service->feed))
-        return;
-    commit_pending(service);
+    commit_open(service, (struct feed_reader){0});
     resp_writer_clear(&service->provisional);
-    feed_close(&service->feed);
+}
+
+void commit_set_follower(struct service *service, struct feed_follower follower)
+{
+    commit_pending(service);
+    service->feed.follower = follower;
+    feed_open_or_close(&service->feed, &service->keyspace);
 }
 
 bool commit_is_due(const struct service *service)
@@ -158,6 +164,7 @@ static void take_back(struct service *service)
     const struct resp_writer *notes = &service->provisional;
     feed_rewind(&service->feed, (struct feed_mark){0});
     commit_undo(service, 0);
+    messages_drop(service);
     /* What began on changes that are now undone: a watch fails, and a KEYS starts again. */
     LIST_FOR_EACH(node, &service->clients.all) {
         struct client *client = CONTAINER_OF(node, struct client, node);
@@ -190,7 +197,7 @@ bool commit_pending(struct service *service)
     if (!commit_is_pending(service))
         return true;
     service->keyspace.commits++;
-    bool kept = feed->text.size == 0 || feed->reader.append(feed->reader.context, &feed->text);
+    bool kept = feed->text.size == 0 || feed_hand_over(feed);
     if (!kept)
         take_back(service);
     empty(&feed->text);

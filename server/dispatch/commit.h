@@ -13,9 +13,10 @@
 /* Why writes are refused now, as an error, or NULL. */
 static inline const char *commit_refusal(const struct service *service)
 {
-    const struct feed_reader *reader = &service->feed.reader;
+    if (service->role.write_refusal)
+        return service->role.write_refusal;
     const struct settings *settings = service->settings;
-    const char *failure = reader->append ? reader->failure(reader->context) : NULL;
+    const char *failure = feed_failure(&service->feed);
     if (service->snapshots_fail && !failure && settings->save[0] &&
         settings->stop_writes_on_bgsave_error)
         return "MISCONF Levee is configured to save RDB snapshots, but it's currently unable to "
@@ -24,10 +25,10 @@ static inline const char *commit_refusal(const struct service *service)
     return failure;
 }
 
+/* Each of these commits first. A follower that is all zeros is none. */
 void commit_open(struct service *service, struct feed_reader reader);
-
-/* Commits first. Does nothing if the feed is closed already. */
 void commit_close(struct service *service);
+void commit_set_follower(struct service *service, struct feed_follower follower);
 
 static inline bool commit_is_pending(const struct service *service)
 {

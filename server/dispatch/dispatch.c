@@ -58,6 +58,26 @@ static bool may_debug(const struct client *client)
     return access == DEBUG_YES || (access == DEBUG_LOCAL && client->local);
 }
 
+/* For the states in which only some commands run. */
+SELDOM static bool suits_state(const struct call *call, struct problem *problem)
+{
+    const struct service *service = call->service;
+    const struct command *command = call->verb->command;
+    if (client_only_listens(call->client) && !(command->traits & WHILE_SUBSCRIBED))
+        return problem_set(
+            problem,
+            "ERR Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / "
+            "QUIT / RESET are allowed in this context",
+            command->name);
+    if (service->loading && !(command->flags & WHILE_LOADING) && !call->client->replays)
+        return problem_set(problem, ERROR_LOADING);
+    /* A write is told that this is a replica, by which Sentinel's clients look for the primary. */
+    uint32_t flags = call_flags(call);
+    bool needs_data = !(flags & (WHILE_STALE | WRITES)) || (flags & RUNS_QUEUE && flags & READS);
+    return !service->role.read_refusal || !needs_data ||
+           problem_set(problem, "%s", service->role.read_refusal);
+}
+
 static inline bool is_admissible(const struct call *call, struct problem *problem)
 {
     if (!call->verb) {
@@ -76,8 +96,9 @@ static inline bool is_admissible(const struct call *call, struct problem *proble
                            "restart the server.");
     if (client_must_log_in(call->client) && !(command->flags & BEFORE_LOGIN))
         return problem_set(problem, "NOAUTH Authentication required.");
-    if (call->service->loading && !(command->flags & WHILE_LOADING) && !call->client->replays)
-        return problem_set(problem, ERROR_LOADING);
+    if ((call->service->loading || call->service->role.read_refusal || call->client->subscriber) &&
+        !suits_state(call, problem))
+        return false;
     if (command->flags & NO_MULTI && call->client->transaction.open)
         return problem_set(problem, "ERR Command not allowed inside a transaction");
     return call_fits(call, problem);

@@ -1,5 +1,14 @@
 #include "dispatch/feed.h"
 
+bool stream_id_is_valid(struct resp_string id)
+{
+    static const char digits[] = "0123456789abcdef";
+    size_t size = 0;
+    while (size < id.size && memchr(digits, id.data[size], sizeof digits - 1))
+        size++;
+    return size == STREAM_ID_SIZE && size == id.size;
+}
+
 static void begin(struct resp_writer *text, const char *name, size_t arguments)
 {
     resp_write_array(text, 1 + arguments);
@@ -98,8 +107,7 @@ static bool on_change(void *context, const struct change *change)
 
 static const char *failure(void *context)
 {
-    const struct feed *feed = context;
-    return feed->reader.failure(feed->reader.context);
+    return feed_failure(context);
 }
 
 static void *resize(void *context, void *block, size_t size, size_t new_size)
@@ -112,21 +120,30 @@ static void end_loan(void *context, void *blob)
     blob_release(context, blob, MEMORY_FEED);
 }
 
-void feed_open(struct feed *feed, struct keyspace *keyspace, struct feed_reader reader)
+void feed_open_or_close(struct feed *feed, struct keyspace *keyspace)
 {
-    *feed =
-        (struct feed){reader, keyspace, {resize, end_loan, keyspace->memory}, .selected = SIZE_MAX};
-    resp_writer_init(&feed->text, &feed->memory);
-    keyspace->observer = (struct keyspace_observer){on_change, failure, feed};
-    keyspace->undo_log.open = true;
+    bool opens = feed_has_reader(feed) || feed->follower.take;
+    if (opens && !feed_is_open(feed)) {
+        feed->memory = (struct resp_memory){resize, end_loan, keyspace->memory};
+        resp_writer_init(&feed->text, &feed->memory);
+    }
+    if (!opens && feed_is_open(feed))
+        resp_writer_clear(&feed->text);
+    feed->keyspace = opens ? keyspace : NULL;
+    feed->selected = SIZE_MAX;
+    keyspace->observer = (struct keyspace_observer){opens ? on_change : NULL, failure, feed};
+    keyspace->undo_log.open = opens;
 }
 
-void feed_close(struct feed *feed)
+bool feed_hand_over(const struct feed *feed)
 {
-    resp_writer_clear(&feed->text);
-    feed->keyspace->observer = (struct keyspace_observer){0};
-    feed->keyspace->undo_log.open = false;
-    feed->reader = (struct feed_reader){0};
+    const struct resp_writer *text = &feed->text;
+    if (feed_has_reader(feed) && !feed->reader.append(feed->reader.context, text))
+        return false;
+    for (size_t i = 0; feed->follower.take && i < resp_writer_pieces(text); i++)
+        feed->follower.take(feed->follower.context, resp_writer_piece(text, i),
+                            i % 2 == 1 ? text->loans[i / 2].owner : NULL);
+    return true;
 }
 
 bool feed_bind(struct feed *feed, struct feed_mark mark)

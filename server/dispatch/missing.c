@@ -37,11 +37,8 @@ static const struct feature {
     {"Levee has no bitmaps or HyperLogLogs", false,
      "bitcount bitfield bitfield_ro bitop bitpos getbit pfadd pfcount pfdebug pfmerge pfselftest "
      "setbit"},
-    {"Levee has no publish and subscribe", false,
-     "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe "
-     "unsubscribe"},
-    {"Levee has no replication", false,
-     "failover psync replconf replicaof role slaveof sync wait waitaof"},
+    {"Levee has no shard channels", false,
+     "pubsub|shardchannels pubsub|shardnumsub spublish ssubscribe sunsubscribe"},
     {"Levee has no cluster mode", false,
      "asking cluster clusterscan migrate readonly readwrite restore-asking trimslots"},
     {"Levee has no client-side caching", false,
@@ -58,9 +55,10 @@ static const struct feature {
      "acl|setuser acl|users"},
     {"Levee does not have it", false,
      "client|capa client|import-source client|no-evict client|no-touch client|reply "
-     "client|unblock command|getkeysandflags commandlog digest hotkeys increx latency|doctor "
+     "client|unblock command|getkeysandflags commandlog digest failover hotkeys increx "
+     "latency|doctor "
      "latency|graph latency|history latency|reset lcs lolwut memory|doctor memory|malloc-stats "
-     "memory|purge module msetex"},
+     "memory|purge module msetex waitaof"},
 };
 
 struct cursor {

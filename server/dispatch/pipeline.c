@@ -86,6 +86,9 @@ static bool run_calls(struct turn *turn, struct span span)
         if (call->timed) {
             monitor_end_unit(service_of(client), call->suspended);
             charge_time(service_of(client));
+            /* What follows the request that has made it a peer is not for commands. */
+            if (client->standing == STANDING_PEER)
+                turn->deadline_us = 0;
         }
         if (call->suspended)
             break;
@@ -203,10 +206,25 @@ static bool awaits_much(const struct client *client, bool is_new)
             client->input.start + awaited > client->input.capacity);
 }
 
+SELDOM static void serve_peer(struct client *client, struct resp_string bytes)
+{
+    if (!input_append(client, bytes))
+        return;
+    client->state = CLIENT_NEEDS_INPUT;
+    client->clients->current = client;
+    client->peer->receive(client);
+    client->clients->current = NULL;
+    client_needs_attention(client);
+}
+
 static void serve(struct client *client, struct resp_string bytes, struct span ahead)
 {
     if (client->state >= CLIENT_CLOSING || (bytes.size == 0 && client_is_parked(client)))
         return;
+    if (client->standing == STANDING_PEER) {
+        serve_peer(client, bytes);
+        return;
+    }
     bool buffered = has_input(client);
     if (buffered && !input_append(client, bytes))
         return;
@@ -245,7 +263,7 @@ static size_t serve_some(const struct arrival *arrivals, size_t count)
     batch_begin(&batch, arrivals->client->database);
     for (; taken < count && batch_has_room(&batch, arrivals[taken].client); taken++) {
         size_t first = batch.count;
-        if (!has_input(arrivals[taken].client))
+        if (!has_input(arrivals[taken].client) && arrivals[taken].client->standing != STANDING_PEER)
             batch_add(&batch, arrivals[taken].client, arrivals[taken].bytes);
         spans[taken] = (struct span){&batch.calls[first], batch.count - first};
     }

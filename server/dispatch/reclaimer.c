@@ -29,7 +29,8 @@ static bool commit(void *context)
 static bool collect(void *context)
 {
     struct service *service = context;
-    return reclaim_dropped(&service->keyspace) ||
+    return subscriptions_reclaim(&service->clients.subscriptions) ||
+           reclaim_dropped(&service->keyspace) ||
            (service->keyspace.undo_log.flushes > 0 && commit(service)) ||
            unit_run_step(service, reclaim_expired);
 }

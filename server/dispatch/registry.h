@@ -8,7 +8,7 @@
 #include "dispatch/command.h"
 
 enum {
-    REGISTRY_MAX_VERBS = 160,
+    REGISTRY_MAX_VERBS = 176,
     REGISTRY_INDEX_SIZE = 512,
 };
 

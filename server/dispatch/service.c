@@ -1,6 +1,7 @@
 #include "dispatch/service.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "keyspace/eviction.h"
 #include "support/system.h"
@@ -13,7 +14,9 @@ void service_apply_settings(struct service *service)
                                    settings->maxmemory_policy != POLICY_NOEVICTION,
                                    eviction_work(settings),
                                    (size_t)settings->snapshot_buffer_limit,
-                                   settings->tls.port > 0};
+                                   settings->tls.port > 0,
+                                   settings_backlog_size(settings),
+                                   (size_t)settings->maxmemory};
     if (settings->maxmemory_clients < 0)
         limits.clients = limits.memory / 100 * (size_t)-settings->maxmemory_clients;
     /* What is on disk is loaded whole, whatever the limit. Clients meanwhile get the overdraft. */
@@ -21,7 +24,32 @@ void service_apply_settings(struct service *service)
         size_t overdraft = budget_overdraft(&(struct budget){.limits = limits});
         limits = (struct budget_limits){.clients = limits.clients > 0 ? limits.clients : overdraft};
     }
+    /* A replica takes whatever its primary holds. */
+    if (service->keyspace.is_replica) {
+        limits.memory = 0;
+        limits.evicts = false;
+    }
     budget_set_limits(&service->memory->budget, limits);
+}
+
+void service_settle_role(struct service *service)
+{
+    if (service->role.settle)
+        service->role.settle(service->replication);
+}
+
+bool service_draw_id(const struct service *service, char id[SERVICE_RUN_ID_SIZE + 1])
+{
+    const struct levee_entropy *entropy = &service->keyspace.table_options.entropy;
+    unsigned char random[SERVICE_RUN_ID_SIZE];
+    bool drawn = entropy->fill(entropy->context, random, sizeof random);
+    if (!drawn) {
+        memcpy(random, service->run_id, sizeof random);
+        snprintf((char *)random, sizeof random, "%" PRId64, system_steady_us());
+    }
+    for (size_t i = 0; i < sizeof random; i++)
+        id[i] = "0123456789abcdef"[random[i] % 16];
+    return drawn;
 }
 
 void service_end_turn(struct service *service)

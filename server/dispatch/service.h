@@ -17,12 +17,13 @@
 #define SERVICE_REDIS_VERSION_NUMBER 0x070000
 
 enum {
-    SERVICE_RUN_ID_SIZE = 40,
+    SERVICE_RUN_ID_SIZE = STREAM_ID_SIZE,
     /* The pace of work that goes by the clock. */
     SERVICE_TICK_MS = 100,
 };
 
 struct service;
+struct replication;
 
 /* Of the unit of work that runs, if it has scripts. */
 struct script_unit {
@@ -68,6 +69,22 @@ struct monitor {
     bool in_script;
 };
 
+/* See messages.h. */
+struct messages {
+    struct resp_writer records;
+    size_t deliveries;
+};
+
+/* What the core knows of replication. Each refusal is an error, or NULL. */
+struct role {
+    const char *write_refusal;
+    const char *read_refusal; /* for every command without WHILE_STALE */
+    /* The keys have made way for a sync that is not done. The files still have them. */
+    bool lacks_data;
+    void (*settle)(struct replication *replication);
+    struct stream_position (*position)(const struct replication *replication);
+};
+
 struct service {
     struct settings *settings;
     struct memory *memory;
@@ -83,12 +100,15 @@ struct service {
     struct logins logins;
     struct pause pause;
     struct monitor monitor;
+    struct messages messages;
     struct fairness fairness;
     struct rehash_time rehash_time;
     struct missing missing;
     struct scripts scripts;
     struct certificates certificates;
     struct persistence *persistence;
+    struct replication *replication;
+    struct role role;
     const bool *uses_io_uring; /* the network's, or NULL */
     bool snapshots_fail;       /* the last one did */
 
@@ -113,6 +133,13 @@ static inline struct service *service_of(const struct client *client)
 
 /* Call when the settings have changed. */
 void service_apply_settings(struct service *service);
+
+/* Call after that, once the change can no longer be undone. No commit may be pending. */
+void service_settle_role(struct service *service);
+
+/* Gives `id` new hexadecimal digits. If the system has no entropy, it still differs from what it
+ * was, and the result is false. */
+bool service_draw_id(const struct service *service, char id[SERVICE_RUN_ID_SIZE + 1]);
 
 /* Renews the allowances of work that hold for one turn of the loop. */
 void service_end_turn(struct service *service);

@@ -8,16 +8,6 @@ static void count_error(struct clients *clients, const char *error)
     statistics_count_error(&CONTAINER_OF(clients, struct service, clients)->statistics, error);
 }
 
-static bool draw_run_id(struct service *service, struct levee_entropy entropy)
-{
-    unsigned char random[SERVICE_RUN_ID_SIZE];
-    if (!entropy.fill(entropy.context, random, sizeof random))
-        return false;
-    for (size_t i = 0; i < sizeof random; i++)
-        service->run_id[i] = "0123456789abcdef"[random[i] % 16];
-    return true;
-}
-
 bool service_init(struct service *service, struct settings *settings, struct memory *memory,
                   struct levee_entropy entropy, const struct command_group *const *commands)
 {
@@ -33,11 +23,13 @@ bool service_init(struct service *service, struct settings *settings, struct mem
     clients_init(&service->clients);
     fairness_init(&service->fairness);
     resp_writer_init(&service->monitor.lines, &service->scratch_memory);
+    resp_writer_init(&service->messages.records, &service->scratch_memory);
+    resp_writer_init(&service->provisional, &service->feed.memory);
     slowlog_init(&service->slowlog);
     registry_init(&service->registry, commands, settings);
     struct levee_table_options options = tables_options(service, entropy);
     bool ready = keyspace_init(&service->keyspace, memory, settings, &options) &&
-                 draw_run_id(service, entropy);
+                 service_draw_id(service, service->run_id);
     service->logins.key = random_next(&(uint64_t){~service->keyspace.random_state}) | 1;
     service_align_clock(service);
     service->started_us = service->steady_us;
@@ -51,7 +43,9 @@ void service_destroy(struct service *service)
     if (service->scripts.engine)
         service->scripts.destroy(service->scripts.engine);
     slowlog_trim(&service->slowlog, service->memory, 0);
-    while (watches_reclaim(&service->keyspace))
+    resp_writer_clear(&service->messages.records);
+    while (watches_reclaim(&service->keyspace) ||
+           subscriptions_reclaim(&service->clients.subscriptions))
         continue;
     keyspace_destroy(&service->keyspace);
 }

@@ -37,6 +37,9 @@ struct statistics {
     uint64_t thaws;
     uint64_t scripts_out_of_time;
     uint64_t scripts_out_of_memory;
+    uint64_t full_syncs;
+    uint64_t partial_syncs;
+    uint64_t refused_partial_syncs;
     int64_t longest_background_us;
     struct error_count error_counts[STATISTICS_ERROR_CODES]; /* the used ones come first */
 

@@ -4,6 +4,7 @@
 #include "clients/waiting.h"
 #include "dispatch/checkpoint.h"
 #include "dispatch/commit.h"
+#include "dispatch/messages.h"
 #include "keyspace/capture.h"
 #include "keyspace/shortage.h"
 #include "keyspace/undo.h"
@@ -13,11 +14,6 @@
 enum {
     /* Each asks for more than the last, unless other clients keep taking what was freed. */
     MAX_ATTEMPTS = 16
-};
-
-struct savepoint {
-    size_t undo_size;
-    struct feed_mark feed;
 };
 
 static struct savepoint savepoint(const struct service *service)
@@ -30,6 +26,7 @@ static void undo(struct service *service, struct savepoint savepoint)
     if (feed_is_open(&service->feed))
         feed_rewind(&service->feed, savepoint.feed);
     commit_undo(service, savepoint.undo_size);
+    messages_drop(service);
 }
 
 void unit_refuse(struct call *call, const char *error)
@@ -38,6 +35,7 @@ void unit_refuse(struct call *call, const char *error)
     if (call->verb)
         call->verb->counters.rejected++;
     client_end_listing(call->client);
+    call->client->wait.deadline_us = 0;
     if (call->verb && call->verb->command->flags & RUNS_QUEUE) {
         client_end_transaction(call->client);
         call_fail(call, "EXECABORT Transaction discarded because of: %s",
@@ -122,8 +120,8 @@ static inline bool run_with_undo_log(struct call *call, uint32_t flags)
     keyspace->undo_log.open = feed_is_open(&service->feed);
     bool overworked = call->stopped != NULL;
     if (feeds && commit_is_pending(service) && !keyspace->shortage.met && !overworked) {
-        bool noted = flags & (WRITES | READS | SHOWS_DATA) && !call->suspended &&
-                     !(flags & RUNS_QUEUE && !call->ran_queue);
+        bool noted = feed_has_reader(&service->feed) && flags & (WRITES | READS | SHOWS_DATA) &&
+                     !call->suspended && !(flags & RUNS_QUEUE && !call->ran_queue);
         keyspace->shortage.met =
             !feed_bind(&service->feed, start.feed) ||
             (noted && !commit_note_reply(call, flags_after_running(call, flags)));
@@ -138,6 +136,17 @@ static inline bool run_with_undo_log(struct call *call, uint32_t flags)
     return true;
 }
 
+/* One that publishes has a commit of its own, so that nobody hears of what is then undone. */
+static bool run_and_publish(struct call *call, uint32_t flags)
+{
+    bool kept = run_with_undo_log(call, flags);
+    if (messages_are_waiting(call->service)) {
+        commit_pending(call->service);
+        messages_send(call->service);
+    }
+    return kept;
+}
+
 /* What it does to its client could not be undone once later commands have run, so it has a commit
  * of its own. Returns whether it was not undone before that. */
 static bool run_with_checkpoint(struct call *call, uint32_t flags)
@@ -149,6 +158,7 @@ static bool run_with_checkpoint(struct call *call, uint32_t flags)
     if (checkpoint_limit_fell(&checkpoint))
         call->client->attempts = MAX_ATTEMPTS;
     bool committed = kept && commit_pending(call->service);
+    messages_send(call->service);
     checkpoint_end(&checkpoint, committed);
     /* It only met keys that were due. While the disk fails those stay, so it can run again. */
     if (kept && !committed && !(flags_after_running(call, flags) & WRITES)) {
@@ -164,7 +174,7 @@ void unit_run_undoably(struct call *call, uint32_t flags)
     call->ran_queue = false;
     call->stopped = NULL;
     if (call_needs_checkpoint(flags) ? run_with_checkpoint(call, flags)
-                                     : run_with_undo_log(call, flags)) {
+                                     : run_and_publish(call, flags)) {
         if (ends_transaction && !call->suspended)
             client_end_transaction(call->client);
     } else if (call->stopped) {
@@ -176,6 +186,27 @@ void unit_run_undoably(struct call *call, uint32_t flags)
             call->keyspace->shortage.stalled = true;
         unit_wait_for_memory(call);
     }
+}
+
+struct savepoint unit_begin(struct service *service)
+{
+    service->keyspace.undo_log.open = true;
+    return savepoint(service);
+}
+
+bool unit_end(struct service *service, struct savepoint start, bool keep)
+{
+    struct keyspace *keyspace = &service->keyspace;
+    bool feeds = feed_is_open(&service->feed);
+    keyspace->undo_log.open = feeds;
+    if (keep && feeds && !keyspace->shortage.met)
+        keyspace->shortage.met = !feed_bind(&service->feed, start.feed);
+    keep &= !keyspace->shortage.met;
+    if (!keep)
+        undo(service, start);
+    else if (!feeds)
+        undo_forget(keyspace);
+    return keep;
 }
 
 bool unit_run_step(struct service *service, bool (*step)(struct keyspace *keyspace))

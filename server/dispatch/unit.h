@@ -38,6 +38,16 @@ static inline void unit_run(struct call *call, uint32_t flags)
         unit_wait_for_memory(call);
 }
 
+struct savepoint {
+    size_t undo_size;
+    struct feed_mark feed;
+};
+
+/* Around a unit that is no client's, and so has no replies. It is undone unless it is to be kept
+ * and has met no shortage. Returns whether it is kept. */
+struct savepoint unit_begin(struct service *service);
+bool unit_end(struct service *service, struct savepoint start, bool keep);
+
 /* Runs a step of the server's own, such as an eviction, as a unit. Its records are small, and the
  * budget does not refuse them. Returns what the step does, or false if it was undone. */
 bool unit_run_step(struct service *service, bool (*step)(struct keyspace *keyspace));

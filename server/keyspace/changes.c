@@ -433,3 +433,27 @@ void keyspace_swap(struct keyspace *keyspace, struct database *a, struct databas
            NULL);
     tell(keyspace, (struct change){CHANGE_SWAP, &(struct place){a}, &(struct place){b}});
 }
+
+void keyspace_replace(struct keyspace *keyspace, struct keyspace *source)
+{
+    for (size_t i = 0; i < keyspace->database_count; i++) {
+        struct database *database = &keyspace->databases[i];
+        struct store *store = source->databases[i].store;
+        keyspace_flush(keyspace, database);
+        if (!store)
+            continue;
+        source->databases[i].store = NULL;
+        watch_replace_store(database, store, WATCH_CHANGED);
+        changes_adopt(database, store);
+        list_append(&keyspace->stores, &store->node);
+        keyspace->changes += store_count(store);
+    }
+}
+
+void keyspace_dispose_of(struct keyspace *keyspace, struct keyspace *source)
+{
+    LIST_FOR_EACH(node, &source->stores) {
+        source->databases[CONTAINER_OF(node, struct store, node)->database].store = NULL;
+        list_append(&keyspace->flushed, node);
+    }
+}

@@ -37,6 +37,11 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database);
 void keyspace_flush_all(struct keyspace *keyspace);
 void keyspace_swap(struct keyspace *keyspace, struct database *a, struct database *b);
 
+/* Takes all of another keyspace's keys in place of its own, in constant time; or only to free them.
+ * The undo log must be closed for the first. */
+void keyspace_replace(struct keyspace *keyspace, struct keyspace *source);
+void keyspace_dispose_of(struct keyspace *keyspace, struct keyspace *source);
+
 /* For undo.c, the parts of a change that it makes in reverse. They tell nobody. */
 void changes_put(struct place *place, struct entry *entry);
 void changes_retime(struct keyspace *keyspace, const struct place *place, int64_t expiry);

@@ -37,6 +37,8 @@ void keyspace_destroy(struct keyspace *keyspace)
     destroy_stores(&keyspace->flushed, memory);
     for (size_t i = 0; i < keyspace->database_count; i++)
         levee_table_destroy(keyspace->databases[i].watched);
+    for (size_t i = 0; i < KEYSPACE_GUEST_TABLES; i++)
+        levee_table_destroy(keyspace->guest_tables[i]);
     memory_release(memory, MEMORY_OTHER, keyspace->databases,
                    keyspace->database_count * sizeof *keyspace->databases);
 }

@@ -74,6 +74,7 @@ struct keyspace_counters {
 
 enum {
     KEYSPACE_CANDIDATES = 16,
+    KEYSPACE_GUEST_TABLES = 3,
     /* A step of background work is about as much as deleting this many keys. */
     KEYSPACE_STEP_KEYS = 128,
 };
@@ -89,6 +90,7 @@ struct keyspace {
     int64_t now_ms;
     bool loading; /* no key is due meanwhile */
     bool paused;  /* see dispatch/pause.h */
+    bool is_replica;
     struct memory *memory;
     const struct settings *settings;
     struct database *databases;
@@ -122,6 +124,7 @@ struct keyspace {
     uint64_t activity_at_sweep; /* when compaction last began a pass */
 
     /* See rehashing.h. */
+    struct levee_table *guest_tables[KEYSPACE_GUEST_TABLES]; /* of other modules, or NULL */
     size_t rehash_turn;
     uint64_t background_work;
     uint64_t flushed_debt;
@@ -142,11 +145,11 @@ static inline bool keyspace_is_due(const struct keyspace *keyspace, const struct
     return entry_is_due(entry, keyspace->now_ms) && !keyspace->loading;
 }
 
-/* During a pause, or while the log cannot be written, no write may run. Nothing is evicted, and
- * keys that are due are hidden but stay. */
+/* During a pause, on a replica, or while the log cannot be written, no client may write. Nothing is
+ * evicted, and keys that are due are hidden but stay. */
 static inline bool keyspace_is_read_only(const struct keyspace *keyspace)
 {
-    return keyspace->paused ||
+    return keyspace->paused || keyspace->is_replica ||
            (keyspace->observer.on_change && keyspace->observer.failure(keyspace->observer.context));
 }
 

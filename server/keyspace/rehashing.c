@@ -4,12 +4,14 @@
 
 static size_t table_count(const struct keyspace *keyspace)
 {
-    return 2 * keyspace->database_count;
+    return 2 * keyspace->database_count + KEYSPACE_GUEST_TABLES;
 }
 
 /* NULL where there is none. */
 static struct levee_table *table_at(const struct keyspace *keyspace, size_t number)
 {
+    if (number / 2 >= keyspace->database_count)
+        return keyspace->guest_tables[number - 2 * keyspace->database_count];
     const struct database *database = &keyspace->databases[number / 2];
     if (number % 2 == 1)
         return database->watched;

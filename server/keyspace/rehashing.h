@@ -1,5 +1,6 @@
-/* Shares rehashing fairly among the tables: each database's keys, and its watched keys. A table's
- * budget (levee/table.h) decides when a rehash starts. This fills the budgets, and moves the keys.
+/* Shares rehashing fairly among the tables: each database's keys and watches, and the guests. A
+ * table's budget (levee/table.h) decides when a rehash starts. This fills the budgets, and moves
+ * the keys.
  */
 #ifndef KEYSPACE_REHASHING_H
 #define KEYSPACE_REHASHING_H

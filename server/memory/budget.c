@@ -22,6 +22,9 @@ enum {
     OVERDRAFT_SHARE = 10,
     /* A request is large from this share of the overdraft. */
     LARGE_SHARE = 4,
+    /* Of the overdraft, beside what is free: for replicas' lag, and for a full sync's buffer. */
+    LAG_SHARE = 2,
+    SYNC_SHARE = 4,
     /* A snapshot's buffer: of memory in use, and at most of the limit. */
     SNAPSHOT_SHARE = 64,
     MAX_SNAPSHOT_SHARE = 4,
@@ -43,7 +46,7 @@ enum {
 static size_t resident(const struct budget *budget)
 {
     return size_excess(budget->regions->taken_bytes + budget->outside,
-                       budget->bytes[MEMORY_STRANGERS]);
+                       budget->bytes[MEMORY_STRANGERS] + budget_replica_lag(budget));
 }
 
 static size_t evictable(const struct budget *budget)
@@ -101,6 +104,7 @@ void budget_set_limits(struct budget *budget, struct budget_limits limits)
         limits.snapshot = size_min(limits.snapshot, limits.memory / MAX_SNAPSHOT_SHARE);
     bool same = limits.memory == old && limits.snapshot == budget->limits.snapshot;
     budget->limits = limits;
+    budget->limits.nominal = size_max(limits.nominal, limits.memory);
     if (same)
         return;
     budget_update_reserve(budget);
@@ -125,7 +129,7 @@ void budget_end_turn(struct budget *budget)
 
 size_t budget_overdraft(const struct budget *budget)
 {
-    return size_max(budget->limits.memory / OVERDRAFT_SHARE, MIN_OVERDRAFT);
+    return size_max(budget->limits.nominal / OVERDRAFT_SHARE, MIN_OVERDRAFT);
 }
 
 bool budget_is_large(const struct budget *budget, size_t request_size)
@@ -136,20 +140,35 @@ bool budget_is_large(const struct budget *budget, size_t request_size)
 size_t budget_clients_limit(const struct budget *budget)
 {
     const struct budget_limits *limits = &budget->limits;
-    if (limits->clients > 0 || limits->memory == 0)
+    if (limits->clients > 0 || limits->nominal == 0)
         return limits->clients > 0 ? limits->clients : DEFAULT_CLIENTS_LIMIT;
     size_t share = size_max(limits->evicts ? limits->memory / 2 : 0, budget_overdraft(budget));
-    size_t left_free = size_excess(limits->memory + budget_clients(budget),
+    size_t left_free = size_excess(limits->nominal + budget_clients(budget),
                                    budget_usage(budget) + budget_excused_input(budget));
     return size_max(share + budget->large_requests, left_free);
 }
 
 size_t budget_strangers_limit(const struct budget *budget)
 {
-    size_t share = budget->limits.memory / 64 * STRANGERS_64THS;
+    size_t share = budget->limits.nominal / 64 * STRANGERS_64THS;
     size_t least = budget->limits.has_tls ? MIN_TLS_STRANGERS_LIMIT : MIN_STRANGERS_LIMIT;
-    return budget->limits.memory == 0 ? MAX_STRANGERS_LIMIT
-                                      : size_min(size_max(share, least), MAX_STRANGERS_LIMIT);
+    return budget->limits.nominal == 0 ? MAX_STRANGERS_LIMIT
+                                       : size_min(size_max(share, least), MAX_STRANGERS_LIMIT);
+}
+
+size_t budget_lag_limit(const struct budget *budget)
+{
+    size_t left_free =
+        size_excess(budget->limits.nominal, budget_usage(budget) + budget_snapshot(budget));
+    return budget->limits.nominal > 0 ? left_free + budget_overdraft(budget) / LAG_SHARE : SIZE_MAX;
+}
+
+/* Writers are not to wait for a replica, so its buffer takes all that can be spared. */
+static size_t sync_buffer_limit(const struct budget *budget, size_t others)
+{
+    size_t spare =
+        size_excess(budget->limits.nominal, others) + budget_overdraft(budget) / SYNC_SHARE;
+    return budget->limits.nominal > 0 ? size_min(budget->sync_limit, spare) : budget->sync_limit;
 }
 
 size_t budget_snapshot_limit(const struct budget *budget)
@@ -160,6 +179,8 @@ size_t budget_snapshot_limit(const struct budget *budget)
         limit = budget->limits.snapshot;
     else if (budget->limits.memory > 0)
         limit = size_min(limit, size_excess(budget->limits.memory, others));
+    if (budget->sync_limit > 0)
+        limit = size_max(limit, sync_buffer_limit(budget, others));
     if (budget->limits.memory > 0)
         limit = size_min(limit, budget->bytes[MEMORY_SNAPSHOT] + spare_pages(budget));
     return size_max(limit, MIN_SNAPSHOT_LIMIT);
@@ -245,7 +266,7 @@ static enum budget_mark mark_of(const struct budget *budget, enum memory_kind ki
 static bool is_unconditional(const struct budget *budget, enum memory_kind kind, size_t bytes)
 {
     return budget->waivers > 0 || kind == MEMORY_CONNECTIONS || kind == MEMORY_STRANGERS ||
-           kind == MEMORY_SNAPSHOT || kind == MEMORY_SAVING ||
+           kind == MEMORY_SNAPSHOT || kind == MEMORY_SAVING || kind == MEMORY_REPLICATION ||
            ((kind == MEMORY_UNDO || kind == MEMORY_FEED) && bytes <= SMALL_RECORD);
 }
 

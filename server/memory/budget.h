@@ -14,6 +14,9 @@
  * is not yet saved would only move it there. When the buffer is full, whatever needs it waits. So
  * do writes once a snapshot and the input that waits for it take half of the overdraft.
  *
+ * The backlog counts like data, up to its size. What lagging replicas add to it displaces nothing,
+ * and they are dropped once it has no room.
+ *
  * Holes are bounded along with these, so that resident memory follows the limit. Writes leave the
  * last pages to compaction, a snapshot and readers, in that order. When the limit is lowered, the
  * marks come down only as fast as memory is freed, and writes go on. */
@@ -24,10 +27,11 @@
 
 enum memory_kind {
     /* These can hold a large value, and pay for it in this order. See keyspace/blob.h. */
-    MEMORY_PERSISTENT, /* keys without an expiry */
-    MEMORY_VOLATILE,   /* keys with one */
-    MEMORY_SNAPSHOT,   /* its buffer, and large values that no key has any more */
-    MEMORY_LENT,       /* large values that only clients still need */
+    MEMORY_PERSISTENT,  /* keys without an expiry */
+    MEMORY_VOLATILE,    /* keys with one */
+    MEMORY_SNAPSHOT,    /* its buffer, and large values that no key has any more */
+    MEMORY_REPLICATION, /* the backlog, and the input of links */
+    MEMORY_LENT,        /* large values that only clients still need */
     MEMORY_UNDO,
     MEMORY_FEED,
 
@@ -84,6 +88,8 @@ struct budget_limits {
     size_t eviction_work; /* of one, where 1 is about a microsecond */
     size_t snapshot;      /* set aside for its buffer, or 0 to have a limit picked */
     bool has_tls;
+    size_t backlog; /* what of MEMORY_REPLICATION is held to the limit */
+    size_t nominal; /* maxmemory, also on a replica, where `memory` is 0 */
 };
 
 struct budget {
@@ -99,6 +105,7 @@ struct budget {
     struct budget_limits limits;
     size_t large_requests; /* on their way to be stored, and allowed beyond the clients' limit */
     size_t waiting_input;  /* of clients that wait for a snapshot */
+    size_t sync_limit;     /* while the snapshot is a full sync, what replicas may lag by; or 0 */
     size_t level;          /* the limit, or more while memory is still above a lowered one */
     size_t resident_level;
     size_t lowest_limit; /* that was set since the last checkpoint was taken */
@@ -161,12 +168,17 @@ static inline size_t budget_excused_input(const struct budget *budget)
                                      : 0;
 }
 
+static inline size_t budget_replica_lag(const struct budget *budget)
+{
+    return size_excess(budget->bytes[MEMORY_REPLICATION], budget->limits.backlog);
+}
+
 /* The figure that is held to maxmemory. */
 static inline size_t budget_usage(const struct budget *budget)
 {
     return budget->total + budget->reserve + budget->limits.snapshot - budget_snapshot(budget) -
            budget_uncommitted(budget) - budget->bytes[MEMORY_STRANGERS] -
-           budget_excused_input(budget);
+           budget_excused_input(budget) - budget_replica_lag(budget);
 }
 
 /* Whether memory is still above a limit that was lowered. */
@@ -181,6 +193,9 @@ void budget_set_limits(struct budget *budget, struct budget_limits limits);
 size_t budget_clients_limit(const struct budget *budget);
 size_t budget_strangers_limit(const struct budget *budget);
 size_t budget_snapshot_limit(const struct budget *budget);
+
+/* The most that budget_replica_lag may be. */
+size_t budget_lag_limit(const struct budget *budget);
 
 /* The bytes that compaction may move before it frees their old places. */
 size_t budget_compaction_room(const struct budget *budget);

@@ -69,7 +69,7 @@ static void keep_alive(int socket, int seconds)
     socket_set_option(socket, IPPROTO_TCP, TCP_KEEPCNT, KEEPALIVE_PROBES);
 }
 
-static void identify(struct client *client, bool is_unix)
+void admission_identify(struct client *client, bool is_unix)
 {
     const struct settings *settings = client->clients->settings;
     if (is_unix) {
@@ -143,7 +143,7 @@ bool admission_admit(struct listener *listener, int socket)
     if (!connection)
         return false;
     struct client *client = &connection->client;
-    identify(client, listener->is_unix);
+    admission_identify(client, listener->is_unix);
     const char *error = objection(client);
     if (error) {
         service->statistics.rejected_connections++;

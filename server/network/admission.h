@@ -7,4 +7,7 @@
 /* Takes over a socket that was just accepted, unless there is no memory for it. */
 bool admission_admit(struct listener *listener, int socket);
 
+/* Notes the addresses of a client's socket, and sets its options. */
+void admission_identify(struct client *client, bool is_unix);
+
 #endif

@@ -39,19 +39,27 @@ void connections_end_lingering(struct network *network, int64_t now_us)
     }
 }
 
+/* A peer is heard however much is on its way to it, and also while the server stops. */
+static bool can_run_again(const struct client *client)
+{
+    return client->state == CLIENT_HAS_WORK && !client_is_parked(client) &&
+           (client->standing == STANDING_PEER ||
+            !(client_is_at_reply_mark(client) || service_of(client)->stopping));
+}
+
 void connection_attend(struct connection *connection)
 {
     struct client *client = &connection->client;
-    /* As in Redis, what a pause holds back does not run once its client has given up. */
+    /* As in Redis, what a pause or a WAIT holds back does not run once its client has given up. */
     if (connection->input_ended &&
-        (client->state == CLIENT_NEEDS_INPUT || client->hold == HOLD_PAUSE))
+        (client->state == CLIENT_NEEDS_INPUT || client_is_blocked(client)))
         client_close(client, NULL);
     else if (client_is_paused(client))
         clients_judge_paused(client);
     list_remove(&client->pending_node);
     if (client->handshaking)
         resp_writer_clear(&client->replies);
-    else if (connection->encryption && client->standing == STANDING_MEMBER)
+    else if (connection->encryption && client->standing != STANDING_STRANGER)
         list_remove(&connection->encryption->begun_node);
     if (client->state == CLIENT_DEAD || !output_send(connection)) {
         connection_close(connection);
@@ -61,8 +69,7 @@ void connection_attend(struct connection *connection)
         else
             linger(connection);
     } else {
-        if (client->state == CLIENT_HAS_WORK && !client_is_at_reply_mark(client) &&
-            !client_is_parked(client))
+        if (can_run_again(client))
             list_append(&connection->network->ready, &connection->node);
         intake_regulate(connection);
     }

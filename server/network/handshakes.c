@@ -72,6 +72,32 @@ void handshakes_join(struct connection *connection)
                     &encryption->line_node);
 }
 
+static struct tls_session *dial(struct network *network, int socket, struct problem *problem)
+{
+    struct handshakes *handshakes = &network->handshakes;
+    const struct tls_settings *settings = &network->service->settings->tls;
+    if (!handshakes->tls)
+        handshakes->tls = tls_create(settings, problem);
+    return handshakes->tls ? tls_session_dial(handshakes->tls, settings, socket, problem) : NULL;
+}
+
+bool handshakes_check_dialing(struct network *network, struct problem *problem)
+{
+    struct tls_session *session = dial(network, -1, problem);
+    if (session)
+        tls_session_destroy(session, false);
+    return session;
+}
+
+bool handshakes_dial(struct connection *connection, struct problem *problem)
+{
+    struct encryption *encryption = connection->encryption;
+    encryption->session = dial(connection->network, connection->client.descriptor, problem);
+    if (encryption->session)
+        handshakes_join(connection);
+    return encryption->session;
+}
+
 static struct connection *connection_of(const struct encryption *encryption)
 {
     return CONTAINER_OF(encryption->client, struct connection, client);

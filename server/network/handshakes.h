@@ -18,6 +18,11 @@ void handshakes_close(struct network *network);
 /* For a connection whose socket is ready for the next step. It is not to be polled meanwhile. */
 void handshakes_join(struct connection *connection);
 
+/* For a replica: the first says whether it could make a handshake with the present settings, and
+ * the second begins one. */
+bool handshakes_check_dialing(struct network *network, struct problem *problem);
+bool handshakes_dial(struct connection *connection, struct problem *problem);
+
 /* Call at the end of each turn: the first before clients get attention, and the second after. */
 void handshakes_run(struct network *network);
 void handshakes_plan(struct network *network);

@@ -231,7 +231,7 @@ static void on_ready(uv_poll_t *poll, int status, int events)
         intake_regulate(connection);
         return;
     }
-    if (events & UV_DISCONNECT && connection->client.hold == HOLD_PAUSE)
+    if (events & UV_DISCONNECT && client_is_blocked(&connection->client))
         client_close(&connection->client, NULL);
     if (events & UV_WRITABLE)
         output_continue(connection);
@@ -250,7 +250,8 @@ static bool has_backlog(const struct connection *connection)
         return true;
     /* A request that was put off before it was whole is judged in its turn, before more is read. */
     if (!client_is_waiting(client))
-        return client->state == CLIENT_HAS_WORK && !connection->sending &&
+        return client->state == CLIENT_HAS_WORK &&
+               (!connection->sending || client->standing == STANDING_PEER) &&
                (pending >= BACKLOG_SIZE || pending < client->parser.awaited);
     return client->waiting.cramped ||
            pending >=
@@ -263,7 +264,7 @@ static int awaited_events(const struct connection *connection)
     if (!connection->client.handshaking || connection->lingering)
         return (connection->input_ended || has_backlog(connection) ? 0 : UV_READABLE) |
                (connection->sending ? UV_WRITABLE : 0) |
-               (connection->client.hold == HOLD_PAUSE ? UV_DISCONNECT : 0);
+               (client_is_blocked(&connection->client) ? UV_DISCONNECT : 0);
     if (!list_is_empty(&encryption->line_node))
         return 0;
     return encryption->wants_write ? UV_WRITABLE : UV_READABLE;

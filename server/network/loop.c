@@ -3,12 +3,19 @@
 #include <signal.h>
 
 #include "network/attention.h"
+#include "network/dialer.h"
 #include "network/handshakes.h"
 #include "network/intake.h"
 #include "network/listener.h"
 #include "network/output.h"
 #include "network/watermark.h"
 #include "persistence/persistence.h"
+#include "replication/replication.h"
+
+enum {
+    /* Of writes to each replica in one turn, so that one that is far behind holds nobody up. */
+    MAX_REPLICA_ROUNDS = 16
+};
 
 static void on_next_slice(uv_timer_t *timer)
 {
@@ -31,6 +38,33 @@ static void plan_next_turn(struct network *network, bool has_work)
     }
 }
 
+static void plan_wait_end(struct network *network)
+{
+    const struct service *service = network->service;
+    int64_t deadline_us = service->replication->waits.deadline_us;
+    /* The tick comes by before a later one. */
+    if (deadline_us == 0 || deadline_us - service->steady_us > SERVICE_TICK_MS * US_PER_MS)
+        return;
+    int64_t wait_us = deadline_us - service->steady_us;
+    uv_update_time(network->loop);
+    uv_timer_start(&network->wait_end, on_next_slice,
+                   wait_us > 0 ? (uint64_t)(wait_us / US_PER_MS) + 1 : 0, 0);
+}
+
+/* Returns whether the next turn should not wait. */
+static bool feed_replicas(struct service *service)
+{
+    struct replicas *replicas = &service->replication->replicas;
+    if (!replication_end_turn(service->replication))
+        return false;
+    replicas_begin_sending(replicas);
+    for (size_t round = 0; round < MAX_REPLICA_ROUNDS && replicas_offer(replicas); round++) {
+        LIST_FOR_EACH(node, &service->clients.by_standing[STANDING_PEER])
+            connection_attend(CONTAINER_OF(node, struct connection, client.standing_node));
+    }
+    return replicas_end_sending(replicas);
+}
+
 static void on_turn_end(uv_check_t *check)
 {
     struct network *network = check->data;
@@ -40,16 +74,21 @@ static void on_turn_end(uv_check_t *check)
         persistence_end_turn(service->persistence);
     if (!service->stopping)
         background_run(&network->background, service);
+    bool has_work = feed_replicas(service);
     output_send_pending(network);
     handshakes_run(network);
+    link_end_turn(&service->replication->link);
+    dialer_advance(network);
     while (!list_is_empty(&service->clients.pending))
         connection_attend(
             CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));
     network->turn++;
     network->intake.uploads = 0;
-    plan_next_turn(network, !service->stopping && persistence_advance(service->persistence));
+    has_work |= !service->stopping && persistence_advance(service->persistence);
+    plan_next_turn(network, has_work);
+    plan_wait_end(network);
     handshakes_plan(network);
-    if (service->stopping)
+    if (service->stopping && !replication_delays_stop(service->replication))
         uv_stop(network->loop);
 }
 
@@ -58,6 +97,7 @@ static void on_tick(uv_timer_t *timer)
     struct network *network = timer->data;
     background_tick(&network->background, network->service);
     persistence_tick(network->service->persistence);
+    replication_tick(network->service->replication);
     connections_end_lingering(network, network->service->steady_us);
     watermarks_lower(network);
     listeners_resume(network);
@@ -91,6 +131,8 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
     uv_idle_init(loop, &network->no_waiting);
     uv_timer_init(loop, &network->tick);
     uv_timer_init(loop, &network->next_slice);
+    uv_timer_init(loop, &network->wait_end);
+    network->wait_end.data = network;
     network->turn_end.data = network->tick.data = network->next_slice.data = network;
 
     static const int numbers[] = {SIGTERM, SIGINT};
@@ -107,7 +149,8 @@ bool network_open(struct network *network, uv_loop_t *loop, struct service *serv
     service->uses_io_uring = &network->multi_io.ring.is_open;
     uv_check_start(&network->turn_end, on_turn_end);
     uv_timer_start(&network->tick, on_tick, SERVICE_TICK_MS, SERVICE_TICK_MS);
-    return handshakes_open(network, problem) && listeners_open(network, patience, problem);
+    return handshakes_open(network, problem) && dialer_open(network, problem) &&
+           listeners_open(network, patience, problem);
 }
 
 void network_run_turn(struct network *network)
@@ -133,7 +176,10 @@ void network_close(struct network *network)
     listeners_close(network);
     LIST_FOR_EACH(node, &network->service->clients.all)
         connection_close(CONTAINER_OF(node, struct connection, client.node));
+    LIST_FOR_EACH(node, &network->service->clients.pending)
+        connection_close(CONTAINER_OF(node, struct connection, client.pending_node));
     connections_end_lingering(network, INT64_MAX);
+    dialer_close(network);
     multi_io_close(&network->multi_io);
     uv_walk(network->loop, close_handle, NULL);
     uv_run(network->loop, UV_RUN_DEFAULT);

@@ -2,8 +2,8 @@
  *
  * A turn of the loop reads once from each socket that is ready, and gives each client one run and,
  * unless they wait for a commit, its replies. At its end come the clients that still had work, the
- * commit, those who waited for a snapshot, the background tasks, the other replies, TLS handshakes,
- * and a step of the snapshot. */
+ * commit, those who waited for a snapshot, the background tasks, what replicas are owed, the other
+ * replies, TLS handshakes, and a step of the snapshot. */
 #ifndef NETWORK_LOOP_H
 #define NETWORK_LOOP_H
 

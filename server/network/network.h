@@ -10,6 +10,7 @@
 
 enum {
     NETWORK_MAX_LISTENERS = 2 * SETTING_MAX_LIST_ITEMS + 1,
+    DIALER_MAX_LOOKUPS = 8,
     INTAKE_ROUND = TRANSFERS_AT_ONCE, /* connections */
     /* For that many usual reads, and a few large ones. */
     INTAKE_BUFFER_SIZE = 1280 * 1024 + TLS_RECORD_SIZE,
@@ -25,7 +26,7 @@ struct listener {
 
 /* See handshakes.h. */
 struct handshakes {
-    struct tls *tls;       /* NULL without a port for it */
+    struct tls *tls;       /* NULL until a port or a link needs it */
     struct list newcomers; /* in line to begin */
     struct list going_on;  /* in line for a later step */
     struct list begun;     /* and still strangers, oldest first */
@@ -36,6 +37,14 @@ struct handshakes {
     int64_t next_slice_us;
     uv_timer_t rest;
     struct log_throttle throttle;
+};
+
+/* See dialer.h. */
+struct dialer {
+    struct lookup *lookups[DIALER_MAX_LOOKUPS]; /* each may be NULL */
+    struct lookup *awaited;                     /* one of those, or NULL */
+    const struct addrinfo *next;                /* to try, or NULL */
+    struct attempt *attempt;                    /* or NULL */
 };
 
 /* See intake.h. */
@@ -67,8 +76,10 @@ struct network {
     uv_idle_t no_waiting; /* active while any connection is ready */
     uv_timer_t tick;
     uv_timer_t next_slice;
+    uv_timer_t wait_end; /* of the WAIT whose time is up first */
     uv_signal_t signals[2];
     struct handshakes handshakes;
+    struct dialer dialer;
     struct intake intake;
     char sealed[ENCRYPTION_BUFFER_SIZE]; /* replies, for the length of one write */
 };

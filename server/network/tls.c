@@ -120,7 +120,7 @@ struct tls *tls_create(const struct tls_settings *settings, struct problem *prob
     if (!tls || !tls->method || !BIO_meth_set_read(tls->method, read_sealed) ||
         !BIO_meth_set_write(tls->method, write_sealed) || !BIO_meth_set_ctrl(tls->method, control))
         problem_set(problem, "cannot start OpenSSL");
-    else if ((tls->current = tls_context_create(settings, problem)))
+    else if (settings->port == 0 || (tls->current = tls_context_create(settings, problem)))
         return tls;
     tls_destroy(tls);
     return NULL;
@@ -157,11 +157,11 @@ void tls_settle(struct tls *tls, bool keep)
     tls->prepared = NULL;
 }
 
-struct tls_session *tls_session_create(struct tls *tls, int socket)
+static struct tls_session *create_session(struct tls *tls, SSL_CTX *context, int socket)
 {
     size_t held = held_bytes;
     struct tls_session *session = malloc(sizeof *session);
-    SSL *ssl = session ? SSL_new(tls->current) : NULL;
+    SSL *ssl = session ? SSL_new(context) : NULL;
     BIO *bio = ssl ? BIO_new(tls->method) : NULL;
     if (!bio) {
         tls_context_take_error();
@@ -173,8 +173,27 @@ struct tls_session *tls_session_create(struct tls *tls, int socket)
     BIO_set_data(bio, session);
     BIO_set_init(bio, 1);
     SSL_set_bio(ssl, bio, bio);
-    SSL_set_accept_state(ssl);
+    if (context == tls->current)
+        SSL_set_accept_state(ssl);
+    else
+        SSL_set_connect_state(ssl);
     charge(session, held);
+    return session;
+}
+
+struct tls_session *tls_session_create(struct tls *tls, int socket)
+{
+    return create_session(tls, tls->current, socket);
+}
+
+struct tls_session *tls_session_dial(struct tls *tls, const struct tls_settings *settings,
+                                     int socket, struct problem *problem)
+{
+    SSL_CTX *context = tls_context_create_dialing(settings, problem);
+    struct tls_session *session = context ? create_session(tls, context, socket) : NULL;
+    if (context && !session)
+        problem_set(problem, "the system gives no memory");
+    SSL_CTX_free(context);
     return session;
 }
 

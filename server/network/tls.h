@@ -17,7 +17,7 @@ enum {
 struct tls;
 struct tls_session;
 
-/* For one thread, once in a process. NULL on failure. */
+/* For one thread, once in a process. Loads the certificates if there is a port. NULL on failure. */
 struct tls *tls_create(const struct tls_settings *settings, struct problem *problem);
 
 /* Accepts NULL. Every session must be gone. */
@@ -29,6 +29,10 @@ void tls_settle(struct tls *tls, bool keep);
 
 /* NULL if memory runs out. */
 struct tls_session *tls_session_create(struct tls *tls, int socket);
+
+/* The same, for a connection to a primary. Reads the files anew. */
+struct tls_session *tls_session_dial(struct tls *tls, const struct tls_settings *settings,
+                                     int socket, struct problem *problem);
 
 /* Accepts NULL. `says_goodbye` only if all that was sealed has been sent. */
 void tls_session_destroy(struct tls_session *session, bool says_goodbye);

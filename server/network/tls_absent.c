@@ -7,8 +7,11 @@
 
 struct tls *tls_create(const struct tls_settings *settings, struct problem *problem)
 {
-    problem_set(problem, "tls-port: this build has no TLS; use one with it (-DLEVEE_TLS=ON, or the "
-                         "default image), or set tls-port to 0");
+    problem_set(problem,
+                "%s: this build has no TLS; use one with it (-DLEVEE_TLS=ON, or the "
+                "default image), or set %s",
+                settings->port > 0 ? "tls-port" : "tls-replication",
+                settings->port > 0 ? "tls-port to 0" : "it to no");
     return NULL;
 }
 
@@ -27,6 +30,12 @@ void tls_settle(struct tls *tls, bool keep)
 }
 
 struct tls_session *tls_session_create(struct tls *tls, int socket)
+{
+    abort();
+}
+
+struct tls_session *tls_session_dial(struct tls *tls, const struct tls_settings *settings,
+                                     int socket, struct problem *problem)
 {
     abort();
 }

@@ -126,7 +126,8 @@ static bool use_key(SSL_CTX *context, const char *name, const struct tls_identit
                                path, identity->cert_file);
 }
 
-/* Only the health check shows it, so its dates must not hold up a start or a renewal. */
+/* Only a replica or the health check shows it, so its dates must not hold up a start or a renewal.
+ */
 static bool check_client_identity(const struct tls_identity *identity, struct problem *problem)
 {
     static const char key_name[] = "tls-client-key-file";
@@ -141,19 +142,16 @@ static bool check_client_identity(const struct tls_identity *identity, struct pr
     return is_usable;
 }
 
-static bool trust(SSL_CTX *context, const struct tls_settings *settings, struct problem *problem)
+static bool has_authorities(const struct tls_settings *settings)
 {
-    static const int modes[] = {
-        [CERTIFICATES_IGNORED] = SSL_VERIFY_NONE,
-        [CERTIFICATES_REQUIRED] = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
-        [CERTIFICATES_OPTIONAL] = SSL_VERIFY_PEER,
-    };
+    return settings->ca_cert_file[0] || settings->ca_cert_dir[0];
+}
+
+static bool load_authorities(SSL_CTX *context, const struct tls_settings *settings,
+                             struct problem *problem)
+{
     const char *file = settings->ca_cert_file;
     const char *folder = settings->ca_cert_dir;
-    SSL_CTX_set_verify(context, modes[settings->auth_clients], NULL);
-    if (!file[0] && !folder[0] && settings->auth_clients != CERTIFICATES_IGNORED)
-        return problem_set(problem, "tls-auth-clients needs tls-ca-cert-file or tls-ca-cert-dir to "
-                                    "check clients by; give one, or set tls-auth-clients to no");
     if (file[0] && !check_file("tls-ca-cert-file", file, problem))
         return false;
     if (file[0] && SSL_CTX_load_verify_locations(context, file, NULL) != 1)
@@ -164,6 +162,20 @@ static bool trust(SSL_CTX *context, const struct tls_settings *settings, struct 
            (access(inside, X_OK) == 0 &&
             SSL_CTX_load_verify_locations(context, NULL, folder) == 1) ||
            blame(problem, "tls-ca-cert-dir", folder, strerror(errno));
+}
+
+static bool trust(SSL_CTX *context, const struct tls_settings *settings, struct problem *problem)
+{
+    static const int modes[] = {
+        [CERTIFICATES_IGNORED] = SSL_VERIFY_NONE,
+        [CERTIFICATES_REQUIRED] = SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT,
+        [CERTIFICATES_OPTIONAL] = SSL_VERIFY_PEER,
+    };
+    SSL_CTX_set_verify(context, modes[settings->auth_clients], NULL);
+    if (!has_authorities(settings) && settings->auth_clients != CERTIFICATES_IGNORED)
+        return problem_set(problem, "tls-auth-clients needs tls-ca-cert-file or tls-ca-cert-dir to "
+                                    "check clients by; give one, or set tls-auth-clients to no");
+    return load_authorities(context, settings, problem);
 }
 
 static bool choose_protocols(SSL_CTX *context, const char *list, struct problem *problem)
@@ -254,6 +266,39 @@ SSL_CTX *tls_context_create(const struct tls_settings *settings, struct problem 
                  check_client_identity(&settings->client, problem) &&
                  trust(context, settings, problem) &&
                  use_dh_parameters(context, settings->dh_params_file, problem);
+    ERR_clear_error();
+    if (!ready)
+        SSL_CTX_free(context);
+    return ready ? context : NULL;
+}
+
+static bool show_identity(SSL_CTX *context, const struct tls_settings *settings,
+                          struct problem *problem)
+{
+    bool has_own = settings->client.cert_file[0] && settings->client.key_file[0];
+    const struct tls_identity *identity = has_own ? &settings->client : &settings->server;
+    return !identity->cert_file[0] || !identity->key_file[0] ||
+           (use_certificate(context, has_own ? "tls-client-cert-file" : "tls-cert-file",
+                            identity->cert_file, problem) &&
+            use_key(context, has_own ? "tls-client-key-file" : "tls-key-file", identity, problem));
+}
+
+SSL_CTX *tls_context_create_dialing(const struct tls_settings *settings, struct problem *problem)
+{
+    SSL_CTX *context = SSL_CTX_new(TLS_client_method());
+    if (!context) {
+        problem_set(problem, "cannot start OpenSSL: %s", tls_context_take_error());
+        return NULL;
+    }
+    set_habits(context, settings);
+    SSL_CTX_set_verify(context, SSL_VERIFY_PEER, NULL);
+    bool ready =
+        (has_authorities(settings) ||
+         problem_set(problem, "tls-replication needs tls-ca-cert-file or tls-ca-cert-dir to "
+                              "check the primary by")) &&
+        choose_protocols(context, settings->protocols, problem) &&
+        choose_ciphers(context, settings, problem) && show_identity(context, settings, problem) &&
+        load_authorities(context, settings, problem);
     ERR_clear_error();
     if (!ready)
         SSL_CTX_free(context);

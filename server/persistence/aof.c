@@ -138,7 +138,7 @@ void aof_init(struct aof *aof, struct service *service, struct worker *closer)
 /* Each file is replayed from database 0, so it must begin with a SELECT. */
 static void begin_file(struct aof *aof)
 {
-    if (!feed_is_open(&aof->service->feed))
+    if (!feed_has_reader(&aof->service->feed))
         commit_open(aof->service, (struct feed_reader){append, failure, aof});
     aof->service->feed.selected = SIZE_MAX;
 }

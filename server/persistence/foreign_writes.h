@@ -1,5 +1,5 @@
 /* What Redis and Valkey log for string keys, and Levee has no command for. These are read from a
- * log alone. A server logs a conditional write only if the condition held. */
+ * log or a primary alone. A server logs a conditional write only if the condition held. */
 #ifndef PERSISTENCE_FOREIGN_WRITES_H
 #define PERSISTENCE_FOREIGN_WRITES_H
 
@@ -11,7 +11,7 @@
 enum foreign_outcome {
     FOREIGN_APPLIED,
     FOREIGN_NOT_ONE, /* it is for Levee's own commands to run, if they can */
-    FOREIGN_REFUSED, /* `problem` goes on from "the command X at offset N" */
+    FOREIGN_REFUSED, /* `problem` goes on from "the command X at offset N", with advice after a ; */
 };
 
 /* Only the call's client and arguments count. The keyspace must be loading. */

@@ -36,6 +36,15 @@ static bool prepare(struct job *job, struct jobs *jobs, struct job_kind *kind,
     return kind->prepare(kind, &job->draft, problem) || job_record(jobs, kind, false, problem);
 }
 
+/* The log goes on past its base, so only a snapshot stands for a place in the stream. */
+static struct rdb_label label_for(const struct service *service, const struct job_kind *kind)
+{
+    struct rdb_label label = {kind->writes_log_base};
+    if (!label.is_log_base && service->role.position)
+        label.position = service->role.position(service->replication);
+    return label;
+}
+
 static void destroy(struct job *job)
 {
     memory_release(job->jobs->service->memory, MEMORY_SAVING, job, sizeof *job);
@@ -67,8 +76,8 @@ bool job_begin(struct jobs *jobs, struct job_kind *kind, struct problem *problem
     }
     if (prepare(job, jobs, kind, problem)) {
         job->snapshot = (struct snapshot){on_end, &jobs->worker};
-        if (snapshot_begin(&job->snapshot, &service->keyspace, &job->draft.sink,
-                           kind->writes_log_base)) {
+        struct rdb_label label = label_for(service, kind);
+        if (snapshot_begin(&job->snapshot, &service->keyspace, &job->draft.sink, &label)) {
             jobs->running = job;
             return true;
         }
@@ -100,15 +109,14 @@ static int close_draft(struct sink *sink, int error)
 bool job_run_now(struct jobs *jobs, struct job_kind *kind, struct problem *problem)
 {
     struct attentive_sink attentive = {{write_attentively, close_draft}};
+    struct rdb_label label = label_for(jobs->service, kind);
     kind->scheduled = false;
     /* One of them may have a file of the same name. */
     if (jobs->abandoned > 0)
         worker_drain(&jobs->worker);
     return prepare(&attentive.job, jobs, kind, problem) &&
-           conclude(
-               &attentive.job,
-               snapshot_write_now(&jobs->service->keyspace, &attentive.sink, kind->writes_log_base),
-               problem);
+           conclude(&attentive.job,
+                    snapshot_write_now(&jobs->service->keyspace, &attentive.sink, &label), problem);
 }
 
 void job_abandon(struct jobs *jobs, struct job_kind *kind)

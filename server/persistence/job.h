@@ -37,6 +37,7 @@ struct jobs {
     struct worker worker;
     struct job *running; /* or NULL */
     size_t abandoned;    /* that the worker has yet to let go of */
+    bool is_lent;        /* a full sync has the one snapshot that can be under way */
 };
 
 static inline bool jobs_run(const struct jobs *jobs, const struct job_kind *kind)
@@ -47,7 +48,7 @@ static inline bool jobs_run(const struct jobs *jobs, const struct job_kind *kind
 /* Abandoned jobs hold memory, so they must not pile up behind a disk that has stalled. */
 static inline bool jobs_can_begin(const struct jobs *jobs)
 {
-    return !jobs->running && jobs->abandoned <= 1;
+    return !jobs->running && !jobs->is_lent && jobs->abandoned <= 1;
 }
 
 /* For these two, no commit may be pending. job_begin needs jobs_can_begin, and job_run_now no job

@@ -1,6 +1,7 @@
 #include "persistence/payload.h"
 
 #include "persistence/rdb.h"
+#include "persistence/rdb_spelling.h"
 
 enum {
     VERSION_SIZE = 2,

@@ -50,6 +50,12 @@ bool persistence_claim(struct persistence *persistence, const struct settings *s
             start_worker(&persistence->aof.syncer, problem));
 }
 
+/* The files are then ahead of what is in memory. */
+static bool lacks_data(const struct service *service)
+{
+    return service->loading || service->role.lacks_data;
+}
+
 static void begin_if(struct jobs *jobs, struct job_kind *kind, bool due)
 {
     struct problem problem;
@@ -74,7 +80,7 @@ static void follow_appendonly(struct persistence *persistence)
 void persistence_settle(struct persistence *persistence)
 {
     commit_pending(persistence->service);
-    if (persistence->service->loading)
+    if (lacks_data(persistence->service))
         return;
     dump_follow_emptying(&persistence->dump, false);
     follow_appendonly(persistence);
@@ -107,17 +113,29 @@ bool persistence_advance(struct persistence *persistence)
            (service->clients.waiting_count > 0 && !service->keyspace.capture);
 }
 
-void persistence_tick(struct persistence *persistence)
+void persistence_begin_due_job(struct persistence *persistence)
 {
     struct jobs *jobs = &persistence->jobs;
-    if (persistence->service->loading)
+    if (lacks_data(persistence->service) || persistence->service->stopping)
+        return;
+    begin_if(jobs, &persistence->rewrite.job, aof_rewrite_is_due(&persistence->rewrite));
+    begin_if(jobs, &persistence->dump.job, dump_is_due(&persistence->dump));
+}
+
+bool persistence_has_due_job(const struct persistence *persistence)
+{
+    return aof_rewrite_is_due(&persistence->rewrite) || dump_is_due(&persistence->dump);
+}
+
+void persistence_tick(struct persistence *persistence)
+{
+    if (lacks_data(persistence->service) || persistence->service->stopping)
         return;
     persistence_settle(persistence);
     /* The buffer also gains room when its limit rises. */
     persistence->line_is_due = true;
     aof_tick(&persistence->aof);
-    begin_if(jobs, &persistence->rewrite.job, aof_rewrite_is_due(&persistence->rewrite));
-    begin_if(jobs, &persistence->dump.job, dump_is_due(&persistence->dump));
+    persistence_begin_due_job(persistence);
 }
 
 static bool secure_log(struct persistence *persistence, struct problem *problem)
@@ -136,6 +154,15 @@ static void abandon_jobs(struct persistence *persistence)
     job_abandon(&persistence->jobs, &persistence->rewrite.job);
 }
 
+void persistence_leave_data(struct persistence *persistence)
+{
+    struct job_kind *save = &persistence->dump.job;
+    commit_pending(persistence->service);
+    save->scheduled |= jobs_run(&persistence->jobs, save);
+    abandon_jobs(persistence);
+    aof_stop(&persistence->aof);
+}
+
 static bool secure_data(struct persistence *persistence, enum last_save last_save)
 {
     struct service *service = persistence->service;
@@ -152,7 +179,7 @@ static bool secure_data(struct persistence *persistence, enum last_save last_sav
 bool persistence_stop(struct persistence *persistence, enum last_save last_save, bool force)
 {
     struct service *service = persistence->service;
-    service->stopping = service->loading || secure_data(persistence, last_save) || force;
+    service->stopping = lacks_data(service) || secure_data(persistence, last_save) || force;
     if (!service->stopping)
         log_write(&service->log, LOG_WARNING,
                   "Not stopping, because data would be lost. Mend the disk and try again, or send "

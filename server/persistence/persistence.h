@@ -5,7 +5,7 @@
 #include "persistence/aof_rewrite.h"
 #include "persistence/crc64.h"
 #include "persistence/dump.h"
-#include "persistence/rdb.h"
+#include "persistence/rdb_reader.h"
 
 struct persistence {
     struct service *service;
@@ -50,8 +50,16 @@ bool persistence_advance(struct persistence *persistence);
 /* Call every SERVICE_TICK_MS. */
 void persistence_tick(struct persistence *persistence);
 
+/* For a full sync, which keeps jobs from beginning. No commit may be pending for the second. */
+bool persistence_has_due_job(const struct persistence *persistence);
+void persistence_begin_due_job(struct persistence *persistence);
+
+/* Call before a full sync replaces the keys. The files keep the old ones until new files are whole.
+ */
+void persistence_leave_data(struct persistence *persistence);
+
 /* Makes the data safe and sets the service stopping. If that fails, the server goes on unless
- * forced. While loading, it touches no file. */
+ * forced. While the server lacks its data, it touches no file. */
 bool persistence_stop(struct persistence *persistence, enum last_save last_save, bool force);
 
 /* The loop must run once more afterwards. */

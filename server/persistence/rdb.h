@@ -2,10 +2,7 @@
 #ifndef PERSISTENCE_RDB_H
 #define PERSISTENCE_RDB_H
 
-#include <endian.h>
-
-#include "keyspace/keyspace.h"
-#include "persistence/mapping.h"
+#include "dispatch/service.h"
 
 #define RDB_MAGIC "REDIS"
 
@@ -19,7 +16,6 @@ enum {
     RDB_CHECKSUM_VERSION = 5,
     RDB_NEWEST_REDIS_VERSION = 14,  /* Redis 8.8 */
     RDB_NEWEST_VALKEY_VERSION = 80, /* Valkey 9.1 */
-    RDB_MAX_LENGTH_SIZE = 5,        /* of those that are written, which fit 32 bits */
 };
 
 /* The byte that starts each record. Lower numbers are data types. */
@@ -52,33 +48,14 @@ enum rdb_prefix {
     RDB_COMPRESSED,
 };
 
-/* Returns the bytes that it takes. */
-static inline size_t rdb_spell_length(char out[RDB_MAX_LENGTH_SIZE], size_t length)
-{
-    if (length < RDB_LENGTH_14) {
-        out[0] = (char)length;
-        return 1;
-    }
-    if (length >> 8 < RDB_LENGTH_14) {
-        out[0] = (char)(RDB_LENGTH_14 | length >> 8);
-        out[1] = (char)length;
-        return 2;
-    }
-    out[0] = (char)RDB_LENGTH_32;
-    memcpy(out + 1, &(uint32_t){htobe32((uint32_t)length)}, sizeof(uint32_t));
-    return RDB_MAX_LENGTH_SIZE;
-}
+/* A field by which a full sync brings a piece of the stream that follows it. Only Levee asks for
+ * that, and no file has one. */
+#define RDB_STREAM_FIELD "levee-stream"
 
-struct rdb_summary {
-    size_t size; /* of the snapshot, which commands may follow */
-    uint64_t keys;
-    uint64_t expired;
+/* What a snapshot says of itself. */
+struct rdb_label {
+    bool is_log_base;
+    struct stream_position position;
 };
-
-/* Adds the keys of the snapshot that `file` starts with. A log's base keeps keys that are due,
- * since the log may go on to extend them. The keyspace must be loading. A version newer than
- * any known is read as far as it is understood. */
-bool rdb_read(struct keyspace *keyspace, struct mapping *file, bool as_log_base,
-              struct rdb_summary *summary, struct problem *problem);
 
 #endif

@@ -3,7 +3,7 @@
 #include "persistence/rdb.h"
 
 #define VALKEY_MAGIC "VALKEY"
-#define IN_ITS_SERVER "in the server that wrote the file, and run %s there"
+#define IN_ITS_SERVER(command) "in the server that wrote the file, and run " command " there"
 
 enum {
     HEADER_SIZE = sizeof RDB_MAGIC "0010" - 1,
@@ -25,10 +25,12 @@ enum module_item {
     MODULE_STRING,
 };
 
-struct rdb_dialect rdb_dialect_read(struct rdb_input *input, bool as_log_base)
+struct rdb_dialect rdb_dialect_read(struct rdb_input *input, enum rdb_origin origin)
 {
-    struct rdb_dialect dialect = {text_starts_with(input->file, VALKEY_MAGIC), 0,
-                                  as_log_base ? "BGREWRITEAOF" : "SAVE"};
+    static const char *const places[] = {IN_ITS_SERVER("SAVE"), IN_ITS_SERVER("BGREWRITEAOF"),
+                                         "in the primary"};
+    struct rdb_dialect dialect = {text_starts_with(input->file, VALKEY_MAGIC), 0, places[origin]};
+    input->ran_out = input->file.size < HEADER_SIZE;
     bool is_whole = input->file.size >= HEADER_SIZE &&
                     (dialect.is_valkey || text_starts_with(input->file, RDB_MAGIC));
     for (size_t i = strlen(dialect.is_valkey ? VALKEY_MAGIC : RDB_MAGIC);
@@ -104,9 +106,8 @@ static bool refuse_key(struct rdb_dialect dialect, struct levee_bytes key, size_
 {
     return problem_set(problem,
                        "key '%.*s' (database %zu, offset %zu) %s %s, and Levee holds only strings; "
-                       "delete such keys " IN_ITS_SERVER,
-                       TEXT_UP_TO(key, SHOWN_SIZE), database, offset, verb, what,
-                       dialect.writing_command);
+                       "delete such keys %s",
+                       TEXT_UP_TO(key, SHOWN_SIZE), database, offset, verb, what, dialect.where);
 }
 
 static bool refuse_unknown(struct rdb_dialect dialect, struct rdb_input *input, unsigned opcode,
@@ -118,14 +119,14 @@ static bool refuse_unknown(struct rdb_dialect dialect, struct rdb_input *input, 
     return problem_set(problem,
                        "the type or opcode %u at offset %zu is not understood: the file has %s's "
                        "format %d, and the newest that Levee knows is %d",
-                       opcode, input->offset - 1, dialect.is_valkey ? "Valkey" : "Redis",
-                       dialect.version, newest);
+                       opcode, input->origin + input->offset - 1,
+                       dialect.is_valkey ? "Valkey" : "Redis", dialect.version, newest);
 }
 
 bool rdb_dialect_refuse(struct rdb_dialect dialect, struct rdb_input *input, unsigned opcode,
                         size_t database, struct resp_writer *scratch, struct problem *problem)
 {
-    size_t offset = input->offset - 1;
+    size_t offset = input->origin + input->offset - 1;
     char module[MODULE_NAME_SIZE + 1];
     if (opcode == RDB_FUNCTION || opcode == RDB_EARLY_FUNCTION) {
         struct levee_bytes code = take_text(input, scratch);
@@ -133,8 +134,8 @@ bool rdb_dialect_refuse(struct rdb_dialect dialect, struct rdb_input *input, uns
         code.size = end ? (size_t)(end - code.data) : code.size;
         return problem_set(problem,
                            "it has the function library '%.*s' at offset %zu, and Levee has no "
-                           "functions; run FUNCTION FLUSH " IN_ITS_SERVER,
-                           TEXT_UP_TO(code, SHOWN_SIZE), offset, dialect.writing_command);
+                           "functions; run FUNCTION FLUSH %s",
+                           TEXT_UP_TO(code, SHOWN_SIZE), offset, dialect.where);
     }
     if (opcode == RDB_MODULE_DATA)
         return problem_set(problem,
@@ -144,8 +145,8 @@ bool rdb_dialect_refuse(struct rdb_dialect dialect, struct rdb_input *input, uns
     if (opcode == RDB_SLOT_IMPORT && dialect.is_valkey)
         return problem_set(problem,
                            "it has a slot import at offset %zu, so some of its keys are only "
-                           "partly there; finish or cancel the migration " IN_ITS_SERVER,
-                           offset, dialect.writing_command);
+                           "partly there; finish or cancel the migration %s",
+                           offset, dialect.where);
     if (opcode == RDB_KEY_METADATA && dialect.version >= FIRST_KEY_METADATA_VERSION)
         return refuse_key(dialect, take_key_after_metadata(input, scratch), database, offset, "has",
                           "a module's metadata", problem);

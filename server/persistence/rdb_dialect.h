@@ -7,14 +7,20 @@
 #include "persistence/rdb_input.h"
 #include "support/text.h"
 
+enum rdb_origin {
+    RDB_FROM_SNAPSHOT,
+    RDB_FROM_LOG,
+    RDB_FROM_PRIMARY,
+};
+
 struct rdb_dialect {
     bool is_valkey;
     int version;
-    const char *writing_command; /* that makes its server write the file again */
+    const char *where; /* to mend what it has, and how to get it again */
 };
 
 /* Reads the header. Sets the input's `damage` if there is none. */
-struct rdb_dialect rdb_dialect_read(struct rdb_input *input, bool as_log_base);
+struct rdb_dialect rdb_dialect_read(struct rdb_input *input, enum rdb_origin origin);
 
 /* Says what the record is that began with `opcode`, where the input has just passed
  * that byte, and what to do about it. Returns false. If the input then has `damage`, that is all

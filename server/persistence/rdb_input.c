@@ -23,8 +23,10 @@ static void fail(struct rdb_input *input, const char *damage)
 
 static struct levee_bytes take(struct rdb_input *input, uint64_t size)
 {
-    if (size > input->file.size - input->offset)
+    if (size > input->file.size - input->offset && !input->damage) {
         fail(input, "the file ends too soon");
+        input->ran_out = true;
+    }
     if (input->damage)
         return (struct levee_bytes){"", 0};
     input->offset += size;

@@ -10,6 +10,8 @@ struct rdb_input {
     struct resp_string file;
     size_t offset;
     const char *damage;
+    bool ran_out;  /* that is the fault */
+    size_t origin; /* of `file`, where that is a later part of a snapshot */
 };
 
 /* A string as the file has it. */

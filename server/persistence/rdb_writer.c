@@ -8,6 +8,7 @@
 #include "dispatch/service.h"
 #include "persistence/crc64.h"
 #include "persistence/rdb.h"
+#include "persistence/rdb_spelling.h"
 
 enum {
     BUFFER_SIZE = 128 * 1024,
@@ -33,8 +34,7 @@ struct rdb_writer {
     struct memory *memory;
     struct sink *sink;
     atomic_int error;
-    size_t selected;
-    bool hinted[SETTINGS_MAX_DATABASES];
+    struct rdb_selection selection;
     struct misses key_misses;
     struct misses value_misses;
     struct crc64 crc;
@@ -142,25 +142,8 @@ static void put_string(struct rdb_writer *writer, struct levee_bytes string, str
     put(writer, writer->packed, size);
 }
 
-static void put_auxiliary(struct rdb_writer *writer, const char *name, const char *value)
-{
-    put_byte(writer, RDB_AUXILIARY);
-    put_plain(writer, (struct levee_bytes){name, strlen(name)});
-    put_plain(writer, (struct levee_bytes){value, strlen(value)});
-}
-
-static void put_header(struct rdb_writer *writer, const struct keyspace *keyspace, bool as_log_base)
-{
-    char text[RESP_INTEGER_SIZE + 1] = "";
-    put(writer, text, (size_t)snprintf(text, sizeof text, RDB_MAGIC "%04d", RDB_WRITTEN_VERSION));
-    put_auxiliary(writer, "redis-ver", SERVICE_REDIS_VERSION);
-    put_auxiliary(writer, "levee-ver", LEVEE_VERSION);
-    text[resp_format_integer(text, keyspace->now_ms / MS_PER_SECOND)] = '\0';
-    put_auxiliary(writer, "ctime", text);
-    put_auxiliary(writer, "aof-base", as_log_base ? "1" : "0");
-}
-
-struct rdb_writer *rdb_writer_create(struct keyspace *keyspace, struct sink *sink, bool as_log_base)
+struct rdb_writer *rdb_writer_create(struct keyspace *keyspace, struct sink *sink,
+                                     const struct rdb_label *label)
 {
     struct memory *memory = keyspace->memory;
     size_t packed_size = keyspace->settings->rdbcompression
@@ -174,24 +157,11 @@ struct rdb_writer *rdb_writer_create(struct keyspace *keyspace, struct sink *sin
     writer->memory = memory;
     writer->sink = sink;
     atomic_init(&writer->error, 0);
-    writer->selected = SIZE_MAX;
+    writer->selection.database = SIZE_MAX;
     writer->packed_size = packed_size;
     crc64_init(&writer->crc);
-    put_header(writer, keyspace, as_log_base);
+    writer->size = rdb_spell_header(writer->buffer, keyspace->now_ms, label);
     return writer;
-}
-
-static void put_selection(struct rdb_writer *writer, const struct store_summary *store)
-{
-    writer->selected = store->database;
-    put_byte(writer, RDB_SELECT);
-    put_length(writer, store->database);
-    if (writer->hinted[store->database])
-        return;
-    writer->hinted[store->database] = true;
-    put_byte(writer, RDB_SIZE_HINT);
-    put_length(writer, store->keys);
-    put_length(writer, store->expires);
 }
 
 void rdb_writer_add(struct rdb_writer *writer, const struct store_summary *store,
@@ -199,13 +169,10 @@ void rdb_writer_add(struct rdb_writer *writer, const struct store_summary *store
 {
     if (rdb_writer_has_failed(writer))
         return;
-    if (store->database != writer->selected)
-        put_selection(writer, store);
-    if (entry_expiry(entry) != NO_EXPIRY) {
-        put_byte(writer, RDB_EXPIRY_MS);
-        put_word(writer, (uint64_t)entry_expiry(entry));
-    }
-    put_byte(writer, RDB_STRING);
+    char start[RDB_MAX_SPELLING_SIZE];
+    if (store->database != writer->selection.database)
+        put(writer, start, rdb_spell_selection(start, &writer->selection, store));
+    put(writer, start, rdb_spell_key_start(start, entry_expiry(entry)));
     put_string(writer, entry_key(entry), &writer->key_misses);
     put_string(writer, entry_value(entry).bytes, &writer->value_misses);
 }

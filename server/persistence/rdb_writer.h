@@ -4,13 +4,14 @@
 #define PERSISTENCE_RDB_WRITER_H
 
 #include "keyspace/keyspace.h"
+#include "persistence/rdb.h"
 #include "persistence/sink.h"
 
 struct rdb_writer;
 
 /* Writes nothing to the sink yet. NULL if memory runs out. */
 struct rdb_writer *rdb_writer_create(struct keyspace *keyspace, struct sink *sink,
-                                     bool as_log_base);
+                                     const struct rdb_label *label);
 
 /* Databases may alternate. Does nothing after a failure. */
 void rdb_writer_add(struct rdb_writer *writer, const struct store_summary *store,

@@ -1,5 +1,6 @@
 #include "persistence/replay.h"
 
+#include "dispatch/batch.h"
 #include "dispatch/dispatch.h"
 #include "keyspace/reclaim.h"
 #include "persistence/foreign_writes.h"
@@ -8,8 +9,6 @@ enum {
     /* Between two looks at the clock, unless a command may have been slow. */
     STEPS_PER_PAUSE = 64
 };
-
-static const struct resp_rules rules = {INT32_MAX, ENTRY_MAX_VALUE_SIZE, .strict = true};
 
 struct replay {
     struct client client;
@@ -35,7 +34,7 @@ static enum resp_outcome parse(struct replay *replay, size_t offset)
 {
     struct resp_request *request = &replay->request;
     enum resp_outcome outcome =
-        resp_parse(&(struct resp_parser){0}, &rules, from(replay, offset), request);
+        resp_parse(&(struct resp_parser){0}, &BATCH_STRICT_RULES, from(replay, offset), request);
     if (outcome != RESP_NEEDS_ROOM)
         return outcome;
     size_t each = sizeof *request->arguments;
@@ -46,7 +45,7 @@ static enum resp_outcome parse(struct replay *replay, size_t offset)
         return outcome;
     request->arguments = arguments;
     request->capacity = request->count;
-    return resp_parse(&(struct resp_parser){0}, &rules, from(replay, offset), request);
+    return resp_parse(&(struct resp_parser){0}, &BATCH_STRICT_RULES, from(replay, offset), request);
 }
 
 /* False if the server is to stop. */

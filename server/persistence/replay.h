@@ -3,7 +3,7 @@
 #define PERSISTENCE_REPLAY_H
 
 #include "dispatch/service.h"
-#include "persistence/rdb.h"
+#include "persistence/rdb_reader.h"
 
 /* `*whole` becomes the size of the part that ran. It is less than the file's if that ends in a torn
  * command, an unfinished transaction, or zeros. A length that damage has made too large looks the

@@ -148,11 +148,11 @@ static void end(struct task *task)
 }
 
 bool snapshot_begin(struct snapshot *snapshot, struct keyspace *keyspace, struct sink *sink,
-                    bool as_log_base)
+                    const struct rdb_label *label)
 {
     *snapshot = (struct snapshot){snapshot->on_end,
                                   snapshot->worker,
-                                  rdb_writer_create(keyspace, sink, as_log_base),
+                                  rdb_writer_create(keyspace, sink, label),
                                   {take, keyspace},
                                   .close = {close_sink, end}};
     if (snapshot->writer && capture_begin(&snapshot->capture, keyspace))
@@ -206,9 +206,9 @@ static void write_store(struct rdb_writer *writer, const struct store *store)
 }
 
 static int write_databases(struct keyspace *keyspace, size_t count, struct sink *sink,
-                           bool as_log_base)
+                           const struct rdb_label *label)
 {
-    struct rdb_writer *writer = rdb_writer_create(keyspace, sink, as_log_base);
+    struct rdb_writer *writer = rdb_writer_create(keyspace, sink, label);
     if (!writer)
         return sink->close(sink, ENOMEM);
     for (size_t i = 0; i < count; i++) {
@@ -220,12 +220,12 @@ static int write_databases(struct keyspace *keyspace, size_t count, struct sink 
     return error;
 }
 
-int snapshot_write_now(struct keyspace *keyspace, struct sink *sink, bool as_log_base)
+int snapshot_write_now(struct keyspace *keyspace, struct sink *sink, const struct rdb_label *label)
 {
-    return write_databases(keyspace, keyspace->database_count, sink, as_log_base);
+    return write_databases(keyspace, keyspace->database_count, sink, label);
 }
 
 int snapshot_write_empty(struct keyspace *keyspace, struct sink *sink)
 {
-    return write_databases(keyspace, 0, sink, false);
+    return write_databases(keyspace, 0, sink, &(struct rdb_label){0});
 }

@@ -7,6 +7,7 @@
 #define PERSISTENCE_SNAPSHOT_H
 
 #include "keyspace/capture.h"
+#include "persistence/rdb.h"
 #include "persistence/rdb_writer.h"
 #include "persistence/worker.h"
 
@@ -26,7 +27,7 @@ struct snapshot {
 /* `on_end` and `worker` must be set, and no change may wait for its commit. Any other snapshot must
  * have ended or been cancelled. False if memory runs out; the sink is then untouched. */
 bool snapshot_begin(struct snapshot *snapshot, struct keyspace *keyspace, struct sink *sink,
-                    bool as_log_base);
+                    const struct rdb_label *label);
 
 /* Walks on for a fraction of a millisecond. Returns whether it could go on at once. Otherwise call
  * it again when the worker has finished a task. No command may be running. */
@@ -36,7 +37,7 @@ bool snapshot_advance(struct snapshot *snapshot);
 void snapshot_cancel(struct snapshot *snapshot, int error);
 
 /* Writes one on the caller's thread, while nothing changes. Returns 0 or an errno value. */
-int snapshot_write_now(struct keyspace *keyspace, struct sink *sink, bool as_log_base);
+int snapshot_write_now(struct keyspace *keyspace, struct sink *sink, const struct rdb_label *label);
 
 /* The same, as if there were no keys. */
 int snapshot_write_empty(struct keyspace *keyspace, struct sink *sink);

@@ -40,6 +40,10 @@ static const char *refusal_of(const struct run *run, const struct call *call,
         return "ERR Wrong number of args calling Redis command from script";
     if (command->flags & NO_SCRIPT)
         return "ERR This Redis command is not allowed from script";
+    if (call->service->role.read_refusal && !(command->flags & (WHILE_STALE | WRITES)))
+        return call->service->role.read_refusal;
+    if (command->traits & PUBLISHES && run->is_read_only)
+        return "ERR Write commands are not allowed from read-only scripts.";
     if (!call_fits(call, problem))
         return problem->text;
     return command->flags & WRITES ? run_write_refusal(run, command->flags) : NULL;

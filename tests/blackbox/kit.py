@@ -75,7 +75,7 @@ class Client:
             data = self.file.read(int(text) + 2)
             self.raw += data
             return data[4 if kind == "=" else 0:-2]
-        assert kind in "*~%", line
+        assert kind in "*~%>", line
         return [self._read() for _ in range(int(text) * (2 if kind == "%" else 1))]
 
     def __call__(self, *words):

@@ -2,6 +2,7 @@
  * loaded again to the same data. */
 #include <stdlib.h>
 
+#include "persistence/rdb_reader.h"
 #include "service_kit.h"
 #include "target.h"
 
@@ -23,7 +24,8 @@ static bool load(struct sandbox *sandbox, struct mapping *file)
 static void expect_round_trip(struct sandbox *sandbox)
 {
     struct memory_sink saved = memory_sink_open();
-    assert(snapshot_write_now(&sandbox->service.keyspace, &saved.sink, false) == 0);
+    assert(snapshot_write_now(&sandbox->service.keyspace, &saved.sink, &(struct rdb_label){0}) ==
+           0);
     struct sandbox *copy = sandbox_open();
     assert(load(copy, &(struct mapping){{saved.data, saved.size}}) &&
            sandbox_digest(copy) == sandbox_digest(sandbox));

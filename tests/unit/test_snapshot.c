@@ -10,6 +10,7 @@
 #include "dispatch/pipeline.h"
 #include "kit.h"
 #include "persistence/crc64.h"
+#include "persistence/rdb_reader.h"
 #include "service_kit.h"
 
 #define MAX_VALUE_SIZE (600 * KIB)
@@ -297,7 +298,8 @@ static void take_snapshot(struct trial *trial)
     size_t sloth = 1 + draw(trial, 12);
     bool cancels = draw(trial, 8) == 0;
     service_reset_statistics(service);
-    trial->saving = snapshot_begin(&trial->snapshot, &service->keyspace, &file.sink, false);
+    trial->saving =
+        snapshot_begin(&trial->snapshot, &service->keyspace, &file.sink, &(struct rdb_label){0});
     assert_true(trial->saving);
     for (; is_busy(trial); end_turn(trial)) {
         trial->log.fails = !trial->twin && draw(trial, 4) == 0;

@@ -103,6 +103,9 @@ void resp_write_bulk_integer(struct resp_writer *writer, int64_t value);
 /* A bulk string that is not copied. end_loan gets `owner` exactly once, also on failure. */
 void resp_lend_bulk(struct resp_writer *writer, struct resp_string text, void *owner);
 
+/* Likewise, for bytes as they are. */
+void resp_lend_raw(struct resp_writer *writer, struct resp_string text, void *owner);
+
 /* Text for a person to read: a verbatim string in RESP3. */
 void resp_write_verbatim(struct resp_writer *writer, const char *data, size_t size);
 
@@ -119,9 +122,11 @@ void resp_write_decimal(struct resp_writer *writer, char type, struct resp_strin
 void resp_write_null(struct resp_writer *writer);
 void resp_write_null_array(struct resp_writer *writer);
 
-/* Headers; the elements follow. RESP2 shows a set as an array, and a map as a flat one. */
+/* Headers; the elements follow. RESP2 shows a set or a push as an array, and a map as a flat one.
+ */
 void resp_write_array(struct resp_writer *writer, size_t count);
 void resp_write_set(struct resp_writer *writer, size_t count);
+void resp_write_push(struct resp_writer *writer, size_t count);
 void resp_write_map(struct resp_writer *writer, size_t pairs);
 
 /* An array of bulk strings. */

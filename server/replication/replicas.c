@@ -1,0 +1,388 @@
+#include "replication/replicas.h"
+
+#include <inttypes.h>
+
+#include "dispatch/commit.h"
+#include "persistence/persistence.h"
+
+enum {
+    /* Writers wait for a full sync's replicas for this long at a stretch, and for this share of the
+     * time. A buffer that maxmemory keeps small must still bridge a replica's hiccups. */
+    PATIENCE_US = 100 * 1000,
+    PATIENCE_SHARE = 10,
+    /* A full sync may stand still for this long while a save or another replica waits for it. */
+    BLOCKING_SECONDS = 5,
+};
+
+static struct service *service_for(const struct replicas *replicas)
+{
+    return replicas->history->service;
+}
+
+static struct output_limit limit_for(const struct replicas *replicas)
+{
+    const struct settings *settings = service_for(replicas)->settings;
+    struct output_limit limit = settings->output_limits.of[OUTPUT_REPLICA];
+    /* As in Redis: what the backlog keeps anyway is no reason to drop one. */
+    if (limit.hard_bytes > 0)
+        limit.hard_bytes =
+            (int64_t)size_max((size_t)limit.hard_bytes, settings_backlog_size(settings));
+    return limit;
+}
+
+void replicas_init(struct replicas *replicas, struct history *history)
+{
+    *replicas = (struct replicas){history, .last_had_us = history->service->steady_us};
+    list_init(&replicas->all);
+}
+
+void replicas_admit(struct replicas *replicas, struct replica *replica, struct resp_string id,
+                    uint64_t offset)
+{
+    struct history *history = replicas->history;
+    struct service *service = history->service;
+    struct client *client = replica->client;
+    bool continues = history_reaches(history, id, offset) && !replica->wants_snapshot_only;
+    if (list_is_empty(&replicas->all))
+        replicas->ping_us = service->steady_us;
+    list_append(&replicas->all, &replica->node);
+    client_become_peer(client);
+    replica_enter(replica, continues ? REPLICA_ONLINE : REPLICA_WAITING, offset);
+    if (continues)
+        text_print(&client->replies, "+CONTINUE%s%s\r\n", replica->knows_new_ids ? " " : "",
+                   replica->knows_new_ids ? history->id : "");
+    service->statistics.partial_syncs += continues;
+    service->statistics.full_syncs += !continues;
+    service->statistics.refused_partial_syncs += !continues && id.size > 0;
+    log_throttled(&service->log, &history->throttle, LOG_NOTICE, "The replica at %s gets a %s sync",
+                  client->address, continues ? "partial" : "full");
+}
+
+static void end_sync(struct replicas *replicas)
+{
+    struct service *service = service_for(replicas);
+    full_sync_end(replicas->sync);
+    replicas->sync = NULL;
+    service->memory->budget.sync_limit = 0;
+    service->persistence->jobs.is_lent = false;
+}
+
+void replicas_drop_all(struct replicas *replicas, const char *reason)
+{
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (reason)
+            replica_drop(replica, "%s", reason);
+        else
+            client_kill(replica->client);
+    }
+    if (replicas->sync)
+        end_sync(replicas);
+}
+
+static struct replica *first_in(const struct replicas *replicas, enum replica_state state)
+{
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (replica->state == state)
+            return replica;
+    }
+    return NULL;
+}
+
+/* For the one that has waited longest, and all that can share it. */
+static void begin_sync(struct replicas *replicas, enum sync_form form)
+{
+    struct service *service = service_for(replicas);
+    size_t carrying_limit = SIZE_MAX;
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (replica->state != REPLICA_WAITING || replica_form(replica) != form)
+            continue;
+        carrying_limit = size_min(carrying_limit, replica->carrying_limit);
+        if (!replica->wants_snapshot_only)
+            history_keep(replicas->history);
+    }
+    struct full_sync *sync = full_sync_begin(replicas->history, form, carrying_limit);
+    replicas->sync = sync;
+    replicas->patience_us = PATIENCE_US;
+    replicas->writers_wait = false;
+    service->persistence->jobs.is_lent = sync != NULL;
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (replica->state != REPLICA_WAITING || replica_form(replica) != form)
+            continue;
+        if (!sync) {
+            replica_drop(replica, "the system gives no memory");
+            continue;
+        }
+        if (replica->acknowledges)
+            text_print(&replica->client->replies, "+FULLRESYNC %s %" PRIu64 "\r\n",
+                       replicas->history->id, sync->position.offset);
+        replica_enter(replica, REPLICA_SYNCING, 0);
+    }
+}
+
+void replicas_begin_sending(struct replicas *replicas)
+{
+    struct service *service = service_for(replicas);
+    if (replicas->history->backlog.failed) {
+        replicas_drop_all(replicas, "the system gives no memory for the backlog");
+        history_forget(replicas->history);
+    }
+    const struct replica *first = first_in(replicas, REPLICA_WAITING);
+    if (first && jobs_can_begin(&service->persistence->jobs) && !service->stopping)
+        begin_sync(replicas, replica_form(first));
+    if (!replicas->sync)
+        return;
+    int64_t hard_bytes = limit_for(replicas).hard_bytes;
+    service->memory->budget.sync_limit = hard_bytes > 0 ? (size_t)hard_bytes : SIZE_MAX / 2;
+    full_sync_advance(replicas->sync, true);
+}
+
+static void finish_sync(const struct replicas *replicas, struct replica *replica)
+{
+    struct client *client = replica->client;
+    if (replica->wants_snapshot_only) {
+        client->peer = NULL;
+        replica->peer.on_end(&replica->peer);
+        client_close(client, NULL);
+        return;
+    }
+    replica_enter(replica, replica->knows_marker ? REPLICA_LOADING : REPLICA_ONLINE,
+                  replicas->sync->stream_offset);
+}
+
+/* Frees what every replica has been sent. */
+static void release(struct replicas *replicas)
+{
+    struct full_sync *sync = replicas->sync;
+    uint64_t needed = UINT64_MAX;
+    uint64_t needed_of_sync = UINT64_MAX;
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        replica_note_progress(replica);
+        if (replica->state == REPLICA_SYNCING && !replica->wants_snapshot_only)
+            needed = size_min(needed, sync->stream_offset);
+        if (replica->state >= REPLICA_LOADING)
+            needed = size_min(needed, replica->sent);
+        else if (replica->state == REPLICA_SYNCING && sync->is_whole &&
+                 replica->sent == sync->spool.end)
+            finish_sync(replicas, replica);
+        else if (replica->state == REPLICA_SYNCING)
+            needed_of_sync = size_min(needed_of_sync, replica->sent);
+    }
+    if (sync && needed_of_sync < UINT64_MAX) {
+        full_sync_release(sync, needed_of_sync);
+    } else if (sync) {
+        end_sync(replicas);
+        /* One sync after another must not keep the data from being saved. */
+        persistence_begin_due_job(service_for(replicas)->persistence);
+    }
+    spool_trim(&replicas->history->backlog, needed,
+               settings_backlog_size(service_for(replicas)->settings));
+}
+
+bool replicas_offer(struct replicas *replicas)
+{
+    bool offered = false;
+    release(replicas);
+    if (replicas->sync)
+        full_sync_advance(replicas->sync, false);
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (replica->state == REPLICA_SYNCING && replicas->sync->spool.failed)
+            replica_drop(replica, "the system gives no memory for its snapshot");
+        else if (replica->state == REPLICA_SYNCING)
+            offered |= replica_offer(replica, &replicas->sync->spool);
+        else if (replica->state == REPLICA_ONLINE)
+            offered |= replica_offer(replica, &replicas->history->backlog);
+    }
+    return offered;
+}
+
+/* The bytes of the stream that are kept for it. */
+static uint64_t lag_of(const struct replicas *replicas, const struct replica *replica)
+{
+    if (replica->state == REPLICA_WAITING || replica->wants_snapshot_only)
+        return 0;
+    return history_end(replicas->history) -
+           (replica->state == REPLICA_SYNCING ? replicas->sync->stream_offset : replica->sent);
+}
+
+static bool drop_laggard(struct replicas *replicas)
+{
+    const struct service *service = service_for(replicas);
+    const struct budget *budget = &service->memory->budget;
+    struct replica *last = NULL;
+    uint64_t most = settings_backlog_size(service->settings);
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        uint64_t lag = lag_of(replicas, replica);
+        if (output_limit_is_passed(limit_for(replicas), lag, service->steady_us,
+                                   &replica->behind_since_us)) {
+            replica_drop(
+                replica,
+                "it is %" PRIu64 " bytes behind, which passes 'client-output-buffer-limit'", lag);
+            return true;
+        }
+        if (lag > most) {
+            last = replica;
+            most = lag;
+        }
+    }
+    if (!last || budget_replica_lag(budget) <= budget_lag_limit(budget))
+        return false;
+    replica_drop(last,
+                 "it is %" PRIu64 " bytes behind, and 'maxmemory' has no room for that; "
+                 "'repl-backlog-size' sets some aside",
+                 most);
+    return true;
+}
+
+static struct replica *slowest_in_sync(const struct replicas *replicas)
+{
+    struct replica *slowest = NULL;
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (replica->state == REPLICA_SYNCING &&
+            (!slowest || replica->progress < slowest->progress))
+            slowest = replica;
+    }
+    return slowest;
+}
+
+static bool drop_hindrance(struct replicas *replicas)
+{
+    const struct service *service = service_for(replicas);
+    int64_t elapsed = service->steady_us - replicas->judged_us;
+    int64_t patience =
+        replicas->patience_us + (replicas->writers_wait ? -elapsed : elapsed / PATIENCE_SHARE);
+    replicas->patience_us = patience < PATIENCE_US ? patience : PATIENCE_US;
+    replicas->judged_us = service->steady_us;
+    replicas->writers_wait =
+        service->clients.waiting_count > 0 && full_sync_is_held_up(replicas->sync);
+    struct replica *slowest = slowest_in_sync(replicas);
+    if (!slowest || !replicas->writers_wait || replicas->patience_us > 0)
+        return false;
+    replica_drop(slowest, "writers wait for its full sync; 'snapshot-buffer-limit' sets memory "
+                          "aside for a slow one");
+    replicas->patience_us = PATIENCE_US;
+    return true;
+}
+
+static bool could_be_offered_more(const struct replicas *replicas, const struct replica *replica)
+{
+    if (replica->state == REPLICA_WAITING)
+        return jobs_can_begin(&service_for(replicas)->persistence->jobs) &&
+               !service_for(replicas)->stopping;
+    if (replica->state == REPLICA_LOADING || client_unsent_bytes(replica->client) > 0)
+        return false;
+    return replica->offered < (replica->state == REPLICA_SYNCING ? replicas->sync->spool.end
+                                                                 : history_end(replicas->history));
+}
+
+bool replicas_end_sending(struct replicas *replicas)
+{
+    const struct service *service = service_for(replicas);
+    release(replicas);
+    while (drop_laggard(replicas) || (replicas->sync && drop_hindrance(replicas)))
+        release(replicas);
+    const struct full_sync *sync = replicas->sync;
+    bool has_work =
+        sync && !sync->is_whole && (sync->summed < sync->spool.end || !full_sync_is_held_up(sync));
+    REPLICAS_FOR_EACH(replica, replicas)
+    has_work |= could_be_offered_more(replicas, replica);
+    return has_work || (service->clients.waiting_count > 0 &&
+                        service->persistence->entries_seen != service->keyspace.entries_written);
+}
+
+static bool sync_blocks_others(const struct replicas *replicas, const struct replica *stalled)
+{
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        if (replica->state == REPLICA_WAITING ||
+            (replica->state == REPLICA_SYNCING && replica->progress > stalled->progress))
+            return true;
+    }
+    return persistence_has_due_job(service_for(replicas)->persistence);
+}
+
+static void tend(struct replicas *replicas, struct replica *replica)
+{
+    const struct service *service = service_for(replicas);
+    struct client *client = replica->client;
+    int64_t silent_us = service->steady_us - replica->heard_us;
+    bool owes_nothing = client_unsent_bytes(client) == 0 &&
+                        (replica->state == REPLICA_SYNCING ||
+                         (replica->state == REPLICA_ONLINE && !replica->acknowledges));
+    if (owes_nothing) {
+        replica->heard_us = service->steady_us;
+    } else if (replica->state == REPLICA_WAITING) {
+        if (silent_us < US_PER_SECOND || client_unsent_bytes(client) > 0)
+            return;
+        replica->heard_us = service->steady_us;
+        resp_write_raw(&client->replies, "\n", 1);
+        client_needs_attention(client);
+    } else if (silent_us > service->settings->replication.timeout * US_PER_SECOND) {
+        replica_drop(replica, "it has been silent for 'repl-timeout'");
+    } else if (replica->state == REPLICA_SYNCING && silent_us > BLOCKING_SECONDS * US_PER_SECOND &&
+               sync_blocks_others(replicas, replica)) {
+        replica_drop(replica, "its full sync stands still, and a save or another replica waits");
+    }
+}
+
+void replicas_tick(struct replicas *replicas)
+{
+    struct history *history = replicas->history;
+    struct service *service = history->service;
+    const struct replication_settings *settings = &service->settings->replication;
+    int64_t now = service->steady_us;
+    REPLICAS_FOR_EACH(replica, replicas)
+    tend(replicas, replica);
+    if (service->keyspace.is_replica || !list_is_empty(&replicas->all))
+        replicas->last_had_us = now;
+    if (service->keyspace.is_replica || !history->is_kept || service->stopping)
+        return;
+    /* During a pause the stream stands still, so that a replica can be seen to have all of it. */
+    if (!list_is_empty(&replicas->all) && !service->keyspace.paused &&
+        now - replicas->ping_us >= settings->ping_period * US_PER_SECOND) {
+        replicas->ping_us = now;
+        history_signal(history, "*1\r\n$4\r\nping\r\n");
+    }
+    if (settings->backlog_ttl > 0 &&
+        (now - replicas->last_had_us) / US_PER_SECOND >= settings->backlog_ttl) {
+        commit_pending(service);
+        history_forget(history);
+    }
+}
+
+size_t replicas_count_confirmed(const struct replicas *replicas, uint64_t offset)
+{
+    size_t count = 0;
+    REPLICAS_FOR_EACH(replica, replicas)
+    count += replica->confirmed >= 0 && (uint64_t)replica->confirmed >= offset;
+    return count;
+}
+
+size_t replicas_count_good(const struct replicas *replicas)
+{
+    const struct service *service = service_for(replicas);
+    size_t count = 0;
+    REPLICAS_FOR_EACH(replica, replicas)
+    count += replica->state == REPLICA_ONLINE && replica->acknowledges &&
+             (service->steady_us - replica->heard_us) / US_PER_SECOND <=
+                 service->settings->replication.max_lag;
+    return count;
+}
+
+bool replicas_lag(const struct replicas *replicas)
+{
+    REPLICAS_FOR_EACH(replica, replicas)
+    {
+        int64_t has = replica->acknowledges ? replica->confirmed : (int64_t)replica->sent;
+        if (replica->state >= REPLICA_LOADING && has < (int64_t)history_end(replicas->history))
+            return true;
+    }
+    return false;
+}

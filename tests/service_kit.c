@@ -116,6 +116,14 @@ void sandbox_say(struct sandbox *sandbox, const char *requests)
     sandbox_feed(&sandbox->clients[0], text_of(requests));
 }
 
+void sandbox_follow(struct sandbox *sandbox, struct client *client)
+{
+    snprintf(sandbox->settings.replication.primary, SETTING_TEXT_SIZE, "primary 1");
+    service_settle_role(&sandbox->service);
+    link_connect(&sandbox->replication.link, client);
+    link_end_turn(&sandbox->replication.link);
+}
+
 void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text)
 {
     char *bytes = malloc(resp_writer_length(text));

@@ -38,6 +38,9 @@ void sandbox_feed(struct client *client, struct resp_string bytes);
 /* The same, for inline requests of the first client. */
 void sandbox_say(struct sandbox *sandbox, const char *requests);
 
+/* Makes it a replica whose link is `client`, with the first request of its greeting written. */
+void sandbox_follow(struct sandbox *sandbox, struct client *client);
+
 /* Replays `text`, which `feed` has just handed over, as a restart would. Aborts if that fails. */
 void sandbox_replay(struct sandbox *sandbox, struct feed *feed, const struct resp_writer *text);
 

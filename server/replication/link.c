@@ -12,8 +12,10 @@
 
 enum {
     MAX_ANSWER_SIZE = 1024,
-    /* The rest after a setback doubles from a second up to 32. */
-    MAX_DOUBLINGS = 5,
+    /* The rest after a setback doubles from a second up to 8. */
+    MAX_DOUBLINGS = 3,
+    /* From one attempt to the next, where the link has worked in between. */
+    MIN_RETRY_PERIOD_US = 250 * 1000,
     /* A link that has been up for this long has got over its setbacks. */
     STEADY_SECONDS = 10,
 };
@@ -85,8 +87,8 @@ void link_fail(struct link *link, const char *format, ...)
     link->trouble = trouble;
     link->setbacks += link->state == LINK_AWAITING_SNAPSHOT || link->state == LINK_SYNCING;
     int64_t rest_us = US_PER_SECOND << size_min(size_excess(link->setbacks, 2), MAX_DOUBLINGS);
-    link->retry_us =
-        service->steady_us + (link->state == LINK_UP && link->setbacks == 0 ? 0 : rest_us);
+    if (link->state != LINK_UP || link->setbacks > 0)
+        link->retry_us = service->steady_us + rest_us;
     hang_up(link, LINK_RESTING);
 }
 
@@ -335,6 +337,7 @@ void link_end_turn(struct link *link)
         feed_failure(&service->feed) || !link->dialer.dial)
         return;
     link->state = LINK_DIALING;
+    link->retry_us = service->steady_us + MIN_RETRY_PERIOD_US;
     link->heard_us = service->steady_us;
     link->dialer.dial(link->dialer.context, &link->primary);
 }

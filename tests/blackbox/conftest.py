@@ -4,6 +4,7 @@ import resource
 import pytest
 
 from kit import BUILD, MIB, RELEASE, SANITIZED, Disk, Server, free_port, run
+from replica_kit import FakePrimary
 from tls_kit import Authority
 
 CPU_SECONDS = 600
@@ -41,6 +42,22 @@ def start(launch):
         return server.wait_until_ready() if ready else server
 
     return start
+
+
+@pytest.fixture
+def start_apart(start, tmp_path):
+    """Starts Levee in a folder of its own, which a later start by the same name has again."""
+    def start_apart(name, *flags, **options):
+        (tmp_path / name).mkdir(exist_ok=True)
+        return start(*flags, folder=tmp_path / name, **options)
+
+    return start_apart
+
+
+@pytest.fixture
+def fake_primary():
+    with contextlib.closing(FakePrimary()) as primary:
+        yield primary
 
 
 @pytest.fixture

@@ -17,9 +17,11 @@ OTHERS = [b"HASHTABLE FREEZE", b"HASHTABLE STATS", b"HASHTABLE REDRAW", b"INFO a
           b"CONFIG SET slowlog-log-slower-than 0", b"SLOWLOG GET", b"DELEX a IFEQ v", b"TTL a",
           b"CONFIG SET requirepass v", b"HELLO 3 AUTH default v",
           b"COMMAND LIST FILTERBY PATTERN *", b"MONITOR", b"DUMP a", b"OBJECT IDLETIME a",
-          b"MEMORY STATS", b"CLIENT PAUSE 9999 WRITE", b"CONFIG REWRITE"]
+          b"MEMORY STATS", b"CLIENT PAUSE 9999 WRITE", b"CONFIG REWRITE", b"SUBSCRIBE a b",
+          b"PSUBSCRIBE * a", b"PUBLISH a v", b"UNSUBSCRIBE", b"PUBSUB CHANNELS", b"RESET"]
 CONFIG = """port 1\nbind 127.0.0.1 -::1\nsave 1 2\nsave ""\nmaxmemory 1GB\nmaxmemory-clients 5%
-requirepass "a\\x20b"\nunixsocketperm 700\nappendfsync always\nhz 10\ntls-port 0\n# note\n"""
+requirepass "a\\x20b"\nunixsocketperm 700\nappendfsync always\nhz 10\ntls-port 0\n# note
+slaveof a 1\nclient-output-buffer-limit replica 1mb 0 0\n"""
 USER = f'user default on ">a b" <c #{"0" * 64} resetchannels ~* &* +@all\ntls-protocols TLSv1.2'
 
 
@@ -57,6 +59,14 @@ def seeds(generator):
         "SCRIPT LOAD x", "RESTORE c 5 \0\1v0123456789 ABSTTL"])
     for data in log, unchecked + b"#TS:1\r\n" + log, b"file a seq 1 type b\nfile b seq 2 type i\n":
         yield "log", data
+    carrying = b"REDIS0010\xfa\x0erepl-stream-db\xc0\x01\xfa\x0clevee-stream\x14" + log[:20]
+    others = b"".join(encode(*command.split()) for command in [
+        "PING", "PUBLISH a b", "REPLCONF GETACK *", "MSETEX 1 a 1 PX 9", "FLUSHALL", "HSET h f v"])
+    for sync in (b"$%d\r\n%s" % (len(unchecked), unchecked) + log[:20],
+                 b"\n$EOF:%s\r\n%s%s%s" % (b"m" * 40, carrying, unchecked[9:], b"m" * 40)):
+        for size in 0, 6:
+            yield "primary", (bytes([size]) + b"+PONG\r\n+OK\r\n-ERR\r\n" +
+                              b"+FULLRESYNC %s 5\r\n" % (b"a" * 40) + sync + log[20:] + others)
 
 
 for number, (target, data) in enumerate(seeds(random.Random(1))):

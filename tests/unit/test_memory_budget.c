@@ -26,7 +26,7 @@ enum {
     US_PER_READING = 20,
 };
 
-struct peer {
+struct visitor {
     struct client client;
     struct resp_writer unsent; /* requests */
     size_t sent;
@@ -37,7 +37,7 @@ struct trial {
     struct sandbox *sandbox;
     struct sandbox *restarted; /* has replayed what the disk took */
     struct background background;
-    struct peer peers[PEERS];
+    struct visitor peers[PEERS];
     uint64_t seed;
     size_t turn;
     size_t disk_fails_until;
@@ -108,22 +108,22 @@ static void write_requests(struct trial *trial, struct resp_writer *out)
         write_command(trial, out, "EXEC");
 }
 
-static void connect_peer(struct trial *trial, struct peer *peer)
+static void connect_peer(struct trial *trial, struct visitor *peer)
 {
-    *peer = (struct peer){0};
+    *peer = (struct visitor){0};
     resp_writer_init(&peer->unsent, &trial->restarted->service.scratch_memory);
     client_init(&peer->client, &trial->sandbox->service.clients, 0);
     client_join(&peer->client);
 }
 
-static void disconnect_peer(struct peer *peer)
+static void disconnect_peer(struct visitor *peer)
 {
     client_destroy(&peer->client);
     resp_writer_clear(&peer->unsent);
 }
 
 /* As the network does: straight into the client's buffer if that has room. */
-static void send_some(struct trial *trial, struct peer *peer)
+static void send_some(struct trial *trial, struct visitor *peer)
 {
     struct client *client = &peer->client;
     if (peer->sent == peer->unsent.size && client->state == CLIENT_NEEDS_INPUT) {
@@ -144,7 +144,7 @@ static void send_some(struct trial *trial, struct peer *peer)
     pipeline_serve(&(struct arrival){client, bytes}, 1);
 }
 
-static void read_replies(struct trial *trial, struct peer *peer)
+static void read_replies(struct trial *trial, struct visitor *peer)
 {
     if (peer->client.state >= CLIENT_CLOSING || draw(trial, 500) == 0) {
         disconnect_peer(peer);

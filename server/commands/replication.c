@@ -183,13 +183,12 @@ static void describe_primary(const struct replication *replication, struct resp_
 {
     size_t online = 0;
     REPLICAS_FOR_EACH(replica, &replication->replicas)
-    online += replica->state >= REPLICA_LOADING;
+        online += replica->state >= REPLICA_LOADING;
     resp_write_array(reply, 3);
     resp_write_text(reply, "master");
     resp_write_integer(reply, (int64_t)history_end(&replication->history));
     resp_write_array(reply, online);
-    REPLICAS_FOR_EACH(replica, &replication->replicas)
-    {
+    REPLICAS_FOR_EACH(replica, &replication->replicas) {
         if (replica->state < REPLICA_LOADING)
             continue;
         resp_write_array(reply, 3);

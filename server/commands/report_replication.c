@@ -60,11 +60,11 @@ static void report_replicas(struct report *report, const struct replicas *replic
     if (settings->min_replicas > 0 && settings->max_lag > 0)
         report_count(report, "min_slaves_good_slaves", replicas_count_good(replicas));
     REPLICAS_FOR_EACH(replica, replicas)
-    text_print(&report->text,
-               "slave%zu:ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64 "\r\n", number++,
-               replica->announced.host, replica->announced.port, states[replica->state],
-               replica->confirmed > 0 ? replica->confirmed : 0,
-               (service->steady_us - replica->heard_us) / US_PER_SECOND);
+        text_print(&report->text,
+                   "slave%zu:ip=%s,port=%d,state=%s,offset=%" PRId64 ",lag=%" PRId64 "\r\n",
+                   number++, replica->announced.host, replica->announced.port,
+                   states[replica->state], replica->confirmed > 0 ? replica->confirmed : 0,
+                   (service->steady_us - replica->heard_us) / US_PER_SECOND);
 }
 
 void report_replication(struct report *report)

@@ -69,8 +69,7 @@ static void end_sync(struct replicas *replicas)
 
 void replicas_drop_all(struct replicas *replicas, const char *reason)
 {
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (reason)
             replica_drop(replica, "%s", reason);
         else
@@ -82,8 +81,7 @@ void replicas_drop_all(struct replicas *replicas, const char *reason)
 
 static struct replica *first_in(const struct replicas *replicas, enum replica_state state)
 {
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state == state)
             return replica;
     }
@@ -95,8 +93,7 @@ static void begin_sync(struct replicas *replicas, enum sync_form form)
 {
     struct service *service = service_for(replicas);
     size_t carrying_limit = SIZE_MAX;
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state != REPLICA_WAITING || replica_form(replica) != form)
             continue;
         carrying_limit = size_min(carrying_limit, replica->carrying_limit);
@@ -108,8 +105,7 @@ static void begin_sync(struct replicas *replicas, enum sync_form form)
     replicas->patience_us = PATIENCE_US;
     replicas->writers_wait = false;
     service->persistence->jobs.is_lent = sync != NULL;
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state != REPLICA_WAITING || replica_form(replica) != form)
             continue;
         if (!sync) {
@@ -159,8 +155,7 @@ static void release(struct replicas *replicas)
     struct full_sync *sync = replicas->sync;
     uint64_t needed = UINT64_MAX;
     uint64_t needed_of_sync = UINT64_MAX;
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         replica_note_progress(replica);
         if (replica->state == REPLICA_SYNCING && !replica->wants_snapshot_only)
             needed = size_min(needed, sync->stream_offset);
@@ -189,8 +184,7 @@ bool replicas_offer(struct replicas *replicas)
     release(replicas);
     if (replicas->sync)
         full_sync_advance(replicas->sync, false);
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state == REPLICA_SYNCING && replicas->sync->spool.failed)
             replica_drop(replica, "the system gives no memory for its snapshot");
         else if (replica->state == REPLICA_SYNCING)
@@ -216,8 +210,7 @@ static bool drop_laggard(struct replicas *replicas)
     const struct budget *budget = &service->memory->budget;
     struct replica *last = NULL;
     uint64_t most = settings_backlog_size(service->settings);
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         uint64_t lag = lag_of(replicas, replica);
         if (output_limit_is_passed(limit_for(replicas), lag, service->steady_us,
                                    &replica->behind_since_us)) {
@@ -243,8 +236,7 @@ static bool drop_laggard(struct replicas *replicas)
 static struct replica *slowest_in_sync(const struct replicas *replicas)
 {
     struct replica *slowest = NULL;
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state == REPLICA_SYNCING &&
             (!slowest || replica->progress < slowest->progress))
             slowest = replica;
@@ -292,15 +284,14 @@ bool replicas_end_sending(struct replicas *replicas)
     bool has_work =
         sync && !sync->is_whole && (sync->summed < sync->spool.end || !full_sync_is_held_up(sync));
     REPLICAS_FOR_EACH(replica, replicas)
-    has_work |= could_be_offered_more(replicas, replica);
+        has_work |= could_be_offered_more(replicas, replica);
     return has_work || (service->clients.waiting_count > 0 &&
                         service->persistence->entries_seen != service->keyspace.entries_written);
 }
 
 static bool sync_blocks_others(const struct replicas *replicas, const struct replica *stalled)
 {
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state == REPLICA_WAITING ||
             (replica->state == REPLICA_SYNCING && replica->progress > stalled->progress))
             return true;
@@ -339,7 +330,7 @@ void replicas_tick(struct replicas *replicas)
     const struct replication_settings *settings = &service->settings->replication;
     int64_t now = service->steady_us;
     REPLICAS_FOR_EACH(replica, replicas)
-    tend(replicas, replica);
+        tend(replicas, replica);
     if (service->keyspace.is_replica || !list_is_empty(&replicas->all))
         replicas->last_had_us = now;
     if (service->keyspace.is_replica || !history->is_kept || service->stopping)
@@ -360,8 +351,11 @@ void replicas_tick(struct replicas *replicas)
 size_t replicas_count_confirmed(const struct replicas *replicas, uint64_t offset)
 {
     size_t count = 0;
+    /* Then there are writes that no offset stands for. */
+    if (replicas->history->backlog.failed)
+        return 0;
     REPLICAS_FOR_EACH(replica, replicas)
-    count += replica->confirmed >= 0 && (uint64_t)replica->confirmed >= offset;
+        count += replica->confirmed >= 0 && (uint64_t)replica->confirmed >= offset;
     return count;
 }
 
@@ -370,16 +364,15 @@ size_t replicas_count_good(const struct replicas *replicas)
     const struct service *service = service_for(replicas);
     size_t count = 0;
     REPLICAS_FOR_EACH(replica, replicas)
-    count += replica->state == REPLICA_ONLINE && replica->acknowledges &&
-             (service->steady_us - replica->heard_us) / US_PER_SECOND <=
-                 service->settings->replication.max_lag;
+        count += replica->state == REPLICA_ONLINE && replica->acknowledges &&
+                 (service->steady_us - replica->heard_us) / US_PER_SECOND <=
+                     service->settings->replication.max_lag;
     return count;
 }
 
 bool replicas_lag(const struct replicas *replicas)
 {
-    REPLICAS_FOR_EACH(replica, replicas)
-    {
+    REPLICAS_FOR_EACH(replica, replicas) {
         int64_t has = replica->acknowledges ? replica->confirmed : (int64_t)replica->sent;
         if (replica->state >= REPLICA_LOADING && has < (int64_t)history_end(replicas->history))
             return true;

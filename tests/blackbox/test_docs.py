@@ -9,7 +9,8 @@ from kit import ROOT, SANITIZED, output, pairs
 
 MARK = "<!-- From here on, tests/blackbox/test_docs.py writes this page. -->\n"
 GROUPS = {b"string": "Strings", b"generic": "Keys", b"transactions": "Transactions",
-          b"scripting": "Scripts", b"connection": "Connection", b"server": "Server"}
+          b"scripting": "Scripts", b"pubsub": "Publish and subscribe",
+          b"connection": "Connection", b"server": "Server"}
 
 
 def expect_page(name, lines):

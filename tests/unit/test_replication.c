@@ -86,10 +86,12 @@ static bool is_level(const struct pair *pair)
 
 static void catch_up_and_close(struct pair *pair, enum sync_form form)
 {
-    for (size_t turns = 0; !is_level(pair); turns++) {
+    for (size_t turns = 0;; turns++) {
         assert_true(turns < 1000);
         if (!turn(pair))
             connect_pair(pair, form);
+        else if (is_level(pair))
+            break;
     }
     assert_int_equal(sandbox_digest(pair->replica), sandbox_digest(pair->primary));
     sandbox_close(pair->primary);
@@ -135,7 +137,6 @@ static void either_side_gets_over_any_allocation_that_fails(void **state)
             write_randomly(&pair, 8);
         failures += memory->fail_countdown == 0;
         memory->fail_countdown = 0;
-        turn(&pair);
         catch_up_and_close(&pair, form);
     }
     assert_in_range(failures, 300, 600);

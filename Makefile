@@ -8,7 +8,7 @@ MAKEFLAGS += --no-print-directory
 
 C_FILES = $(shell find lib protocol server bench docker tests -name '*.[ch]' -not -path '*/node_modules/*')
 SCRIPTS = .ci/run tools/need tools/no-services/invoke-rc.d tools/peers tools/stock-config \
-          tools/toolchains tests/fuzz/run docker/collect
+          tools/toolchains tests/fuzz/run docker/collect docker/first-roles docker/start-sentinel
 SYSTEM_TESTS = $(patsubst %,tests/blackbox/test_%.py,building need systemd)
 CHECKED = -DBUILD_TESTING=ON -DLEVEE_SCRIPTS=ON -DLEVEE_WERROR=ON -DLEVEE_BENCHMARKS=ON \
           -DLEVEE_CONTAINER_TOOLS=ON

@@ -32,6 +32,11 @@ def proxy_image():
     return build("levee-test-proxy", dockerfile="docker/Dockerfile.proxy")
 
 
+@pytest.fixture(scope="session")
+def sentinel_image():
+    return build("levee-test-sentinel", dockerfile="docker/Dockerfile.sentinel")
+
+
 @pytest.fixture
 def volume():
     name = unique_name()
@@ -61,4 +66,8 @@ def own_network():
     """
     is_needed = os.geteuid() == 0 and not HAS_DOCKER
     with new_network_namespace() if is_needed else contextlib.nullcontext():
+        if is_needed:
+            # Without udev, a bridge's hardware address changes as containers come and go. Those
+            # that are not told lose their name server for half a minute.
+            Path("/proc/sys/net/ipv4/conf/default/arp_notify").write_text("1")
         yield is_needed

@@ -1,4 +1,4 @@
-"""Both Compose files, brought up as they are but for the names of their images."""
+"""The Compose files, brought up as they are but for the names of their images."""
 
 import contextlib
 import json
@@ -16,6 +16,8 @@ COMPOSE = ["docker", "compose"] if HAS_DOCKER else ["podman-compose"]
 PASSWORD = "a-long-password"
 KEYS = [b"key:%d" % i for i in range(300)]
 SHARDS = ["shard1", "shard2", "shard3"]
+SERVERS = {"levee1": 6379, "levee2": 6380, "levee3": 6381}
+SENTINELS = {"sentinel1": 26379, "sentinel2": 26380, "sentinel3": 26381}
 
 
 class Project:
@@ -55,10 +57,11 @@ class Project:
 
 
 @pytest.fixture
-def project(image, proxy_image, own_network, tmp_path):
+def project(image, proxy_image, sentinel_image, own_network, tmp_path):
     if not shutil.which(COMPOSE[0]) or run(*COMPOSE, "version").returncode != 0:
         pytest.skip(f"the Compose files were not brought up: there is no {' '.join(COMPOSE)}")
-    images = {"docker/Dockerfile": image, "docker/Dockerfile.proxy": proxy_image}
+    images = {"docker/Dockerfile": image, "docker/Dockerfile.proxy": proxy_image,
+              "docker/Dockerfile.sentinel": sentinel_image}
     with contextlib.ExitStack() as stack:
         def project(file, **env):
             made = Project(file, images, tmp_path, env)
@@ -92,11 +95,12 @@ def test_one_server_keeps_its_keys_from_down_to_up(project):
         assert single.owned("ps", "--all") == []
 
 
-def test_one_server_does_not_start_without_a_password(project):
-    single = project("compose.yaml")
-    done = run(*single.command, "up", "--detach", "--no-build", env=single.env)
+@pytest.mark.parametrize("file", ["compose.yaml", "compose.sentinel.yaml"])
+def test_nothing_starts_without_a_password(project, file):
+    refused = project(file)
+    done = run(*refused.command, "up", "--detach", "--no-build", env=refused.env)
     assert done.returncode != 0 and "set LEVEE_REQUIREPASS" in done.stderr
-    assert single.owned("ps", "--all") == []
+    assert refused.owned("ps", "--all") == []
 
 
 def fill(port):
@@ -156,3 +160,77 @@ def test_a_silent_name_server_holds_up_the_proxy_only_briefly(proxy_image, own_n
         began = time.monotonic()
         assert ask(6379, ("GET", "a")) == ["ERR Host is down"]
         assert 0.5 < time.monotonic() - began < 4
+
+
+class Application:
+    """Reaches the services of compose.sentinel.yaml by name, from inside their network."""
+
+    def __init__(self, project):
+        self.container = project.container("sentinel1")
+
+    def ask(self, service, *command, login=True):
+        """The reply, or None for an error or no answer."""
+        done = self.container.execute(
+            "env", *([] if login else ["-u", "REDISCLI_AUTH"]), "timeout", 5, "redis-cli", "-2",
+            "--json", "-e", "-h", service, "-p", (SERVERS | SENTINELS)[service], *command)
+        return json.loads(done.stdout) if done.returncode == 0 else None
+
+    def primary(self):
+        """The server that all the Sentinels name, if they agree."""
+        answers = [self.ask(name, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", "levee")
+                   for name in SENTINELS]
+        return next((name for name, port in SERVERS.items()
+                     if answers == [[name, str(port)]] * len(SENTINELS)), None)
+
+    def follows(self, replica, primary):
+        role = self.ask(replica, "ROLE") or []
+        return role[:4] == ["slave", primary, SERVERS[primary], "connected"]
+
+    def wait_for_primary(self, servers=tuple(SERVERS)):
+        """Waits until one of `servers` is the primary, and the rest follow it."""
+        def is_settled():
+            primary = self.primary()
+            return primary in servers and all(
+                self.follows(name, primary) for name in servers if name != primary)
+
+        wait_until(is_settled)
+        return self.primary()
+
+    def count_to(self, count, servers=tuple(SERVERS)):
+        """Adds one on the primary, which it returns, and expects `count` on all of `servers`."""
+        primary = self.wait_for_primary(servers)
+        wait_until(lambda: self.ask(primary, "INCR", "count"))
+        wait_until(lambda: all(self.ask(name, "GET", "count") == str(count) for name in servers))
+        return primary
+
+
+def test_sentinels_keep_the_data_through_a_lost_volume_a_kill_and_a_restart(project):
+    watched = project("compose.sentinel.yaml", LEVEE_REQUIREPASS=PASSWORD)
+    watched.up()
+    application = Application(watched)
+    assert application.count_to(1) == "levee1"
+    for name in SERVERS | SENTINELS:
+        assert application.ask(name, "PING") and not application.ask(name, "PING", login=False)
+        assert published_by(watched.container(name)) == []
+    assert all(watched.container(name).execute("levee-health").returncode == 0 for name in SERVERS)
+
+    watched.compose("down")
+    engine("volume", "rm", f"{watched.name}_levee1")
+    watched.up()
+    wait_until(lambda: application.primary() in ("levee2", "levee3"))
+    second = application.count_to(2)
+
+    # So that the roles end up unlike those of a first start.
+    assert application.ask("levee1", "CONFIG", "SET", "replica-priority", 0) == "OK"
+    # Unlike `kill`, this keeps every engine from restarting it.
+    engine("stop", "--time", 0, watched.container(second).name)
+    third = application.count_to(3, SERVERS.keys() - {second})
+    assert not any("+tilt" in watched.container(name).log() for name in SENTINELS)
+
+    # The killed primary returns with the rest, unaware that it was replaced.
+    watched.compose("down")
+    watched.env["LEVEE_REQUIREPASS"] = """another "pass\\word" with 'quotes' # and spaces"""
+    watched.up()
+    watched.container(second).wait_for()
+    assert application.ask(second, "SET", "count", 0) is None
+    assert application.count_to(4) == third

@@ -188,7 +188,7 @@ int main(int count, char **arguments)
         /* It was sound at the start, and a restart would only meet the fault. */
         fault = probe.asks_for_life ? NULL : loader.problem.text;
     else if (!answers_somewhere(&probe))
-        fault = "levee-server does not answer, or is still loading";
+        fault = "levee-server does not answer, is still loading, or has lost its primary";
     puts(fault ? fault : "healthy");
     return fault ? EXIT_FAILURE : EXIT_SUCCESS;
 }

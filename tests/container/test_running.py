@@ -53,6 +53,14 @@ def test_the_health_check_fails_while_data_loads_behind_a_password(start, tmp_pa
     container.stop()
 
 
+def test_a_replica_without_its_primary_is_healthy_if_it_serves_reads(start):
+    orphan = ["--replicaof", "127.0.0.1", 7001]
+    assert start("--network", "none", arguments=orphan).execute("levee-health").returncode == 0
+    strict = start("--network", "none", arguments=[*orphan, "--replica-serve-stale-data", "no"])
+    assert "lost its primary" in strict.execute("levee-health").stdout
+    assert strict.execute("levee-health", "--live").returncode == 0
+
+
 def test_a_flood_is_beaten_inside_the_container(start, image):
     container = start("--network", "none", arguments=["--enable-debug-command", "local"])
     done = container.execute("levee-bench", "run", "--keys", "leaked", "--count", 20_000, "-P", 32,

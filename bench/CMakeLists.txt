@@ -12,8 +12,13 @@ endif()
 
 file(GLOB bench_sources CONFIGURE_DEPENDS *.c load/*.c output/*.c theory/*.c)
 list(REMOVE_ITEM bench_sources ${key_sources})
+compile_for_size(. comparison demo main metrics options run suite)
+compile_for_size(output *)
 add_executable(levee-bench ${bench_sources})
 target_link_libraries(levee-bench PRIVATE bench-keys bench-dial)
+# Nothing unwinds its stack but a debugger, which has tables of its own.
+target_compile_options(levee-bench PRIVATE -fno-asynchronous-unwind-tables)
+target_link_options(levee-bench PRIVATE -fno-asynchronous-unwind-tables)
 install(TARGETS levee-bench)
 
 # The programs that `make bench` runs. They are not installed.

@@ -46,3 +46,12 @@ endif()
 if(CMAKE_SYSTEM_NAME STREQUAL "Linux")
     add_link_options(-Wl,-z,relro,-z,now -Wl,--as-needed)
 endif()
+
+# compile_for_size(FOLDER NAME...) is for sources that no request waits on. It keeps the image small.
+function(compile_for_size folder)
+    list(TRANSFORM ARGN REPLACE ".+" "${folder}/\\0.c")
+    file(GLOB sources ${ARGN})
+    if(CMAKE_BUILD_TYPE STREQUAL "Release" AND NOT LEVEE_SANITIZE)
+        set_source_files_properties(${sources} PROPERTIES COMPILE_OPTIONS -Os)
+    endif()
+endfunction()

@@ -14,7 +14,7 @@ enum {
     RECORD_GROWTH = 8,
     END_SIZE = 1 + sizeof(uint64_t),
     PADDING_FRAME = 2 + sizeof PADDING_FIELD - 1 + RDB_MAX_LENGTH_SIZE,
-    PADDING_SIZE = 4096,
+    PADDING_SIZE = 1024,
 };
 
 static void take(struct capture *capture, size_t part, const struct entry *entry)

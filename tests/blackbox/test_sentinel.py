@@ -1,6 +1,7 @@
 """A primary and two replicas under three of Redis's Sentinels, while real clients write."""
 
 import contextlib
+import re
 import subprocess
 import sys
 
@@ -226,3 +227,24 @@ def test_a_replica_of_priority_0_is_never_promoted(start_group):
     assert willing("CONFIG", "SET", "replica-priority", 1) == "OK"
     wait_until(lambda: sentinel("SENTINEL", "FAILOVER", "levee") == "OK")
     assert group.successor_of(old) is willing
+
+
+def test_the_manuals_script_points_a_proxy_at_a_shards_new_primary(launch, tmp_path):
+    primary, replica, sentinel = (Node(launch, tmp_path / name, "") for name in "abc")
+    primary.start(SANITIZED / "levee-server", [])
+    replica.start(SANITIZED / "levee-server", [("replicaof", "127.0.0.1", primary.port)])
+    wait_until(lambda: replica.follows(primary))
+    page, config = (ROOT / "docs/replication.md").read_text(), tmp_path / "nutcracker.yml"
+    first = (ROOT / "deploy/nutcracker.yml").read_text()
+    config.write_text(first)
+    script, restarted = tmp_path / "repoint", tmp_path / "restarted"
+    script.write_text(re.search(r"```bash\n(.*?)```", page, re.S)[1]
+                      .replace("/etc/nutcracker", str(tmp_path))
+                      .replace("systemctl restart nutcracker", f"touch {restarted}"))
+    script.chmod(0o700)
+    lines = re.search(r"```conf\n(.*?)```", page, re.S)[1].replace("7000 2", f"{primary.port} 1")
+    sentinel.start("redis-sentinel", [(lines.replace("levee", "shard2"),),
+                                      ("sentinel client-reconfig-script shard2", script)])
+    wait_until(lambda: sentinel("SENTINEL", "FAILOVER", "shard2") == "OK")
+    wait_until(restarted.exists)
+    assert config.read_text() == first.replace("shard2:6379", f"127.0.0.1:{replica.port}")

@@ -10,14 +10,14 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from . import behaviour, footprint, image, saving, scripts, throughput, tls, worst
+from . import behaviour, footprint, image, replication, saving, scripts, throughput, tls, worst
 from .chart import Chart
 from .servers import LOAD_CORE, SERVER_CORE, Field, Program
 from .tapes import Generator
 
 HEADLINE = ["peak", "latency", "memory"]
 OTHERS = ["workloads", "scripts", "tls", "scale", "hash", "steps", "pauses", "limits",
-          "loading", "saving", "eviction", "tester", "image"]
+          "loading", "saving", "replication", "eviction", "tester", "image"]
 # From tools/peers.
 TODAYS_PEERS = ["redis-8.8/bin/redis-server", "valkey-9.1/bin/valkey-server"]
 ROUNDS, SHORT_ROUNDS, TURN_MILLISECONDS = 41, 11, 100
@@ -61,6 +61,7 @@ def sections(build: Path, field: Field, generator: Generator, most_bytes: int,
         "limits": lambda: worst.limits(levee),
         "loading": lambda: behaviour.loading([redis, levee]),
         "saving": lambda: saving.compare(redis, levee, build / "libfailing-disk.so"),
+        "replication": lambda: replication.compare(field, generator),
         "eviction": lambda: behaviour.eviction([redis, levee]),
         "tester": lambda: behaviour.tester(levee, build / "levee-bench"),
         "image": lambda: image.speed(levee, generator),

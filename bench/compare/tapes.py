@@ -114,7 +114,8 @@ class Generator:
                                 stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def play(self, servers: Sequence[Server], load: Load,
-             own_tapes: Mapping[Server, str] | None = None) -> list[list[Outcome]]:
+             own_tapes: Mapping[Server, str] | None = None,
+             after_turn: Callable[[Server], object] = lambda _: None) -> list[list[Outcome]]:
         """Each server's turns, in which it gets the tape in order. A round's order is random."""
         tapes = {server: load.tape for server in servers} | dict(own_tapes or {})
         outcomes: dict[Server, list[Outcome]] = {server: [] for server in servers}
@@ -132,4 +133,5 @@ class Generator:
                     if not report:
                         raise SystemExit(f"the generator has stopped, at {load.label}")
                     outcomes[server].append(Outcome(**json.loads(report)))
+                    after_turn(server)
         return list(outcomes.values())

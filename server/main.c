@@ -125,11 +125,11 @@ static bool start(struct server *server, struct problem *problem)
     loading_begin(&persistence->loading, serve_turn, &server->network);
     if (!opened || service->stopping || !recovery_load(persistence, problem))
         return false;
+    replication_start(&server->replication, &persistence->loaded.position);
     service_apply_settings(service);
     if (server->settings.hash_freeze_on_load)
         tables_freeze_all(service, pause_loading, &persistence->loading);
     service->loading = false;
-    replication_start(&server->replication, &persistence->loaded.position);
     return !service->stopping;
 }
 

@@ -120,6 +120,7 @@ struct transaction {
     bool open;
     bool doomed; /* a command was rejected */
     bool has_slow_command;
+    bool publishes;
     size_t arguments;
     struct watches watches;
 };

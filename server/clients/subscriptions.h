@@ -30,7 +30,8 @@ struct subscriber {
     struct client *client; /* NULL once it has ended */
     struct list subscriptions[TOPIC_KINDS];
     size_t counts[TOPIC_KINDS];
-    size_t bytes; /* that those take, counting each name as if it were not shared */
+    size_t bytes;  /* that those take, counting each name as if it were not shared */
+    size_t unread; /* bytes of messages, as last seen */
     int64_t behind_since_us;
     struct list ended_node;
 };

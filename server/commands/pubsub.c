@@ -1,7 +1,6 @@
 /* Publish and subscribe. */
 #include "commands/commands.h"
 #include "dispatch/messages.h"
-#include "dispatch/pause.h"
 #include "support/glob.h"
 
 enum {
@@ -140,12 +139,9 @@ static void run_punsubscribe(struct call *call)
     unsubscribe(call, TOPIC_PATTERN);
 }
 
-/* A pause holds it as it does a write, since it too adds to what the replicas must catch up on. */
 static void run_publish(struct call *call)
 {
     size_t receivers;
-    if (call->keyspace->paused && !call->within && pause_holds(call, true))
-        return;
     if (check_name(call, 1) &&
         messages_add(call, call->arguments[1], call->arguments[2], &receivers))
         call_reply_count(call, receivers);

@@ -148,35 +148,40 @@ static void run_psync(struct call *call)
                 (uint64_t)first_wanted - 1);
 }
 
+static bool read_wait(struct call *call, int64_t *replicas, int64_t *timeout_ms)
+{
+    if (call->keyspace->is_replica)
+        return call_fail(
+            call, "ERR WAIT cannot be used with replica instances. Please also note that since "
+                  "Redis 4.0 if a replica is configured to be writable (which is not the "
+                  "default) writes to replicas are just local and are not propagated.");
+    if (!call_integer(call, 1, replicas))
+        return false;
+    if (!resp_parse_integer(call->arguments[2], timeout_ms))
+        return call_fail(call, "ERR timeout is not an integer or out of range");
+    return (*timeout_ms >= 0 && *timeout_ms <= INT64_MAX - call->keyspace->now_ms) ||
+           call_fail(call, "ERR timeout is %s", *timeout_ms < 0 ? "negative" : "out of range");
+}
+
 static void run_wait(struct call *call)
 {
     struct replication *replication = call->service->replication;
-    int64_t replicas;
-    int64_t timeout_ms;
+    int64_t replicas = 0;
+    int64_t timeout_ms = 0;
     size_t confirmed = 0;
-    if (call->keyspace->is_replica) {
+    if (!read_wait(call, &replicas, &timeout_ms)) {
+        /* It may have been held before, and the next one must not take its place. */
         call->client->wait.deadline_us = 0;
-        call_fail(call,
-                  "ERR WAIT cannot be used with replica instances. Please also note that since "
-                  "Redis 4.0 if a replica is configured to be writable (which is not the "
-                  "default) writes to replicas are just local and are not propagated.");
-    } else if (!call_integer(call, 1, &replicas)) {
         return;
-    } else if (!resp_parse_integer(call->arguments[2], &timeout_ms)) {
-        call_fail(call, "ERR timeout is not an integer or out of range");
-    } else if (timeout_ms < 0 || timeout_ms > INT64_MAX - call->keyspace->now_ms) {
-        call_fail(call, "ERR timeout is %s", timeout_ms < 0 ? "negative" : "out of range");
-    } else if (call->within) {
-        /* A transaction cannot wait, and no replica has its own writes. */
-        if (call->service->feed.text.size == 0)
-            confirmed =
-                replicas_count_confirmed(&replication->replicas, replication->history.written);
-        call_reply_count(call, confirmed);
-    } else if (waits_join(&replication->waits, call->client, replicas, timeout_ms, &confirmed)) {
-        call_reply_count(call, confirmed);
-    } else {
-        call->suspended = true;
     }
+    /* A transaction cannot wait, and no replica has its own writes. */
+    if (!call->within)
+        call->suspended =
+            !waits_join(&replication->waits, call->client, replicas, timeout_ms, &confirmed);
+    else if (call->service->feed.text.size == 0)
+        confirmed = replicas_count_confirmed(&replication->replicas, replication->history.written);
+    if (!call->suspended)
+        call_reply_count(call, confirmed);
 }
 
 static void describe_primary(const struct replication *replication, struct resp_writer *reply)

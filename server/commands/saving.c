@@ -93,7 +93,7 @@ static void run_shutdown(struct call *call)
                                options & FORCE))
         call_fail(call, "ERR Errors trying to SHUTDOWN. Check logs.");
     else if (options & NOW)
-        call->service->replication->stop_deadline_us = call->service->steady_us;
+        replication_stop_now(call->service->replication);
 }
 
 #define SAVING (ADMIN | NO_SCRIPT | NO_ASYNC_LOADING | COMMITS_FIRST)

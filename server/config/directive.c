@@ -232,6 +232,23 @@ void loader_end_source(struct loader *loader)
     loader->has_user_line = loader->schedule_begun = false;
 }
 
+/* A line that Levee ignores may end in a comment. So may these, which 0.1.0 ignored. */
+static struct directive without_comment(const struct setting *setting, struct directive directive)
+{
+    const size_t first = offsetof(struct settings, replication);
+    bool may_have_one = setting->offset - first < sizeof(struct replication_settings) ||
+                        setting->offset == offsetof(struct settings, output_limits) ||
+                        setting->offset == offsetof(struct settings, tls.replication);
+    for (size_t i = 1; may_have_one && i < size_min(directive.words, DIRECTIVE_MAX_RULES); i++) {
+        if (directive.value[directive.word_ends[i - 1] + 1] == '#') {
+            directive.words = i;
+            directive.size = directive.word_ends[i - 1];
+            directive.value[directive.size] = '\0';
+        }
+    }
+    return directive;
+}
+
 bool loader_apply(struct loader *loader, const struct directive *directive)
 {
     struct problem *problem = &loader->problem;
@@ -243,10 +260,13 @@ bool loader_apply(struct loader *loader, const struct directive *directive)
     if (!setting)
         return apply_foreign(loader, directive, may_be_password);
 
+    struct directive bare = without_comment(setting, *directive);
+    directive = &bare;
     /* An unset variable in a script leaves it so. */
     if (setting->offset == offsetof(struct settings, replication.password) &&
         directive->words == 0) {
         loader->awaits_password = true;
+        loader_note_ignored(loader, directive->name);
         return true;
     }
     if (setting->offset == offsetof(struct settings, replication.read_only) &&

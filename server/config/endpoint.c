@@ -4,7 +4,7 @@
 
 bool endpoint_is_host(struct resp_string host)
 {
-    static const char signs[] = ".-_:%";
+    static const char signs[] = ".-_:%[]";
     for (size_t i = 0; i < host.size; i++) {
         if (!isalnum((unsigned char)host.data[i]) && !memchr(signs, host.data[i], sizeof signs - 1))
             return false;

@@ -48,6 +48,9 @@ void help_print(FILE *out)
         print_value_form(out, setting);
         if (setting->initial[0])
             fprintf(out, " (default %s)", setting->initial);
-        fprintf(out, "\n      %s\n", setting->help);
+        fprintf(out, "\n      %s", setting->help);
+        if (setting->alias)
+            fprintf(out, " Also %s.", setting->alias);
+        fputc('\n', out);
     }
 }

@@ -127,6 +127,7 @@ static void enqueue(struct call *call)
         transaction->count++;
         transaction->flags |= call->verb->command->flags;
         transaction->has_slow_command |= call_may_be_slow(call);
+        transaction->publishes |= call->verb->command->traits & PUBLISHES;
         transaction->arguments += call->count - 1;
         resp_write_status(call->reply, "QUEUED");
     }
@@ -199,11 +200,15 @@ static bool admit_script(struct call *call)
     return !call->suspended;
 }
 
-/* A script in a transaction cannot wait once that has begun, so it counts as a write. */
+/* A script in a transaction cannot wait once that has begun, so it counts as a write. So does
+ * PUBLISH, which adds to what the replicas must catch up on. */
 static bool is_known_to_write(const struct call *call)
 {
     uint32_t flags = call_flags(call);
-    return flags & WRITES || (flags & RUNS_SCRIPT && call->client->transaction.open);
+    const struct transaction *transaction = &call->client->transaction;
+    return flags & WRITES || (flags & RUNS_SCRIPT && transaction->open) ||
+           call->verb->command->traits & PUBLISHES ||
+           (flags & RUNS_QUEUE && transaction->publishes);
 }
 
 void dispatch(struct call *call)

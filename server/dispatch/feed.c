@@ -96,6 +96,9 @@ static bool on_change(void *context, const struct change *change)
     case CHANGE_FLUSH:
         begin(text, "FLUSHDB", 0);
         break;
+    case CHANGE_FLUSH_ALL:
+        begin(text, "FLUSHALL", 0);
+        break;
     case CHANGE_SWAP:
         begin(text, "SWAPDB", 2);
         write_index(text, place);

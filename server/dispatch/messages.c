@@ -6,7 +6,11 @@ enum {
     /* Beyond its first message, one unit may cause this many: about a tenth of a second's work. */
     MAX_DELIVERIES = 1024 * 1024,
     /* A shorter message is copied to each subscriber. */
-    MIN_SHARED_SIZE = 1024,
+    MIN_SHARED_SIZE = 512,
+    /* What comes before a message, or the record of a shared one. */
+    DELIVERY_SIZE = 64,
+    /* Deliveries that take no more are made whatever the budget says, as for Sentinel. */
+    FREE_BYTES = 64 * 1024,
     /* Of the overdraft, that a subscriber may be behind. */
     BEHIND_SHARE = 2,
 };
@@ -41,11 +45,31 @@ static struct record spell(struct memory *memory, struct resp_string channel,
     return (struct record){NULL, blob, (size_t)(end - start)};
 }
 
+static bool is_shared(struct record record)
+{
+    return record.size >= MIN_SHARED_SIZE;
+}
+
 static size_t add_record(struct messages *messages, struct record record, const struct topic *topic)
 {
     record.topic = topic;
     resp_write_raw(&messages->records, (const char *)&record, sizeof record);
-    return topic ? topic->count : 0;
+    if (!topic)
+        return 0;
+    size_t size = DELIVERY_SIZE + (is_shared(record) ? 0 : record.size) +
+                  (topic->kind == TOPIC_PATTERN ? topic->size : 0);
+    messages->buffer_bytes += size * topic->count;
+    messages->most_bytes += size;
+    return topic->count;
+}
+
+/* Nothing is evicted while messages are sent, so their room is made first. A buffer doubles. A
+ * primary's messages cannot wait for that. */
+static bool has_room(const struct call *call)
+{
+    size_t bytes = 2 * call->service->messages.buffer_bytes;
+    return bytes <= FREE_BYTES || call->client->standing == STANDING_PEER ||
+           budget_grant(&call->service->memory->budget, MEMORY_BUFFERS, bytes, bytes);
 }
 
 /* False if the patterns take too long to match. */
@@ -72,22 +96,28 @@ bool messages_add(struct call *call, struct resp_string channel, struct resp_str
 {
     struct service *service = call->service;
     struct messages *messages = &service->messages;
+    const struct messages before = *messages;
     struct resp_mark mark = resp_writer_mark(&messages->records);
     if (mark.size == 0)
         subscriptions_reclaim(&service->clients.subscriptions);
     struct record record = spell(service->memory, channel, text);
     add_record(messages, record, NULL);
     bool is_addressed = address(service, record, channel, receivers);
-    if (!record.blob || messages->records.failed) {
-        call_fail_memory(call);
-    } else if (!is_addressed) {
+    if (!is_addressed) {
         call_fail(call, "ERR matching the subscribed patterns against this channel takes too long");
     } else if (mark.size > 0 && messages->deliveries + *receivers > MAX_DELIVERIES) {
         call_fail(call, "ERR one transaction or script may publish to at most %d receivers in all",
                   MAX_DELIVERIES);
-    } else {
+    } else if (record.blob && !messages->records.failed && has_room(call)) {
         messages->deliveries += *receivers;
         return true;
+    } else {
+        call_fail_memory(call);
+    }
+    /* What a lost unit goes on to ask for adds up. */
+    if (call->failed) {
+        messages->buffer_bytes = before.buffer_bytes;
+        messages->most_bytes = before.most_bytes;
     }
     resp_writer_rewind(&messages->records, mark);
     blob_release(service->memory, record.blob, MEMORY_LENT);
@@ -103,11 +133,18 @@ static void close_subscriber(struct client *client)
     resp_writer_clear(&client->replies);
 }
 
+/* Its other replies do not count. */
+static size_t count_unread(const struct client *client)
+{
+    client->subscriber->unread = size_min(client->subscriber->unread, client_unsent_bytes(client));
+    return client->subscriber->unread;
+}
+
 static bool is_behind(struct client *client)
 {
     const struct clients *clients = client->clients;
     return output_limit_is_passed(clients->settings->output_limits.of[OUTPUT_SUBSCRIBER],
-                                  client_unsent_bytes(client), *clients->now_us,
+                                  count_unread(client), *clients->now_us,
                                   &client->subscriber->behind_since_us);
 }
 
@@ -121,12 +158,17 @@ static void deliver(struct client *client, struct record record)
 {
     struct memory *memory = client->clients->memory;
     struct resp_writer *replies = &client->replies;
+    size_t unread = count_unread(client);
     /* Keys are not to make way for what it does not read. */
     if (memory->budget.limits.nominal > 0 &&
-        client_unsent_bytes(client) > budget_overdraft(&memory->budget) / BEHIND_SHARE) {
+        unread > budget_overdraft(&memory->budget) / BEHIND_SHARE) {
         close_subscriber(client);
         return;
     }
+    /* Room has been made for these messages, but not for doubling a backlog of others. */
+    bool has_its_room = replies->size <= service_of(client)->messages.most_bytes;
+    size_t length = resp_writer_length(replies);
+    memory->budget.waivers += has_its_room;
     bool by_pattern = record.topic->kind == TOPIC_PATTERN;
     resp_write_push(replies, by_pattern ? 4 : 3);
     resp_write_text(replies, by_pattern ? "pmessage" : "message");
@@ -134,10 +176,12 @@ static void deliver(struct client *client, struct record record)
         resp_write_bulk(replies, record.topic->name, record.topic->size);
     struct resp_string rest = {blob_bytes(record.blob) + sizeof verb - 1,
                                record.size - (sizeof verb - 1)};
-    if (rest.size < MIN_SHARED_SIZE)
+    if (!is_shared(record))
         resp_write_raw(replies, rest.data, rest.size);
     else
         resp_lend_raw(replies, rest, blob_hold(memory, record.blob, MEMORY_LENT));
+    memory->budget.waivers -= has_its_room;
+    client->subscriber->unread += resp_writer_length(replies) - length;
     client_needs_attention(client);
     if (replies->failed)
         budget_take_need(&memory->budget);
@@ -181,5 +225,5 @@ void messages_drop(struct service *service)
             blob_release(service->memory, record_at(messages, offset).blob, MEMORY_LENT);
     }
     resp_writer_clear(&messages->records);
-    messages->deliveries = 0;
+    messages->deliveries = messages->buffer_bytes = messages->most_bytes = 0;
 }

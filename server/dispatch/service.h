@@ -73,6 +73,8 @@ struct monitor {
 struct messages {
     struct resp_writer records;
     size_t deliveries;
+    size_t buffer_bytes; /* that those take, in all */
+    size_t most_bytes;   /* and at most for one subscription */
 };
 
 /* What the core knows of replication. Each refusal is an error, or NULL. */

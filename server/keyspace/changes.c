@@ -386,11 +386,12 @@ void changes_adopt(struct database *database, struct store *store)
         store->database = database->index;
 }
 
-void keyspace_flush(struct keyspace *keyspace, struct database *database)
+/* Returns whether it did anything. */
+static bool flush(struct keyspace *keyspace, struct database *database)
 {
     struct store *store = database->store;
     if (!store || !can_change(keyspace, 0))
-        return;
+        return false;
     capture_note_flush(keyspace, store);
     levee_table_thaw(store->table);
     rehashing_keep_debt(keyspace, store->table);
@@ -403,19 +404,26 @@ void keyspace_flush(struct keyspace *keyspace, struct database *database)
                (struct undo_record){UNDO_FLUSH, (uint32_t)database->index, .store = store}, NULL);
     else
         list_append(&keyspace->flushed, &store->node);
-    tell(keyspace, (struct change){CHANGE_FLUSH, &(struct place){database}});
+    return true;
 }
 
+void keyspace_flush(struct keyspace *keyspace, struct database *database)
+{
+    if (flush(keyspace, database))
+        tell(keyspace, (struct change){CHANGE_FLUSH, &(struct place){database}});
+}
+
+/* It is announced even if there are no keys, since a replica's snapshot may have some. */
 void keyspace_flush_all(struct keyspace *keyspace)
 {
     LIST_FOR_EACH(node, &keyspace->stores)
-        keyspace_flush(keyspace,
-                       &keyspace->databases[CONTAINER_OF(node, struct store, node)->database]);
-    if (keyspace->settings->save[0] && can_change(keyspace, 0)) {
-        record(keyspace, (struct undo_record){UNDO_EMPTYING, .emptied_at = keyspace->emptied_at},
-               NULL);
+        flush(keyspace, &keyspace->databases[CONTAINER_OF(node, struct store, node)->database]);
+    if (!can_change(keyspace, 0))
+        return;
+    record(keyspace, (struct undo_record){UNDO_EMPTYING, .emptied_at = keyspace->emptied_at}, NULL);
+    if (keyspace->settings->save[0])
         keyspace->emptied_at = ++keyspace->changes;
-    }
+    tell(keyspace, (struct change){CHANGE_FLUSH_ALL, &(struct place){keyspace->databases}});
 }
 
 void keyspace_swap(struct keyspace *keyspace, struct database *a, struct database *b)

@@ -33,6 +33,7 @@ enum change_kind {
     CHANGE_EXPIRY, /* it now has `entry`'s expiry */
     CHANGE_DELETE,
     CHANGE_FLUSH,
+    CHANGE_FLUSH_ALL,
     CHANGE_SWAP, /* with the database of `source` */
 };
 

@@ -284,6 +284,8 @@ bool budget_grant(struct budget *budget, enum memory_kind kind, size_t bytes, si
     }
     struct need *refused = &budget->refused;
     refused->bytes = size_max(refused->bytes, budget->total + size_max(bytes, pages));
+    if (budget->limits.memory > 0 && pages > 0 && fits(budget, bytes - reserved, 0, mark))
+        refused->resident = size_max(refused->resident, resident(budget) + pages);
     refused->buffers = size_max(refused->buffers, buffers);
     refused->mark = mark > refused->mark ? mark : refused->mark;
     return false;
@@ -296,6 +298,8 @@ struct need budget_take_need(struct budget *budget)
     if (need.bytes > 0) {
         need.buffers = size_excess(need.buffers, budget_clients(budget));
         need.bytes = size_max(size_excess(need.bytes, budget->total), 1);
+        /* A few small blocks may have taken whole slabs, and will again. */
+        need.bytes = size_max(need.bytes, size_excess(need.resident, resident(budget)));
     }
     return need;
 }

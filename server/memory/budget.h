@@ -60,7 +60,8 @@ struct need {
     size_t buffers; /* of those, that count towards the clients' limit */
     size_t spared;  /* evictable bytes that it works on, and so gains nothing by evicting */
     enum budget_mark mark;
-    bool stalled; /* it lacks room in a snapshot's buffer, and the rest is zero */
+    bool stalled;    /* it lacks room in a snapshot's buffer, and the rest is zero */
+    size_t resident; /* only in the budget's `refused`, where it was pages that were short */
 };
 
 enum room {

@@ -111,6 +111,8 @@ static void on_signal(uv_signal_t *signal, int number)
               number == SIGINT ? "SIGINT" : "SIGTERM");
     if (!network->service->stopping)
         persistence_stop(network->service->persistence, SAVE_IF_SCHEDULED, false);
+    else
+        replication_stop_now(network->service->replication);
 }
 
 bool network_open(struct network *network, uv_loop_t *loop, struct service *service,

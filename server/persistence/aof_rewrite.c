@@ -97,7 +97,7 @@ bool aof_rewrite_is_due(const struct aof_rewrite *rewrite)
 {
     const struct aof *aof = rewrite->aof;
     int64_t rest = aof->state == AOF_ON ? REST_SECONDS_GROWING : REST_SECONDS_WITHOUT_LOG;
-    if (aof->has_gap)
+    if (aof->has_gap || (aof->state != AOF_ON && aof->service->keyspace.is_replica))
         rest = REST_SECONDS_REFUSING_WRITES;
     return rewrite->job.scheduled || ((log_has_grown(aof) || log_is_incomplete(aof)) &&
                                       job_has_rested(rewrite->jobs, &rewrite->job, rest));

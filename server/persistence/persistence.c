@@ -127,6 +127,14 @@ bool persistence_has_due_job(const struct persistence *persistence)
     return aof_rewrite_is_due(&persistence->rewrite) || dump_is_due(&persistence->dump);
 }
 
+bool persistence_log_is_down(const struct persistence *persistence)
+{
+    const struct service *service = persistence->service;
+    return feed_failure(&service->feed) ||
+           (service->settings->appendonly && persistence->aof.state != AOF_ON &&
+            persistence->rewrite.job.failures > 0 && !lacks_data(service));
+}
+
 void persistence_tick(struct persistence *persistence)
 {
     if (lacks_data(persistence->service) || persistence->service->stopping)

@@ -54,6 +54,9 @@ void persistence_tick(struct persistence *persistence);
 bool persistence_has_due_job(const struct persistence *persistence);
 void persistence_begin_due_job(struct persistence *persistence);
 
+/* Whether the log is wanted and takes nothing, because it or the rewrite to start it has failed. */
+bool persistence_log_is_down(const struct persistence *persistence);
+
 /* Call before a full sync replaces the keys. The files keep the old ones until new files are whole.
  */
 void persistence_leave_data(struct persistence *persistence);

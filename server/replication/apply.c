@@ -217,7 +217,7 @@ enum apply_outcome apply_stream(struct applier *applier, struct resp_string inpu
     service->keyspace.loading = false;
     *used = 0;
     if (!commit_pending(service)) {
-        problem_set(problem, "this server cannot write its append-only log");
+        problem_set(problem, APPLY_NO_LOG);
         return APPLY_FAILED;
     }
     messages_send(service);

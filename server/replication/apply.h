@@ -6,6 +6,8 @@
 
 #include "replication/history.h"
 
+#define APPLY_NO_LOG "this server cannot write its append-only log"
+
 enum apply_outcome {
     APPLY_NEEDS_INPUT,
     APPLY_HAS_WORK,

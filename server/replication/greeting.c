@@ -119,6 +119,18 @@ static bool is_acceptable(enum step step, struct resp_string answer)
     return step != STEP_AUTH && text_starts_with(answer, "-ERR");
 }
 
+/* An error may quote the request, or the start of it. */
+static struct resp_string without_password(struct resp_string answer, const char *password)
+{
+    const size_t telling_size = 4;
+    const char *found =
+        memmem(answer.data, answer.size, password, size_min(strlen(password), telling_size));
+    size_t size = 0;
+    while (size < answer.size && answer.data + size != found && !strchr("'`\"", answer.data[size]))
+        size++;
+    return (struct resp_string){answer.data, size};
+}
+
 enum greeting_outcome greeting_hear(struct greeting *greeting, struct resp_string answer,
                                     struct problem *problem)
 {
@@ -134,9 +146,8 @@ enum greeting_outcome greeting_hear(struct greeting *greeting, struct resp_strin
         while (!ask(greeting));
         return GREETING_GOES_ON;
     }
-    /* An error may quote the request, or a part of it. */
-    const char *quote = greeting->step == STEP_AUTH ? memchr(answer.data, '\'', answer.size) : NULL;
-    answer.size = quote ? (size_t)(quote - answer.data) : answer.size;
+    if (greeting->step == STEP_AUTH)
+        answer = without_password(answer, greeting->settings->replication.password);
     bool is_login = greeting->step == STEP_AUTH || text_starts_with(answer, "-NOAUTH");
     problem_set(problem, "it answered %s with '%.*s'%s", names[greeting->step],
                 TEXT_UP_TO(answer, SHOWN_SIZE), is_login ? "; check masterauth" : "");

@@ -7,6 +7,7 @@
 #include "clients/input.h"
 #include "clients/waiting.h"
 #include "dispatch/call.h"
+#include "persistence/persistence.h"
 
 #define MAX_CARRIED_SIZE (256 * MIB)
 
@@ -262,6 +263,8 @@ static void receive(struct client *client)
         return;
     }
     link_end_turn(link);
+    if (!link->client)
+        return;
     link->heard_us = service->steady_us;
     bool has_work;
     if (link->state == LINK_UP)
@@ -331,10 +334,12 @@ static void greet(struct link *link)
 void link_end_turn(struct link *link)
 {
     const struct service *service = service_for(link);
+    if (link->state == LINK_UP && persistence_log_is_down(service->persistence))
+        link_fail(link, APPLY_NO_LOG);
     if (link->state == LINK_CONNECTED && !link->client->handshaking)
         greet(link);
     if (link->state != LINK_RESTING || service->steady_us < link->retry_us || service->stopping ||
-        feed_failure(&service->feed) || !link->dialer.dial)
+        service->loading || persistence_log_is_down(service->persistence) || !link->dialer.dial)
         return;
     link->state = LINK_DIALING;
     link->retry_us = service->steady_us + MIN_RETRY_PERIOD_US;

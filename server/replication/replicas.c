@@ -102,7 +102,6 @@ static void begin_sync(struct replicas *replicas, enum sync_form form)
     }
     struct full_sync *sync = full_sync_begin(replicas->history, form, carrying_limit);
     replicas->sync = sync;
-    replicas->patience_us = PATIENCE_US;
     replicas->writers_wait = false;
     service->persistence->jobs.is_lent = sync != NULL;
     REPLICAS_FOR_EACH(replica, replicas) {
@@ -127,7 +126,7 @@ void replicas_begin_sending(struct replicas *replicas)
         history_forget(replicas->history);
     }
     const struct replica *first = first_in(replicas, REPLICA_WAITING);
-    if (first && jobs_can_begin(&service->persistence->jobs) && !service->stopping)
+    if (first && jobs_can_begin(&service->persistence->jobs))
         begin_sync(replicas, replica_form(first));
     if (!replicas->sync)
         return;
@@ -259,15 +258,13 @@ static bool drop_hindrance(struct replicas *replicas)
         return false;
     replica_drop(slowest, "writers wait for its full sync; 'snapshot-buffer-limit' sets memory "
                           "aside for a slow one");
-    replicas->patience_us = PATIENCE_US;
     return true;
 }
 
 static bool could_be_offered_more(const struct replicas *replicas, const struct replica *replica)
 {
     if (replica->state == REPLICA_WAITING)
-        return jobs_can_begin(&service_for(replicas)->persistence->jobs) &&
-               !service_for(replicas)->stopping;
+        return jobs_can_begin(&service_for(replicas)->persistence->jobs);
     if (replica->state == REPLICA_LOADING || client_unsent_bytes(replica->client) > 0)
         return false;
     return replica->offered < (replica->state == REPLICA_SYNCING ? replicas->sync->spool.end
@@ -285,7 +282,7 @@ bool replicas_end_sending(struct replicas *replicas)
         sync && !sync->is_whole && (sync->summed < sync->spool.end || !full_sync_is_held_up(sync));
     REPLICAS_FOR_EACH(replica, replicas)
         has_work |= could_be_offered_more(replicas, replica);
-    return has_work || (service->clients.waiting_count > 0 &&
+    return has_work || (service->clients.waiting_count > 0 && !service->stopping &&
                         service->persistence->entries_seen != service->keyspace.entries_written);
 }
 
@@ -335,8 +332,7 @@ void replicas_tick(struct replicas *replicas)
         replicas->last_had_us = now;
     if (service->keyspace.is_replica || !history->is_kept || service->stopping)
         return;
-    /* During a pause the stream stands still, so that a replica can be seen to have all of it. */
-    if (!list_is_empty(&replicas->all) && !service->keyspace.paused &&
+    if (!list_is_empty(&replicas->all) &&
         now - replicas->ping_us >= settings->ping_period * US_PER_SECOND) {
         replicas->ping_us = now;
         history_signal(history, "*1\r\n$4\r\nping\r\n");
@@ -374,7 +370,8 @@ bool replicas_lag(const struct replicas *replicas)
 {
     REPLICAS_FOR_EACH(replica, replicas) {
         int64_t has = replica->acknowledges ? replica->confirmed : (int64_t)replica->sent;
-        if (replica->state >= REPLICA_LOADING && has < (int64_t)history_end(replicas->history))
+        if (replica->state < REPLICA_LOADING ? !replica->wants_snapshot_only
+                                             : has < (int64_t)history_end(replicas->history))
             return true;
     }
     return false;

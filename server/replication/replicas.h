@@ -14,7 +14,7 @@ struct replicas {
     struct history *history;
     struct list all;
     struct full_sync *sync; /* or NULL */
-    int64_t patience_us;    /* for which writers may still wait for that sync's replicas */
+    int64_t patience_us;    /* for which writers may still wait for a full sync's replicas */
     int64_t judged_us;
     bool writers_wait;
     int64_t ping_us;     /* of the last */
@@ -58,7 +58,7 @@ void replicas_tick(struct replicas *replicas);
 size_t replicas_count_confirmed(const struct replicas *replicas, uint64_t offset);
 size_t replicas_count_good(const struct replicas *replicas);
 
-/* Whether one that is online has yet to get some of the stream. */
+/* Whether one has yet to get some of the stream. */
 bool replicas_lag(const struct replicas *replicas);
 
 #endif

@@ -9,7 +9,7 @@ static void review_writes(const struct replication *replication)
     service->role.write_refusal = NULL;
     if (service->keyspace.is_replica)
         service->role.write_refusal = "READONLY You can't write against a read only replica.";
-    else if (settings->min_replicas > 0 && settings->max_lag > 0 && !service->loading &&
+    else if (settings->min_replicas > 0 && settings->max_lag > 0 && replication->has_started &&
              (int64_t)replicas_count_good(&replication->replicas) < settings->min_replicas)
         service->role.write_refusal = "NOREPLICAS Not enough good replicas to write.";
 }
@@ -53,7 +53,7 @@ static void settle(struct replication *replication)
     const struct link *link = &replication->link;
     const char *wanted = service->settings->replication.primary;
     struct endpoint primary;
-    if (service->loading)
+    if (!replication->has_started)
         return;
     if (!wanted[0] && link->state != LINK_OFF)
         promote(replication);
@@ -91,6 +91,7 @@ void replication_start(struct replication *replication, const struct stream_posi
         history_rename(history, NULL);
         history_follow_role(history);
     }
+    replication->has_started = true;
     replication->replicas.last_had_us = replication->service->steady_us;
     settle(replication);
 }
@@ -129,6 +130,11 @@ bool replication_delays_stop(struct replication *replication)
         return true;
     log_write(&service->log, LOG_WARNING, "Stopping, although a replica lacks the last writes");
     return false;
+}
+
+void replication_stop_now(struct replication *replication)
+{
+    replication->stop_deadline_us = replication->service->steady_us;
 }
 
 void replication_close(struct replication *replication)

@@ -12,6 +12,7 @@ struct replication {
     struct replicas replicas;
     struct waits waits;
     struct link link;
+    bool has_started;
     bool resumes;             /* REPLICAOF has named a primary, so a halted link is to try again */
     int64_t stop_deadline_us; /* 0 until the server stops */
 };
@@ -19,7 +20,8 @@ struct replication {
 /* It must not move afterwards. */
 void replication_init(struct replication *replication, struct service *service);
 
-/* Call once the data is loaded. `loaded` is where the snapshot stood, if it has an id. */
+/* Call once the data is loaded, before any key can be evicted. `loaded` is where the snapshot
+ * stood, if it has an id. */
 void replication_start(struct replication *replication, const struct stream_position *loaded);
 
 /* Call after each turn's commit, and then as replicas.h says. Returns whether there is anything to
@@ -31,6 +33,7 @@ void replication_tick(struct replication *replication);
 
 /* For a server that is stopping: whether it still waits for replicas to catch up. */
 bool replication_delays_stop(struct replication *replication);
+void replication_stop_now(struct replication *replication);
 
 /* Closes every link. */
 void replication_close(struct replication *replication);

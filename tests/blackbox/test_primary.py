@@ -2,18 +2,20 @@
 
 import os
 import signal
+import time
 
 import pytest
 
 from kit import ALWAYS, KIB, MIB, Error, encode, is_refusal, one_turn, output, wait_until
 from rdb_kit import fill_with_variety, write_with_every_command
 from replica_kit import catch_up, follow, link, next_writes, read_line, syncs, tap
+from save_kit import send_later
 
 
-def stall_in_sync(server, *greeting):
+def stall_in_sync(server):
     """A replica that asks for a full sync, and reads none of it."""
     stalled = server.connect(receive_buffer=4 * KIB)
-    assert stalled("REPLCONF", "capa", "eof", *greeting) == "OK"
+    stalled.pipeline([("CONFIG", "SET", "shutdown-timeout", 0), ("REPLCONF", "capa", "eof")])
     stalled.send(encode("PSYNC", "?", -1))
     assert read_line(stalled).startswith("+FULLRESYNC")
     return stalled
@@ -171,6 +173,22 @@ def test_writers_do_not_wait_for_a_stalled_full_sync(server, client):
     assert client.info()["snapshot_waits"] == 0
 
 
+def test_replicas_that_stall_together_are_dropped_together(start):
+    server = start("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    client, writer = server.connect(), server.connect()
+    client.fill(40_000, value="a" * 1000)
+    stalled = [server.connect(receive_buffer=4 * KIB) for _ in range(20)]
+    wait_until(lambda: client.info()["connected_clients"] == 22)
+    with one_turn(server):
+        for replica in stalled:
+            replica.send(encode("REPLCONF", "rdb-only", 1) + encode("SYNC"))
+    wait_until(lambda: link(client)["connected_slaves"] == 20)
+    send_later(writer, b"".join(encode("SET", i, "b" * 1000) for i in range(20_000)))
+    counts = set()
+    wait_until(lambda: counts.add(link(client)["connected_slaves"]) or 0 in counts)
+    assert counts <= {20, 0} and "writers wait" in server.log()
+
+
 def test_a_stalled_full_sync_makes_way_for_a_save(server, client):
     client.fill(20_000, value="a" * 1000)
     stall_in_sync(server)
@@ -195,6 +213,7 @@ def test_a_full_sync_carries_the_writes_that_come_meanwhile(server, client, star
 def test_a_silent_replica_is_dropped_and_a_quiet_primary_pings(start):
     server = start("--repl-timeout", 2, "--repl-ping-replica-period", 1)
     tapped = tap(server)
+    server.connect()("CLIENT", "PAUSE", 100_000, "WRITE")
     assert tapped.read() == [b"ping"]
     wait_until(lambda: "silent for 'repl-timeout'" in server.log())
 
@@ -216,6 +235,36 @@ def test_a_primary_that_stops_waits_for_its_replica(server, client, start_apart)
         server.process.send_signal(signal.SIGTERM)
         wait_until(lambda: "Received SIGTERM" in server.log())
     assert server.process.wait(60) == 0 and replica("DBSIZE") == 20
+
+
+def test_it_waits_for_a_full_sync_too_until_a_second_signal(server, client):
+    client.fill(20, value="v" * MIB)
+    reader = stall_in_sync(server)
+    client("CONFIG", "SET", "shutdown-timeout", 1000)
+    server.process.send_signal(signal.SIGTERM)
+    wait_until(lambda: "Received SIGTERM" in server.log())
+    assert len(reader.file.read(20 * MIB)) == 20 * MIB
+    server.stop()
+    assert "a replica lacks the last writes" in server.log()
+
+
+def test_flushall_empties_a_replicas_snapshot(server, client, start_apart):
+    second = start_apart("second", "--save", "1000 1")
+    replica = follow(second.connect(), server)
+    client.pipeline([("SET", "a", 1), ("WAIT", 1, 0)])
+    replica("SAVE")
+    client.pipeline([("FLUSHALL",), ("WAIT", 1, 0)])
+    second.kill()
+    assert start_apart("second").connect()("DBSIZE") == 0
+
+
+def test_a_wait_that_fails_leaves_nothing_for_the_next(server, client):
+    tapped = tap(server)
+    client.send(encode("WAIT", 1, 2**63 - int(time.time() * 1000) - 300))
+    time.sleep(0.4)
+    tapped.send(encode("REPLCONF", "ACK", 0))
+    assert "out of range" in client.read()
+    assert client.pipeline([("SET", "a", 1), ("WAIT", 1, 20)]) == ["OK", 0]
 
 
 def test_a_greeting_is_checked(server, client):

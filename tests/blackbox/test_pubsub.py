@@ -86,6 +86,17 @@ def test_a_transaction_cannot_subscribe(client):
     assert client("PUBSUB", "CHANNELS") == []
 
 
+def test_a_pause_of_writes_holds_messages(server, client):
+    subscriber, alone, queued = subscribe(server, "a"), server.connect(), server.connect()
+    queued.pipeline([("MULTI",), ("PUBLISH", "a", 1)])
+    client("CLIENT", "PAUSE", 100_000, "WRITE")
+    alone.send(encode("PUBLISH", "a", 1))
+    queued.send(encode("EXEC"))
+    wait_until(lambda: client.info()["blocked_clients"] == 2)
+    assert heard(subscriber) == [] and client("CLIENT", "UNPAUSE") == "OK"
+    assert [alone.read(), queued.read()] == [1, [1]]
+
+
 def test_a_subscriber_is_not_idle(start):
     server = start("--timeout", 1)
     subscriber, idle = subscribe(server, "a"), server.connect()
@@ -141,6 +152,26 @@ def test_a_subscriber_that_does_not_read_is_closed(start, flags, size):
         assert len(heard(reader)) == batch
     wait_until(lambda: client("PUBSUB", "NUMSUB", "a") == [b"a", 1])
     assert "does not keep up" in server.log() and client.info()["evicted_keys"] == 0
+
+
+def test_a_burst_in_a_full_cache_closes_no_subscriber_that_reads(start):
+    server = start("--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru")
+    client = server.connect()
+    client.fill(4000, value="v" * 10_000)
+    subscribers = [subscribe(server, "a") for _ in range(200)]
+    assert client.transact([("PUBLISH", "a", "m" * 400)] * 70) == [200] * 70
+    assert {len(heard(subscriber)) for subscriber in subscribers} == {70}
+
+
+def test_a_subscribers_own_replies_do_not_count_as_falling_behind(start):
+    server = start("--maxmemory", "64mb")
+    client, subscriber = server.connect(), server.connect()
+    client("SET", "large", "v" * 16 * MIB)
+    subscriber.pipeline([("HELLO", 3), ("SUBSCRIBE", "a")])
+    subscriber.send(encode("GET", "large"))
+    wait_until(lambda: client.info()["keyspace_hits"] == 1)
+    assert client("PUBLISH", "a", 1) == 1
+    assert len(subscriber.read()) == 16 * MIB and subscriber.read() == [b"message", b"a", b"1"]
 
 
 def test_a_large_message_is_kept_once(server, client):

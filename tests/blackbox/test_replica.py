@@ -198,6 +198,14 @@ def test_a_wrong_password_is_reported_and_not_shown(start, start_apart):
     assert "-one" not in second.log() + first.log() and "master_link_error" not in link(replica)
 
 
+@pytest.mark.parametrize("form", ["`%s`", "'%.6s'", "%s"])
+def test_a_password_that_the_primary_quotes_is_not_shown(start, fake_primary, form):
+    server = start("--replicaof", "127.0.0.1", fake_primary.port, "--masterauth", "s3cret-word")
+    fake_primary.accept().send(f"+PONG\r\n-ERR unknown: {form % 's3cret-word'}\r\n".encode())
+    await_trouble(server.connect(), "ERR unknown")
+    assert "s3c" not in server.log()
+
+
 def test_a_silent_primary_is_given_up(start, fake_primary):
     client = start("--repl-timeout", 1, "--replica-serve-stale-data", "no").connect()
     point_at(client, fake_primary)
@@ -277,6 +285,16 @@ def test_it_confirms_nothing_that_its_log_refused(server, client, start_apart, d
     assert replica("GET", "n") is None
     disk.mend()
     assert client("WAIT", 1, 0) == 1 and replica("GET", "n") == b"1" and syncs(client) == (1, 1)
+
+
+def test_it_confirms_nothing_while_its_log_cannot_start(server, client, start_apart, disk):
+    replica = start_apart("second", *ALWAYS, env=disk.env).connect()
+    disk.fail("w")
+    point_at(replica, server)
+    await_trouble(replica, "append-only log")
+    assert client.pipeline([("INCR", "n"), ("WAIT", 1, 300)]) == [1, 0]
+    disk.mend()
+    assert client("WAIT", 1, 0) == 1 and syncs(client) == (1, 1)
 
 
 def test_old_keys_make_way_where_memory_is_short(start_apart, fake_primary):

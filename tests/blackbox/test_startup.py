@@ -19,7 +19,8 @@ def setting(server, name):
 
 def test_help_names_every_setting_and_version_prints(client):
     text = output(PROGRAM, "--help")
-    assert all(f"--{name.decode()} " in text for name in pairs(client("CONFIG", "GET", "*")))
+    assert all(f"--{name.decode()} " in text or f" Also {name.decode()}." in text
+               for name in pairs(client("CONFIG", "GET", "*")))
     assert output(PROGRAM, "--version") == f"levee-server {client.info()['levee_version']}\n"
 
 
@@ -84,7 +85,7 @@ def test_a_wrong_line_is_named_with_the_nearest_setting(refusal, folder):
 
 @pytest.mark.parametrize("line", [
     "user alice on >pw ~* +@all", "aclfile users.acl", 'rename-command CONFIG ""',
-    "replicaof 192.0.2.1 6379", "cluster-enabled yes",
+    "sentinel monitor a 127.0.0.1 1 1", "cluster-enabled yes",
 ])
 def test_a_protection_that_levee_lacks_stops_the_start(refusal, folder, line):
     (folder / "a.conf").write_text(line + "\n")

@@ -19,6 +19,8 @@ enum {
     MAX_KEPT_CAPACITY = 4 * 1024 * 1024,
     /* At most this share of a buffer may be other than the value. */
     WASTED_SHARE = 7,
+    /* A primary's stream has all of its clients' writes, and gets one read in a turn. */
+    STREAM_READ_SIZE = 256 * 1024,
 };
 
 SELDOM struct blob *input_share(struct client *client, struct levee_bytes bytes)
@@ -170,10 +172,16 @@ bool input_prepend(struct client *client, struct resp_string bytes)
     return true;
 }
 
+static bool is_stream(const struct client *client)
+{
+    return client->peer && client->peer->is_primary;
+}
+
 static bool reads_in_place(const struct client *client, bool tight)
 {
     return client->state < CLIENT_CLOSING && client->input.dropping == 0 &&
-           input_bytes(&client->input).size >= (tight ? CLIENT_SMALL_BYTES / 2 : SMALL_CAPACITY);
+           (input_bytes(&client->input).size >= (tight ? CLIENT_SMALL_BYTES / 2 : SMALL_CAPACITY) ||
+            is_stream(client));
 }
 
 bool input_prepare(struct client *client, bool tight)
@@ -188,7 +196,9 @@ bool input_prepare(struct client *client, bool tight)
     size_t rest = size_excess(client->parser.awaited, input_bytes(input).size);
     size_t size = rest > 0 ? size_min(rest, SMALL_CAPACITY) : SMALL_CAPACITY;
     /* A buffer that holds little but a large value must not grow for what follows that. */
-    if (rest == 0 && client->state == CLIENT_NEEDS_INPUT && input->end < input->capacity)
+    if (is_stream(client) && rest < SMALL_CAPACITY && input_bytes(input).size < STREAM_READ_SIZE)
+        size = STREAM_READ_SIZE;
+    else if (rest == 0 && client->state == CLIENT_NEEDS_INPUT && input->end < input->capacity)
         return true;
     while (!compact(input, size) && !resize(client, next_capacity(client, input->end + size))) {
         struct need need = budget_take_need(&client->clients->memory->budget);
@@ -242,6 +252,6 @@ void input_consume(struct client *client, size_t size)
         return;
     input->start = input->end = 0;
     if (input->capacity <= SMALL_CAPACITY || input->capacity > MAX_KEPT_CAPACITY ||
-        client->clients->settings->maxmemory > 0)
+        (client->clients->settings->maxmemory > 0 && !is_stream(client)))
         client_clear_input(client);
 }

@@ -59,7 +59,7 @@ static bool may_debug(const struct client *client)
 }
 
 /* For the states in which only some commands run. */
-SELDOM static bool suits_state(const struct call *call, struct problem *problem)
+static bool suits_state(const struct call *call, struct problem *problem)
 {
     const struct service *service = call->service;
     const struct command *command = call->verb->command;
@@ -78,6 +78,24 @@ SELDOM static bool suits_state(const struct call *call, struct problem *problem)
            problem_set(problem, "%s", service->role.read_refusal);
 }
 
+SELDOM static bool is_permitted(const struct call *call, struct problem *problem)
+{
+    const struct command *command = call->verb->command;
+    if (command->flags & DEBUGGING && !may_debug(call->client))
+        return problem_set(problem,
+                           "ERR DEBUG command not allowed. If the enable-debug-command option is "
+                           "set to \"local\", you can run it from a local connection, otherwise "
+                           "you need to set this option in the configuration file, and then "
+                           "restart the server.");
+    if (client_must_log_in(call->client) && !(command->flags & BEFORE_LOGIN))
+        return problem_set(problem, "NOAUTH Authentication required.");
+    if (!suits_state(call, problem))
+        return false;
+    if (command->flags & NO_MULTI && call->client->transaction.open)
+        return problem_set(problem, "ERR Command not allowed inside a transaction");
+    return true;
+}
+
 static inline bool is_admissible(const struct call *call, struct problem *problem)
 {
     if (!call->verb) {
@@ -88,20 +106,10 @@ static inline bool is_admissible(const struct call *call, struct problem *proble
     if (!command_takes(command, call->count))
         return problem_set(problem, "ERR wrong number of arguments for '%s' command",
                            command->name);
-    if (command->flags & DEBUGGING && !may_debug(call->client))
-        return problem_set(problem,
-                           "ERR DEBUG command not allowed. If the enable-debug-command option is "
-                           "set to \"local\", you can run it from a local connection, otherwise "
-                           "you need to set this option in the configuration file, and then "
-                           "restart the server.");
-    if (client_must_log_in(call->client) && !(command->flags & BEFORE_LOGIN))
-        return problem_set(problem, "NOAUTH Authentication required.");
-    if ((call->service->loading || call->service->role.read_refusal || call->client->subscriber) &&
-        !suits_state(call, problem))
-        return false;
-    if (command->flags & NO_MULTI && call->client->transaction.open)
-        return problem_set(problem, "ERR Command not allowed inside a transaction");
-    return call_fits(call, problem);
+    bool is_usual = !(command->flags & (DEBUGGING | NO_MULTI)) && call->client->logged_in &&
+                    !call->service->loading && !call->service->role.read_refusal &&
+                    !call->client->subscriber;
+    return (is_usual || is_permitted(call, problem)) && call_fits(call, problem);
 }
 
 static void enqueue(struct call *call)

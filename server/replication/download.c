@@ -7,6 +7,9 @@
 #include "persistence/persistence.h"
 #include "support/system.h"
 
+#define MIN_CARRIED_SIZE (4 * MIB)
+#define MAX_CARRIED_SIZE (256 * MIB)
+
 enum {
     /* About a millisecond's worth. */
     FREEING_STEPS = 32,
@@ -19,14 +22,23 @@ static struct service *service_for(const struct download *download)
     return download->replicas->history->service;
 }
 
-/* Without maxmemory, three quarters of what the container or the machine has. */
-static size_t memory_limit(const struct service *service)
+static size_t available_memory(const struct service *service)
 {
     size_t machine = (size_t)sysconf(_SC_PHYS_PAGES) * service->memory->regions.page_size;
     size_t container = system_memory_limit();
-    if (service->settings->maxmemory > 0)
-        return (size_t)service->settings->maxmemory;
-    return (container > 0 ? size_min(container, machine) : machine) / 4 * 3;
+    return container > 0 ? size_min(container, machine) : machine;
+}
+
+static size_t memory_limit(const struct service *service)
+{
+    size_t maxmemory = (size_t)service->settings->maxmemory;
+    return maxmemory > 0 ? maxmemory : available_memory(service) / 4 * 3;
+}
+
+size_t download_carrying_limit(const struct service *service)
+{
+    size_t beyond = size_excess(available_memory(service), memory_limit(service));
+    return size_min(size_max(beyond / 2, MIN_CARRIED_SIZE), MAX_CARRIED_SIZE);
 }
 
 static bool read_header(struct download *download, struct resp_string header)

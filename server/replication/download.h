@@ -19,6 +19,10 @@ struct download {
     struct rdb_reader reader;
 };
 
+/* For writes that wait for the snapshot: half of what the container or the machine has beyond the
+ * memory for keys. */
+size_t download_carrying_limit(const struct service *service);
+
 /* `header` is the line that comes before the snapshot. `stream` gets the writes that it carries.
  * NULL, with the problem, if that line is wrong or memory runs out. */
 struct download *download_begin(struct replicas *replicas, const struct stream_position *position,

@@ -9,8 +9,6 @@
 #include "dispatch/call.h"
 #include "persistence/persistence.h"
 
-#define MAX_CARRIED_SIZE (256 * MIB)
-
 enum {
     MAX_ANSWER_SIZE = 1024,
     /* The rest after a setback doubles from a second up to 8. */
@@ -227,6 +225,22 @@ static enum apply_outcome apply(struct link *link, struct resp_string input, siz
     return outcome;
 }
 
+/* What comes while those are worked off joins them, or it would pile up on the primary. */
+static size_t carry_on(struct link *link, struct resp_string input)
+{
+    struct resp_writer *carried = &link->carried;
+    if (input.size > carried->limit - carried->size && link->carried_used > carried->size / 4) {
+        carried->size -= link->carried_used;
+        memmove(carried->data, carried->data + link->carried_used, carried->size);
+        link->carried_used = 0;
+    }
+    struct resp_mark mark = resp_writer_mark(carried);
+    resp_write_raw(carried, input.data, input.size);
+    if (carried->failed)
+        resp_writer_rewind(carried, mark);
+    return carried->size - mark.size;
+}
+
 static bool read_stream(struct link *link, struct resp_string input, size_t *used)
 {
     if (service_for(link)->keyspace.paused) {
@@ -236,6 +250,7 @@ static bool read_stream(struct link *link, struct resp_string input, size_t *use
     if (link->carried.size == 0)
         return apply(link, input, used) != APPLY_NEEDS_INPUT;
     size_t done;
+    input_consume(link->client, carry_on(link, input));
     struct resp_string rest = {link->carried.data + link->carried_used,
                                link->carried.size - link->carried_used};
     enum apply_outcome outcome = apply(link, rest, &done);
@@ -318,10 +333,7 @@ void link_connect(struct link *link, struct client *client)
 static void greet(struct link *link)
 {
     const struct service *service = service_for(link);
-    const struct budget *budget = &service->memory->budget;
-    link->carried.limit = budget->limits.nominal > 0
-                              ? size_min(budget_overdraft(budget), MAX_CARRIED_SIZE)
-                              : MAX_CARRIED_SIZE;
+    link->carried.limit = download_carrying_limit(service);
     link->greeting =
         (struct greeting){service->settings, &link->client->replies, link->carried.limit};
     if (!link->needs_full_sync)

@@ -13,7 +13,7 @@ compile_for_size(commands admin clients config debug description hashtable info 
                  replication report* saving syntax)
 compile_for_size(config *)
 compile_for_size(dispatch missing setup tables)
-compile_for_size(network admission dialer handshakes listener lookup tls_context)
+compile_for_size(network admission dialer listener lookup tls_context)
 compile_for_size(persistence aof_* claims dump job manifest rdb_dialect recovery salvage)
 compile_for_size(replication download greeting history link replicas replication)
 add_library(server-core STATIC ${core_sources})

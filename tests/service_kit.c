@@ -119,7 +119,8 @@ void sandbox_say(struct sandbox *sandbox, const char *requests)
 void sandbox_follow(struct sandbox *sandbox, struct client *client)
 {
     snprintf(sandbox->settings.replication.primary, SETTING_TEXT_SIZE, "primary 1");
-    service_settle_role(&sandbox->service);
+    if (!sandbox->replication.has_started)
+        replication_start(&sandbox->replication, &(struct stream_position){0});
     link_connect(&sandbox->replication.link, client);
     link_end_turn(&sandbox->replication.link);
 }

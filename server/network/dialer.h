@@ -8,7 +8,7 @@
 /* Also checks the files that `tls-replication` will need, if the server starts as a replica. */
 bool dialer_open(struct network *network, struct problem *problem);
 
-/* Call at the end of each turn. */
+/* Call at the end of each of a replica's turns. */
 void dialer_advance(struct network *network);
 
 /* Dialing must have been cancelled. */

@@ -77,8 +77,10 @@ static void on_turn_end(uv_check_t *check)
     bool has_work = feed_replicas(service);
     output_send_pending(network);
     handshakes_run(network);
-    link_end_turn(&service->replication->link);
-    dialer_advance(network);
+    if (service->keyspace.is_replica) {
+        link_end_turn(&service->replication->link);
+        dialer_advance(network);
+    }
     while (!list_is_empty(&service->clients.pending))
         connection_attend(
             CONTAINER_OF(service->clients.pending.next, struct connection, client.pending_node));

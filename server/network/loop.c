@@ -62,7 +62,7 @@ static bool feed_replicas(struct service *service)
         LIST_FOR_EACH(node, &service->clients.by_standing[STANDING_PEER])
             connection_attend(CONTAINER_OF(node, struct connection, client.standing_node));
     }
-    return replicas_end_sending(replicas);
+    return replication_end_sending(service->replication);
 }
 
 static void on_turn_end(uv_check_t *check)

@@ -48,12 +48,6 @@ static void end_download(struct link *link)
     link->download = NULL;
 }
 
-static void drop_carried(struct link *link)
-{
-    resp_writer_clear(&link->carried);
-    link->carried_used = 0;
-}
-
 static void hang_up(struct link *link, enum link_state next)
 {
     struct client *client = link->client;
@@ -68,7 +62,7 @@ static void hang_up(struct link *link, enum link_state next)
         client_kill(client);
     }
     end_download(link);
-    drop_carried(link);
+    carried_clear(&link->carried);
     link_review_reads(link);
 }
 
@@ -150,7 +144,7 @@ static void hear(struct link *link, struct resp_string line)
 {
     if (link->state == LINK_AWAITING_SNAPSHOT) {
         link->download = download_begin(link->replicas, &link->greeting.position, line,
-                                        &link->carried, &link->problem);
+                                        &link->carried.bytes, &link->problem);
         link->state = LINK_SYNCING;
         if (!link->download)
             link_fail(link, "%s", link->problem.text);
@@ -171,7 +165,8 @@ static void hear(struct link *link, struct resp_string line)
     }
 }
 
-/* Each of these three takes some of the input, and returns whether it could go on without more. */
+/* Each of the three read_ functions takes some of the input, and returns whether it could go on
+ * without more. */
 
 /* Empty lines only show that the primary is alive. */
 static bool read_line(struct link *link, struct resp_string input, size_t *used)
@@ -225,44 +220,27 @@ static enum apply_outcome apply(struct link *link, struct resp_string input, siz
     return outcome;
 }
 
-/* What comes while those are worked off joins them, or it would pile up on the primary. */
-static size_t carry_on(struct link *link, struct resp_string input)
-{
-    struct resp_writer *carried = &link->carried;
-    if (input.size > carried->limit - carried->size && link->carried_used > carried->size / 4) {
-        carried->size -= link->carried_used;
-        memmove(carried->data, carried->data + link->carried_used, carried->size);
-        link->carried_used = 0;
-    }
-    struct resp_mark mark = resp_writer_mark(carried);
-    resp_write_raw(carried, input.data, input.size);
-    if (carried->failed)
-        resp_writer_rewind(carried, mark);
-    return carried->size - mark.size;
-}
-
 static bool read_stream(struct link *link, struct resp_string input, size_t *used)
 {
     if (service_for(link)->keyspace.paused) {
         client_hold(link->client, HOLD_PAUSE);
         return true;
     }
-    if (link->carried.size == 0)
+    if (link->carried.bytes.size == 0)
         return apply(link, input, used) != APPLY_NEEDS_INPUT;
     size_t done;
-    input_consume(link->client, carry_on(link, input));
-    struct resp_string rest = {link->carried.data + link->carried_used,
-                               link->carried.size - link->carried_used};
+    input_consume(link->client, carried_add(&link->carried, input));
+    struct resp_string rest = carried_rest(&link->carried);
     enum apply_outcome outcome = apply(link, rest, &done);
     if (!link->client)
         return false;
-    link->carried_used += done;
+    link->carried.applied += done;
     if (outcome != APPLY_NEEDS_INPUT)
         return true;
     /* The start of a command may have been carried, and its end not. */
     if (done < rest.size)
         input_prepend(link->client, (struct resp_string){rest.data + done, rest.size - done});
-    drop_carried(link);
+    carried_clear(&link->carried);
     return true;
 }
 
@@ -299,16 +277,10 @@ static void receive(struct client *client)
         halt(link, "one value or transaction passes 'client-query-buffer-limit'");
 }
 
-static void *resize(void *context, void *block, size_t size, size_t new_size)
-{
-    return memory_resize(context, MEMORY_REPLICATION, block, size, new_size);
-}
-
 void link_init(struct link *link, struct replicas *replicas)
 {
     *link = (struct link){{receive, on_end, true}, replicas};
-    link->memory = (struct resp_memory){resize, NULL, service_for(link)->memory};
-    resp_writer_init(&link->carried, &link->memory);
+    carried_init(&link->carried, service_for(link)->memory);
 }
 
 void link_point_at(struct link *link, const struct endpoint *primary)
@@ -333,9 +305,9 @@ void link_connect(struct link *link, struct client *client)
 static void greet(struct link *link)
 {
     const struct service *service = service_for(link);
-    link->carried.limit = download_carrying_limit(service);
+    link->carried.bytes.limit = download_carrying_limit(service);
     link->greeting =
-        (struct greeting){service->settings, &link->client->replies, link->carried.limit};
+        (struct greeting){service->settings, &link->client->replies, link->carried.bytes.limit};
     if (!link->needs_full_sync)
         link->greeting.position = history_position(history_for(link));
     link->state = LINK_GREETING;

@@ -10,6 +10,7 @@
 
 #include "config/endpoint.h"
 #include "replication/apply.h"
+#include "replication/carried.h"
 #include "replication/download.h"
 #include "replication/greeting.h"
 
@@ -51,10 +52,7 @@ struct link {
     struct problem problem; /* of the step that runs */
     struct greeting greeting;
     struct download *download; /* or NULL */
-    /* The writes that came with the snapshot, and how many bytes of them have been applied. */
-    struct resp_memory memory;
-    struct resp_writer carried;
-    size_t carried_used;
+    struct carried carried;
     struct applier applier;
     uint64_t confirmed;
     int64_t confirmed_us;

@@ -5,21 +5,12 @@
 #include "dispatch/commit.h"
 #include "persistence/persistence.h"
 
-enum {
-    /* Writers wait for a full sync's replicas for this long at a stretch, and for this share of the
-     * time. A buffer that maxmemory keeps small must still bridge a replica's hiccups. */
-    PATIENCE_US = 100 * 1000,
-    PATIENCE_SHARE = 10,
-    /* A full sync may stand still for this long while a save or another replica waits for it. */
-    BLOCKING_SECONDS = 5,
-};
-
 static struct service *service_for(const struct replicas *replicas)
 {
     return replicas->history->service;
 }
 
-static struct output_limit limit_for(const struct replicas *replicas)
+struct output_limit replicas_limit(const struct replicas *replicas)
 {
     const struct settings *settings = service_for(replicas)->settings;
     struct output_limit limit = settings->output_limits.of[OUTPUT_REPLICA];
@@ -102,7 +93,6 @@ static void begin_sync(struct replicas *replicas, enum sync_form form)
     }
     struct full_sync *sync = full_sync_begin(replicas->history, form, carrying_limit);
     replicas->sync = sync;
-    replicas->writers_wait = false;
     service->persistence->jobs.is_lent = sync != NULL;
     REPLICAS_FOR_EACH(replica, replicas) {
         if (replica->state != REPLICA_WAITING || replica_form(replica) != form)
@@ -130,7 +120,7 @@ void replicas_begin_sending(struct replicas *replicas)
         begin_sync(replicas, replica_form(first));
     if (!replicas->sync)
         return;
-    int64_t hard_bytes = limit_for(replicas).hard_bytes;
+    int64_t hard_bytes = replicas_limit(replicas).hard_bytes;
     service->memory->budget.sync_limit = hard_bytes > 0 ? (size_t)hard_bytes : SIZE_MAX / 2;
     full_sync_advance(replicas->sync, true);
 }
@@ -148,8 +138,7 @@ static void finish_sync(const struct replicas *replicas, struct replica *replica
                   replicas->sync->stream_offset);
 }
 
-/* Frees what every replica has been sent. */
-static void release(struct replicas *replicas)
+void replicas_release(struct replicas *replicas)
 {
     struct full_sync *sync = replicas->sync;
     uint64_t needed = UINT64_MAX;
@@ -180,7 +169,7 @@ static void release(struct replicas *replicas)
 bool replicas_offer(struct replicas *replicas)
 {
     bool offered = false;
-    release(replicas);
+    replicas_release(replicas);
     if (replicas->sync)
         full_sync_advance(replicas->sync, false);
     REPLICAS_FOR_EACH(replica, replicas) {
@@ -194,73 +183,6 @@ bool replicas_offer(struct replicas *replicas)
     return offered;
 }
 
-/* The bytes of the stream that are kept for it. */
-static uint64_t lag_of(const struct replicas *replicas, const struct replica *replica)
-{
-    if (replica->state == REPLICA_WAITING || replica->wants_snapshot_only)
-        return 0;
-    return history_end(replicas->history) -
-           (replica->state == REPLICA_SYNCING ? replicas->sync->stream_offset : replica->sent);
-}
-
-static bool drop_laggard(struct replicas *replicas)
-{
-    const struct service *service = service_for(replicas);
-    const struct budget *budget = &service->memory->budget;
-    struct replica *last = NULL;
-    uint64_t most = settings_backlog_size(service->settings);
-    REPLICAS_FOR_EACH(replica, replicas) {
-        uint64_t lag = lag_of(replicas, replica);
-        if (output_limit_is_passed(limit_for(replicas), lag, service->steady_us,
-                                   &replica->behind_since_us)) {
-            replica_drop(
-                replica,
-                "it is %" PRIu64 " bytes behind, which passes 'client-output-buffer-limit'", lag);
-            return true;
-        }
-        if (lag > most) {
-            last = replica;
-            most = lag;
-        }
-    }
-    if (!last || budget_replica_lag(budget) <= budget_lag_limit(budget))
-        return false;
-    replica_drop(last,
-                 "it is %" PRIu64 " bytes behind, and 'maxmemory' has no room for that; "
-                 "'repl-backlog-size' sets some aside",
-                 most);
-    return true;
-}
-
-static struct replica *slowest_in_sync(const struct replicas *replicas)
-{
-    struct replica *slowest = NULL;
-    REPLICAS_FOR_EACH(replica, replicas) {
-        if (replica->state == REPLICA_SYNCING &&
-            (!slowest || replica->progress < slowest->progress))
-            slowest = replica;
-    }
-    return slowest;
-}
-
-static bool drop_hindrance(struct replicas *replicas)
-{
-    const struct service *service = service_for(replicas);
-    int64_t elapsed = service->steady_us - replicas->judged_us;
-    int64_t patience =
-        replicas->patience_us + (replicas->writers_wait ? -elapsed : elapsed / PATIENCE_SHARE);
-    replicas->patience_us = patience < PATIENCE_US ? patience : PATIENCE_US;
-    replicas->judged_us = service->steady_us;
-    replicas->writers_wait =
-        service->clients.waiting_count > 0 && full_sync_is_held_up(replicas->sync);
-    struct replica *slowest = slowest_in_sync(replicas);
-    if (!slowest || !replicas->writers_wait || replicas->patience_us > 0)
-        return false;
-    replica_drop(slowest, "writers wait for its full sync; 'snapshot-buffer-limit' sets memory "
-                          "aside for a slow one");
-    return true;
-}
-
 static bool could_be_offered_more(const struct replicas *replicas, const struct replica *replica)
 {
     if (replica->state == REPLICA_WAITING)
@@ -271,12 +193,9 @@ static bool could_be_offered_more(const struct replicas *replicas, const struct 
                                                                  : history_end(replicas->history));
 }
 
-bool replicas_end_sending(struct replicas *replicas)
+bool replicas_have_work(const struct replicas *replicas)
 {
     const struct service *service = service_for(replicas);
-    release(replicas);
-    while (drop_laggard(replicas) || (replicas->sync && drop_hindrance(replicas)))
-        release(replicas);
     const struct full_sync *sync = replicas->sync;
     bool has_work =
         sync && !sync->is_whole && (sync->summed < sync->spool.end || !full_sync_is_held_up(sync));
@@ -286,48 +205,12 @@ bool replicas_end_sending(struct replicas *replicas)
                         service->persistence->entries_seen != service->keyspace.entries_written);
 }
 
-static bool sync_blocks_others(const struct replicas *replicas, const struct replica *stalled)
-{
-    REPLICAS_FOR_EACH(replica, replicas) {
-        if (replica->state == REPLICA_WAITING ||
-            (replica->state == REPLICA_SYNCING && replica->progress > stalled->progress))
-            return true;
-    }
-    return persistence_has_due_job(service_for(replicas)->persistence);
-}
-
-static void tend(struct replicas *replicas, struct replica *replica)
-{
-    const struct service *service = service_for(replicas);
-    struct client *client = replica->client;
-    int64_t silent_us = service->steady_us - replica->heard_us;
-    bool owes_nothing = client_unsent_bytes(client) == 0 &&
-                        (replica->state == REPLICA_SYNCING ||
-                         (replica->state == REPLICA_ONLINE && !replica->acknowledges));
-    if (owes_nothing) {
-        replica->heard_us = service->steady_us;
-    } else if (replica->state == REPLICA_WAITING) {
-        if (silent_us < US_PER_SECOND || client_unsent_bytes(client) > 0)
-            return;
-        replica->heard_us = service->steady_us;
-        resp_write_raw(&client->replies, "\n", 1);
-        client_needs_attention(client);
-    } else if (silent_us > service->settings->replication.timeout * US_PER_SECOND) {
-        replica_drop(replica, "it has been silent for 'repl-timeout'");
-    } else if (replica->state == REPLICA_SYNCING && silent_us > BLOCKING_SECONDS * US_PER_SECOND &&
-               sync_blocks_others(replicas, replica)) {
-        replica_drop(replica, "its full sync stands still, and a save or another replica waits");
-    }
-}
-
 void replicas_tick(struct replicas *replicas)
 {
     struct history *history = replicas->history;
     struct service *service = history->service;
     const struct replication_settings *settings = &service->settings->replication;
     int64_t now = service->steady_us;
-    REPLICAS_FOR_EACH(replica, replicas)
-        tend(replicas, replica);
     if (service->keyspace.is_replica || !list_is_empty(&replicas->all))
         replicas->last_had_us = now;
     if (service->keyspace.is_replica || !history->is_kept || service->stopping)

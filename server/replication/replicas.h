@@ -1,5 +1,5 @@
-/* The primary's side: takes replicas on, gives them a full or a partial sync, keeps them fed, and
- * drops those that fall behind. A replica can have replicas too, which get its primary's stream. */
+/* The primary's side: takes replicas on, gives them a full or a partial sync, and keeps them fed. A
+ * replica can have replicas too, which get its primary's stream. */
 #ifndef REPLICATION_REPLICAS_H
 #define REPLICATION_REPLICAS_H
 
@@ -14,11 +14,8 @@ struct replicas {
     struct history *history;
     struct list all;
     struct full_sync *sync; /* or NULL */
-    int64_t patience_us;    /* for which writers may still wait for a full sync's replicas */
-    int64_t judged_us;
-    bool writers_wait;
-    int64_t ping_us;     /* of the last */
-    int64_t last_had_us; /* when there last was a replica */
+    int64_t ping_us;        /* of the last */
+    int64_t last_had_us;    /* when there last was a replica */
 };
 
 #define REPLICAS_FOR_EACH(replica, replicas)                                                       \
@@ -44,11 +41,19 @@ void replicas_admit(struct replicas *replicas, struct replica *replica, struct r
 /* `reason` is for the log, or NULL. Also ends the full sync. */
 void replicas_drop_all(struct replicas *replicas, const char *reason);
 
-/* In each turn, after its commit: the first call, and then the second as long as that has offered
- * bytes and they have been written, and then the third. That says whether more could be done. */
+/* In each turn, after its commit: the first, and then the second as long as it has offered bytes
+ * and those have been written. */
 void replicas_begin_sending(struct replicas *replicas);
 bool replicas_offer(struct replicas *replicas);
-bool replicas_end_sending(struct replicas *replicas);
+
+/* Frees what every replica has been sent, and ends a full sync that none needs any more. */
+void replicas_release(struct replicas *replicas);
+
+/* Whether the next turn should not wait. */
+bool replicas_have_work(const struct replicas *replicas);
+
+/* On how far one may lag. */
+struct output_limit replicas_limit(const struct replicas *replicas);
 
 /* Call every SERVICE_TICK_MS. */
 void replicas_tick(struct replicas *replicas);

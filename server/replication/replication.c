@@ -73,7 +73,8 @@ static struct stream_position position(const struct replication *replication)
 
 void replication_init(struct replication *replication, struct service *service)
 {
-    *replication = (struct replication){service, .waits = {&replication->replicas}};
+    *replication = (struct replication){service, .laggards = {&replication->replicas},
+                                        .waits = {&replication->replicas}};
     history_init(&replication->history, service);
     replicas_init(&replication->replicas, &replication->history);
     link_init(&replication->link, &replication->replicas);
@@ -111,8 +112,15 @@ bool replication_end_turn(struct replication *replication)
     return true;
 }
 
+bool replication_end_sending(struct replication *replication)
+{
+    laggards_drop(&replication->laggards);
+    return replicas_have_work(&replication->replicas);
+}
+
 void replication_tick(struct replication *replication)
 {
+    laggards_tick(&replication->laggards);
     replicas_tick(&replication->replicas);
     link_tick(&replication->link);
     review_writes(replication);

@@ -3,6 +3,7 @@
 #ifndef REPLICATION_REPLICATION_H
 #define REPLICATION_REPLICATION_H
 
+#include "replication/laggards.h"
 #include "replication/link.h"
 #include "replication/waits.h"
 
@@ -10,6 +11,7 @@ struct replication {
     struct service *service;
     struct history history;
     struct replicas replicas;
+    struct laggards laggards;
     struct waits waits;
     struct link link;
     bool has_started;
@@ -27,6 +29,9 @@ void replication_start(struct replication *replication, const struct stream_posi
 /* Call after each turn's commit, and then as replicas.h says. Returns whether there is anything to
  * send or to free. */
 bool replication_end_turn(struct replication *replication);
+
+/* Call after that sending. Returns whether the next turn should not wait. */
+bool replication_end_sending(struct replication *replication);
 
 /* Call every SERVICE_TICK_MS. */
 void replication_tick(struct replication *replication);

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from kit import ALWAYS, MIB, Error, encode, free_port, one_turn, wait_until
-from rdb_kit import fill_with_variety, pair, snapshot, write_with_every_command
+from rdb_kit import END, fill_with_variety, pair, snapshot, string, write_with_every_command
 from replica_kit import ID, await_link, catch_up, follow, link, syncs
 from tls_kit import Authority
 
@@ -142,6 +142,18 @@ def test_the_old_keys_stay_until_the_new_are_whole(client, fake_primary, marked)
     while int(primary.read()[2]) < 7 + len(writes):
         pass
     assert client("DBSIZE") == 3
+
+
+def test_writes_that_came_with_the_snapshot_go_before_those_that_follow(client, fake_primary):
+    point_at(client, fake_primary)
+    primary, count = fake_primary.accept(), 300_000
+    assert primary.greet()[-2][-1].startswith(b"levee-carry=")
+    writes = b"".join(encode("APPEND", i % 3, i % 10) for i in range(count))
+    cut = len(writes) // 3 + 5
+    rdb = b"REDIS0010\xfa" + string(b"levee-stream") + string(writes[:cut]) + END + bytes(8)
+    primary.send(b"+FULLRESYNC %s 0\r\n$%d\r\n" % (ID.encode(), len(rdb)) + rdb + writes[cut:])
+    wait_until(lambda: link(client)["slave_repl_offset"] == len(writes))
+    assert client("GET", 1) == b"".join(b"%d" % (i % 10) for i in range(1, count, 3))
 
 
 @pytest.mark.parametrize("damage, trouble", [

@@ -71,7 +71,7 @@ static bool turn(struct pair *pair)
     for (size_t i = 0; client->peer && i < resp_writer_pieces(&client->replies); i++)
         deliver(pair, resp_writer_piece(&client->replies, i));
     resp_writer_clear(&client->replies);
-    replicas_end_sending(replicas);
+    replication_end_sending(&pair->primary->replication);
     if (pair->replica->replication.link.state == LINK_UP)
         sandbox_feed(client, text_of("REPLCONF ACK 0\n"));
     return client->peer && pair->replica->replication.link.client;

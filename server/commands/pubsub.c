@@ -195,18 +195,18 @@ static void run_numpat(struct call *call)
     call_reply_count(call, subscriptions_topic_count(tidied_subscriptions(call), TOPIC_PATTERN));
 }
 
-#define LISTENING .traits = PUBSUB | WHILE_SUBSCRIBED
+#define LISTENING (PUBSUB | WHILE_SUBSCRIBED)
 
 /* clang-format off */
 const struct command_group pubsub_commands = {"pubsub", (const struct command[]){
     {"subscribe", run_subscribe, -2, NO_SCRIPT | ANY_TIME, NO_KEYS_BUT_A_LIST, "2.0.0",
-     "channel...", "Listens to channels.", LISTENING},
+     "channel...", "Listens to channels.", .traits = LISTENING},
     {"unsubscribe", run_unsubscribe, -1, NO_SCRIPT | ANY_TIME, NO_KEYS_BUT_A_LIST, "2.0.0",
-     "[channel...]", "Stops listening to these channels, or to all.", LISTENING},
+     "[channel...]", "Stops listening to these channels, or to all.", .traits = LISTENING},
     {"psubscribe", run_psubscribe, -2, NO_SCRIPT | ANY_TIME, NO_KEYS_BUT_A_LIST, "2.0.0",
-     "pattern...", "Listens to the channels that match patterns.", LISTENING},
+     "pattern...", "Listens to the channels that match patterns.", .traits = LISTENING},
     {"punsubscribe", run_punsubscribe, -1, NO_SCRIPT | ANY_TIME, NO_KEYS_BUT_A_LIST, "2.0.0",
-     "[pattern...]", "Stops listening to these patterns, or to all.", LISTENING},
+     "[pattern...]", "Stops listening to these patterns, or to all.", .traits = LISTENING},
     {"publish", run_publish, 3, ANY_TIME | FAST | SHOWS_DATA | MANY_WRITES, NO_KEYS, "2.0.0",
      "channel message", "Sends a message to those who listen, here and on the replicas.",
      .traits = PUBSUB | PUBLISHES},

@@ -348,7 +348,7 @@ void link_tick(struct link *link)
 {
     const struct service *service = service_for(link);
     int64_t now = service->steady_us;
-    if (link->client && client_is_parked(link->client))
+    if (link->state == LINK_UP && client_is_parked(link->client))
         link->heard_us = now;
     if (link->state >= LINK_DIALING &&
         now - link->heard_us > service->settings->replication.timeout * US_PER_SECOND)

@@ -166,19 +166,27 @@ void replicas_release(struct replicas *replicas)
                settings_backlog_size(service_for(replicas)->settings));
 }
 
+/* NULL while it is to get nothing. */
+static const struct spool *source_of(const struct replicas *replicas, const struct replica *replica)
+{
+    if (replica->state == REPLICA_ONLINE)
+        return &replicas->history->backlog;
+    return replica->state == REPLICA_SYNCING && replicas->sync ? &replicas->sync->spool : NULL;
+}
+
 bool replicas_offer(struct replicas *replicas)
 {
     bool offered = false;
     replicas_release(replicas);
-    if (replicas->sync)
-        full_sync_advance(replicas->sync, false);
+    struct full_sync *sync = replicas->sync;
+    if (sync)
+        full_sync_advance(sync, false);
     REPLICAS_FOR_EACH(replica, replicas) {
-        if (replica->state == REPLICA_SYNCING && replicas->sync->spool.failed)
-            replica_drop(replica, "the system gives no memory for its snapshot");
-        else if (replica->state == REPLICA_SYNCING)
-            offered |= replica_offer(replica, &replicas->sync->spool);
-        else if (replica->state == REPLICA_ONLINE)
-            offered |= replica_offer(replica, &replicas->history->backlog);
+        const struct spool *source = source_of(replicas, replica);
+        if (source && source->failed)
+            replica_drop(replica, "the system gives no memory for what it is to get");
+        else if (source)
+            offered |= replica_offer(replica, source);
     }
     return offered;
 }
@@ -187,10 +195,8 @@ static bool could_be_offered_more(const struct replicas *replicas, const struct 
 {
     if (replica->state == REPLICA_WAITING)
         return jobs_can_begin(&service_for(replicas)->persistence->jobs);
-    if (replica->state == REPLICA_LOADING || client_unsent_bytes(replica->client) > 0)
-        return false;
-    return replica->offered < (replica->state == REPLICA_SYNCING ? replicas->sync->spool.end
-                                                                 : history_end(replicas->history));
+    const struct spool *source = source_of(replicas, replica);
+    return source && replica->offered < source->end && client_unsent_bytes(replica->client) == 0;
 }
 
 bool replicas_have_work(const struct replicas *replicas)

@@ -31,7 +31,7 @@ struct subscriber {
     struct list subscriptions[TOPIC_KINDS];
     size_t counts[TOPIC_KINDS];
     size_t bytes;  /* that those take, counting each name as if it were not shared */
-    size_t unread; /* bytes of messages, as last seen */
+    size_t unread; /* bytes of messages; its other replies do not count */
     int64_t behind_since_us;
     struct list ended_node;
 };

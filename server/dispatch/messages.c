@@ -64,12 +64,19 @@ static size_t add_record(struct messages *messages, struct record record, const 
 }
 
 /* Nothing is evicted while messages are sent, so their room is made first. A buffer doubles. A
- * primary's messages cannot wait for that. */
-static bool has_room(const struct call *call)
+ * primary's messages cannot wait for that, and go to those for whom there is room. */
+static bool can_go_out(const struct call *call)
 {
-    size_t bytes = 2 * call->service->messages.buffer_bytes;
-    return bytes <= FREE_BYTES || call->client->standing == STANDING_PEER ||
-           budget_grant(&call->service->memory->budget, MEMORY_BUFFERS, bytes, bytes);
+    struct messages *messages = &call->service->messages;
+    struct budget *budget = &call->service->memory->budget;
+    size_t bytes = 2 * messages->buffer_bytes;
+    if (bytes <= FREE_BYTES || budget_grant(budget, MEMORY_BUFFERS, bytes, bytes))
+        return true;
+    if (call->client->standing != STANDING_PEER)
+        return false;
+    budget_take_need(budget);
+    messages->lack_room = true;
+    return true;
 }
 
 /* False if the patterns take too long to match. */
@@ -108,7 +115,7 @@ bool messages_add(struct call *call, struct resp_string channel, struct resp_str
     } else if (mark.size > 0 && messages->deliveries + *receivers > MAX_DELIVERIES) {
         call_fail(call, "ERR one transaction or script may publish to at most %d receivers in all",
                   MAX_DELIVERIES);
-    } else if (record.blob && !messages->records.failed && has_room(call)) {
+    } else if (record.blob && !messages->records.failed && can_go_out(call)) {
         messages->deliveries += *receivers;
         return true;
     } else {
@@ -133,18 +140,11 @@ static void close_subscriber(struct client *client)
     resp_writer_clear(&client->replies);
 }
 
-/* Its other replies do not count. */
-static size_t count_unread(const struct client *client)
-{
-    client->subscriber->unread = size_min(client->subscriber->unread, client_unsent_bytes(client));
-    return client->subscriber->unread;
-}
-
 static bool is_behind(struct client *client)
 {
     const struct clients *clients = client->clients;
     return output_limit_is_passed(clients->settings->output_limits.of[OUTPUT_SUBSCRIBER],
-                                  count_unread(client), *clients->now_us,
+                                  client->subscriber->unread, *clients->now_us,
                                   &client->subscriber->behind_since_us);
 }
 
@@ -158,15 +158,15 @@ static void deliver(struct client *client, struct record record)
 {
     struct memory *memory = client->clients->memory;
     struct resp_writer *replies = &client->replies;
-    size_t unread = count_unread(client);
+    const struct messages *messages = &service_of(client)->messages;
     /* Keys are not to make way for what it does not read. */
     if (memory->budget.limits.nominal > 0 &&
-        unread > budget_overdraft(&memory->budget) / BEHIND_SHARE) {
+        client->subscriber->unread > budget_overdraft(&memory->budget) / BEHIND_SHARE) {
         close_subscriber(client);
         return;
     }
     /* Room has been made for these messages, but not for doubling a backlog of others. */
-    bool has_its_room = replies->size <= service_of(client)->messages.most_bytes;
+    bool has_its_room = !messages->lack_room && replies->size <= messages->most_bytes;
     size_t length = resp_writer_length(replies);
     memory->budget.waivers += has_its_room;
     bool by_pattern = record.topic->kind == TOPIC_PATTERN;
@@ -226,4 +226,5 @@ void messages_drop(struct service *service)
     }
     resp_writer_clear(&messages->records);
     messages->deliveries = messages->buffer_bytes = messages->most_bytes = 0;
+    messages->lack_room = false;
 }

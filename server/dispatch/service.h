@@ -75,6 +75,7 @@ struct messages {
     size_t deliveries;
     size_t buffer_bytes; /* that those take, in all */
     size_t most_bytes;   /* and at most for one subscription */
+    bool lack_room;      /* the budget has not granted those */
 };
 
 /* What the core knows of replication. Each refusal is an error, or NULL. */

@@ -39,6 +39,9 @@ static size_t count_write(struct connection *connection, ssize_t result, size_t 
     service->statistics.writes++;
     service->statistics.traffic.output_bytes += sent;
     client->active_us = service->steady_us;
+    if (client->subscriber)
+        client->subscriber->unread =
+            size_min(client->subscriber->unread, client_unsent_bytes(client) - sent);
     if (result >= 0 || result == -EAGAIN || result == -EINTR)
         return sent;
     connection_break(connection);

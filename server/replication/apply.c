@@ -16,6 +16,8 @@ struct slice {
     struct service *service;
     struct resp_string input;
     struct problem *problem;
+    int64_t deadline_us;
+    size_t committed;
     size_t offset;             /* of the next command */
     size_t whole;              /* the end of the last unit */
     struct database *database; /* as that left it */
@@ -131,6 +133,37 @@ static void begin_unit(struct slice *slice)
     slice->in_unit = true;
 }
 
+static bool commit(struct slice *slice)
+{
+    struct service *service = slice->service;
+    service->keyspace.loading = false;
+    if (!commit_pending(service)) {
+        problem_set(slice->problem, APPLY_NO_LOG);
+        slice->whole = slice->committed;
+        slice->database = &service->keyspace.databases[slice->applier->history->database];
+        return stop(slice, APPLY_FAILED);
+    }
+    messages_send(service);
+    slice->committed = slice->whole;
+    slice->applier->history->database = slice->database->index;
+    return true;
+}
+
+static bool has_time(const struct slice *slice)
+{
+    service_read_clock(slice->service);
+    return slice->service->steady_us < slice->deadline_us;
+}
+
+/* Messages go out before the next unit, whose undoing would drop them. */
+static bool publish(struct slice *slice)
+{
+    if (!commit(slice))
+        return false;
+    slice->service->keyspace.loading = true;
+    return has_time(slice);
+}
+
 /* Returns whether the slice goes on. */
 static bool end_unit(struct slice *slice, bool ran)
 {
@@ -142,8 +175,7 @@ static bool end_unit(struct slice *slice, bool ran)
     if (kept) {
         slice->whole = slice->offset;
         slice->database = slice->applier->client->database;
-        return !(messages_are_waiting(service) || commit_is_due(service)) ||
-               stop(slice, APPLY_HAS_WORK);
+        return messages_are_waiting(service) ? publish(slice) : !commit_is_due(service);
     }
     bool is_stalled = shortage_end(&service->keyspace).stalled;
     if (!ran)
@@ -207,22 +239,19 @@ enum apply_outcome apply_stream(struct applier *applier, struct resp_string inpu
     struct history *history = applier->history;
     struct service *service = history->service;
     struct database *database = &service->keyspace.databases[history->database];
-    struct slice slice = {
-        applier, service, input, problem, .database = database, .outcome = APPLY_HAS_WORK};
-    int64_t deadline_us = service->steady_us + SLICE_US;
+    struct slice slice = {applier,
+                          service,
+                          input,
+                          problem,
+                          service->steady_us + SLICE_US,
+                          .database = database,
+                          .outcome = APPLY_HAS_WORK};
     applier->client->database = database;
     service->keyspace.loading = true;
-    while (run_batch(&slice) && (slice.in_transaction || service->steady_us < deadline_us))
-        service_read_clock(service);
-    service->keyspace.loading = false;
-    *used = 0;
-    if (!commit_pending(service)) {
-        problem_set(problem, APPLY_NO_LOG);
-        return APPLY_FAILED;
-    }
-    messages_send(service);
-    *used = slice.whole;
-    spool_add_across(&history->backlog, input.data, slice.whole);
-    history->database = slice.database->index;
+    while (run_batch(&slice) && (slice.in_transaction || has_time(&slice)))
+        continue;
+    commit(&slice);
+    *used = slice.committed;
+    spool_add_across(&history->backlog, input.data, slice.committed);
     return slice.outcome;
 }

@@ -6,8 +6,8 @@ import re
 import pytest
 import redis
 
-from kit import ALWAYS, KIB, MIB, Error, encode, is_refusal, wait_until
-from replica_kit import catch_up, follow
+from kit import ALWAYS, KIB, MIB, Error, encode, is_refusal, one_turn, wait_until
+from replica_kit import await_link, catch_up, follow
 
 
 def subscribe(server, *names, verb="SUBSCRIBE", **options):
@@ -137,6 +137,43 @@ def test_messages_reach_the_subscribers_of_a_replica_after_the_writes(server, cl
     assert heard(subscriber) == [b"local"]
 
 
+def test_a_primarys_messages_keep_to_the_limit_on_buffers(start, fake_primary):
+    server = start("--maxmemory-clients", "8mb")
+    client = server.connect()
+    client("REPLICAOF", "127.0.0.1", fake_primary.port)
+    primary = fake_primary.accept().sync()
+    for _ in range(100):
+        subscribe(server, "a", receive_buffer=4 * KIB)
+    primary.send(encode("MULTI") + encode("PUBLISH", "a", "m" * 400) * 1500 + encode("SET", "k", 1)
+                 + encode("EXEC"))
+    wait_until(lambda: client("GET", "k") == b"1")
+    assert client.info()["used_memory_peak"] < 16 * MIB
+
+
+def test_a_replica_takes_many_messages_in_a_turn(server, client, fake_primary):
+    client("REPLICAOF", "127.0.0.1", fake_primary.port)
+    primary, subscriber, count = fake_primary.accept().sync(), subscribe(server, "a"), 20_000
+    writes = client.info()["total_writes_processed"]
+    primary.send(b"".join(encode("PUBLISH", "a", i) for i in range(count)))
+    assert [int(subscriber.read()[2]) for _ in range(count)] == list(range(count))
+    assert client.info()["total_writes_processed"] - writes < count // 4
+
+
+def test_a_replica_whose_disk_fails_repeats_no_message(server, client, start_apart, disk):
+    second = start_apart("replica", *ALWAYS, env=disk.env)
+    replica, subscriber = follow(second.connect(), server), subscribe(second, "a")
+    wait_until(lambda: replica.info()["aof_rewrite_in_progress"] == 0)
+    disk.fail("w")
+    with one_turn(second):
+        client("PUBLISH", "a", 1)
+        client.transact([("INCR", "n"), ("PUBLISH", "a", 2)])
+    await_link(replica, "down")
+    assert heard(subscriber) == [b"1"]
+    disk.mend()
+    catch_up(client, replica)
+    assert heard(subscriber) == [b"2"] and replica("GET", "n") == b"1"
+
+
 @pytest.mark.parametrize("flags", [["--client-output-buffer-limit", "pubsub 1mb 0 0"],
                                    ["--client-output-buffer-limit", "pubsub 0 1mb 1"],
                                    ["--maxmemory", "32mb", "--maxmemory-policy", "allkeys-lru"]])
@@ -163,11 +200,13 @@ def test_a_burst_in_a_full_cache_closes_no_subscriber_that_reads(start):
     assert {len(heard(subscriber)) for subscriber in subscribers} == {70}
 
 
-def test_a_subscribers_own_replies_do_not_count_as_falling_behind(start):
+@pytest.mark.parametrize("earlier", [0, 4 * MIB])
+def test_a_subscribers_own_replies_do_not_count_as_falling_behind(start, earlier):
     server = start("--maxmemory", "64mb")
     client, subscriber = server.connect(), server.connect()
     client("SET", "large", "v" * 16 * MIB)
     subscriber.pipeline([("HELLO", 3), ("SUBSCRIBE", "a")])
+    assert client("PUBLISH", "a", "m" * earlier) == 1 and len(subscriber.read()[2]) == earlier
     subscriber.send(encode("GET", "large"))
     wait_until(lambda: client.info()["keyspace_hits"] == 1)
     assert client("PUBLISH", "a", 1) == 1

@@ -117,16 +117,21 @@ static void drop_old_keys(struct download *download)
         keyspace_flush(keyspace, &keyspace->databases[i]);
 }
 
+/* The writes that it carries have a limit of their own. */
+static bool lacks_room(const struct download *download)
+{
+    return service_for(download)->memory->budget.total >
+           download->memory_limit + download->reader.stream->capacity;
+}
+
 /* Returns whether it has used the turn. */
 static bool make_room(struct download *download)
 {
     struct service *service = service_for(download);
-    const struct budget *budget = &service->memory->budget;
     size_t steps = 0;
-    while (budget->total > download->memory_limit && steps < FREEING_STEPS &&
-           reclaim_flushed(&service->keyspace))
+    while (lacks_room(download) && steps < FREEING_STEPS && reclaim_flushed(&service->keyspace))
         steps++;
-    if (steps > 0 || budget->total <= download->memory_limit || !has_keys(&service->keyspace))
+    if (steps > 0 || !lacks_room(download) || !has_keys(&service->keyspace))
         return steps > 0;
     drop_old_keys(download);
     return true;

@@ -70,14 +70,18 @@ static bool drop_hindrance(struct laggards *laggards)
     int64_t patience =
         laggards->patience_us + (laggards->writers_wait ? -elapsed : elapsed / PATIENCE_SHARE);
     laggards->patience_us = patience < PATIENCE_US ? patience : PATIENCE_US;
+    laggards->credit_us = patience > 0 ? 0 : laggards->credit_us;
     laggards->judged_us = service->steady_us;
     laggards->writers_wait =
         service->clients.waiting_count > 0 && full_sync_is_held_up(replicas->sync);
     struct replica *slowest = slowest_in_sync(replicas);
-    if (!slowest || !laggards->writers_wait || laggards->patience_us > 0)
+    if (!slowest || !laggards->writers_wait || laggards->patience_us + laggards->credit_us > 0)
         return false;
     replica_drop(slowest, "writers wait for its full sync; 'snapshot-buffer-limit' sets memory "
                           "aside for a slow one");
+    const struct replica *next = slowest_in_sync(replicas);
+    if (next && client_unsent_bytes(next->client) == 0 && laggards->credit_us == 0)
+        laggards->credit_us = PATIENCE_US - laggards->patience_us;
     return true;
 }
 

@@ -9,6 +9,7 @@
 struct laggards {
     struct replicas *replicas;
     int64_t patience_us; /* for which writers may still wait for a full sync's replicas */
+    int64_t credit_us;   /* more of it, once, for replicas that kept up while another used it all */
     int64_t judged_us;
     bool writers_wait;
 };

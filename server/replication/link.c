@@ -318,7 +318,9 @@ static void greet(struct link *link)
 void link_end_turn(struct link *link)
 {
     const struct service *service = service_for(link);
-    if (link->state == LINK_UP && persistence_log_is_down(service->persistence))
+    bool has_no_trouble =
+        link->state == LINK_UP || (link->state == LINK_RESTING && !link->trouble.text[0]);
+    if (has_no_trouble && persistence_log_is_down(service->persistence))
         link_fail(link, APPLY_NO_LOG);
     if (link->state == LINK_CONNECTED && !link->client->handshaking)
         greet(link);

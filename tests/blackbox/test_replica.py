@@ -309,6 +309,15 @@ def test_it_confirms_nothing_while_its_log_cannot_start(server, client, start_ap
     assert client("WAIT", 1, 0) == 1 and syncs(client) == (1, 1)
 
 
+def test_it_says_why_it_does_not_try_a_new_primary(server, start_apart, disk, fake_primary):
+    replica = start_apart("second", *ALWAYS, env=disk.env).connect()
+    disk.fail("w")
+    for primary in server, fake_primary:
+        point_at(replica, primary)
+        await_trouble(replica, "append-only log")
+    disk.mend()
+
+
 def test_old_keys_make_way_where_memory_is_short(start_apart, fake_primary):
     server = start_apart("replica", "--maxmemory", "8mb", "--save", "1 1")
     client = server.connect()
@@ -326,6 +335,19 @@ def test_old_keys_make_way_where_memory_is_short(start_apart, fake_primary):
     assert "they are dropped" in server.log() and client.info()["used_memory_peak"] < 9 * MIB
     server.stop()
     assert start_apart("replica").connect()("DBSIZE") == 600
+
+
+def test_carried_writes_do_not_cost_it_the_old_keys(start, fake_primary):
+    server = start("--maxmemory", "8mb")
+    client, writes = server.connect(), encode("SET", "hot", "v" * 1000) * 500
+    client.fill(500, "old:", "v" * 10_000)
+    point_at(client, fake_primary)
+    rdb = b"REDIS0010" + (b"\xfa" + string(b"levee-stream") + string(writes)) * 7 + END + bytes(8)
+    primary = fake_primary.accept()
+    primary.greet()
+    primary.send(b"+FULLRESYNC %s 0\r\n$%d\r\n" % (ID.encode(), len(rdb)) + rdb)
+    wait_until(lambda: link(client)["slave_repl_offset"] == 7 * len(writes))
+    assert "they are dropped" not in server.log()
 
 
 def test_it_keeps_all_that_its_primary_has(server, client, start_apart):

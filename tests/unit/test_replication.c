@@ -142,6 +142,49 @@ static void either_side_gets_over_any_allocation_that_fails(void **state)
     assert_in_range(failures, 300, 600);
 }
 
+/* Turns in which no time passes, and only `reader` takes what it is offered. */
+static void offer_all(struct sandbox *primary, struct client *reader)
+{
+    for (size_t turns = 0; turns < 1000; turns++) {
+        replicas_begin_sending(&primary->replication.replicas);
+        replicas_offer(&primary->replication.replicas);
+        if (reader)
+            resp_writer_clear(&reader->replies);
+        replication_end_sending(&primary->replication);
+    }
+}
+
+static void a_replica_that_kept_up_does_not_pay_for_one_that_stalled(void **state)
+{
+    (void)state;
+    struct sandbox *primary = sandbox_open();
+    struct service *service = &primary->service;
+    struct client *reader = &primary->clients[0];
+    for (size_t i = 0; i < 1000; i++) {
+        char text[TEXT_NAME_SIZE];
+        snprintf(text, sizeof text, "SETRANGE %zu 20000 large\n", i);
+        sandbox_say(primary, text);
+    }
+    resp_writer_clear(&reader->replies);
+    for (size_t i = 0; i < COUNT_OF(primary->clients); i++)
+        replicas_admit(&primary->replication.replicas,
+                       replica_of(&primary->clients[i], &primary->replication.history),
+                       text_of("?"), 0);
+    offer_all(primary, reader);
+    service->clients.waiting_count = 1;
+    replication_end_sending(&primary->replication);
+    service->steady_us += 200 * US_PER_MS;
+    replication_end_sending(&primary->replication);
+    assert_int_equal(primary->clients[1].state, CLIENT_DEAD);
+    offer_all(primary, NULL);
+    assert_int_not_equal(reader->state, CLIENT_DEAD);
+    service->steady_us += 200 * US_PER_MS;
+    replication_end_sending(&primary->replication);
+    assert_int_equal(reader->state, CLIENT_DEAD);
+    service->clients.waiting_count = 0;
+    sandbox_close(primary);
+}
+
 static void channels_that_collide_get_a_new_function(void **state)
 {
     (void)state;
@@ -167,6 +210,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_a_sync_that_carries_the_writes_keeps_them_from_piling_up),
         cmocka_unit_test(either_side_gets_over_any_allocation_that_fails),
+        cmocka_unit_test(a_replica_that_kept_up_does_not_pay_for_one_that_stalled),
         cmocka_unit_test(channels_that_collide_get_a_new_function),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -11,6 +11,8 @@
 
 #define ERROR_CLIENTS_MEMORY "OOM clients' buffers would pass 'maxmemory-clients'"
 
+#define ATTEMPT_PAGES_SIZE (64 * KIB)
+
 enum {
     /* Each asks for more than the last, unless other clients keep taking what was freed. */
     MAX_ATTEMPTS = 16
@@ -76,6 +78,9 @@ const char *unit_seek_memory(struct client *client)
         client_end_listing(client);
         return NULL;
     }
+    /* Making room may free the very slabs that it took before the one that was refused. */
+    if (need.resident > 0)
+        need.bytes += client->attempts * ATTEMPT_PAGES_SIZE;
     if (client->attempts++ < MAX_ATTEMPTS && clients_make_room(client, &need) != ROOM_NONE) {
         client->need = need;
         return NULL;

@@ -183,7 +183,7 @@ struct need shortage_end(struct keyspace *keyspace)
         need = (struct need){.stalled = true};
     else if (need.bytes > 0)
         need = (struct need){need.bytes + shortage->bytes, need.buffers + shortage->buffers,
-                             shortage->spared, need.mark};
+                             shortage->spared, need.mark, .resident = need.resident};
     *shortage = (struct shortage){0};
     return need.bytes > 0 || need.stalled ? need : (struct need){0};
 }

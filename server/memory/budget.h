@@ -61,7 +61,7 @@ struct need {
     size_t spared;  /* evictable bytes that it works on, and so gains nothing by evicting */
     enum budget_mark mark;
     bool stalled;    /* it lacks room in a snapshot's buffer, and the rest is zero */
-    size_t resident; /* only in the budget's `refused`, where it was pages that were short */
+    size_t resident; /* the total that was refused, where it was pages that were short */
 };
 
 enum room {

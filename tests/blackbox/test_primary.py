@@ -159,7 +159,8 @@ def test_a_stalled_replica_evicts_no_more_than_the_backlog(start, stall, size):
         client.fill(count, f"{batch}:", "v" * size)
     keys = client("DBSIZE")
     stall(server)
-    for batch in range(150, 300):
+    # Large values count as lag only once their keys are gone, so the cache turns over twice.
+    for batch in range(150, 450):
         client.fill(count, f"{batch}:", "v" * size)
         assert client("DBSIZE") > keys - 3 * MIB // size
     assert link(client)["connected_slaves"] == 0 and server.memory("VmHWM") < 1.25 * 64 * MIB

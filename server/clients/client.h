@@ -136,7 +136,7 @@ struct waiting {
 };
 
 /* Of a WAIT that is under way. */
-struct wait {
+struct confirmation_wait {
     int64_t deadline_us; /* 0 if there is none */
     uint64_t offset;
     int64_t replicas;
@@ -183,7 +183,7 @@ struct client {
     int64_t held_since_us;
     struct list held_node;
     struct list watcher_node;
-    struct wait wait;
+    struct confirmation_wait wait;
     struct subscriber *subscriber; /* or NULL */
     struct peer *peer;             /* or NULL */
 

@@ -1,6 +1,7 @@
 #include "replication/waits.h"
 
-static bool is_done(const struct waits *waits, const struct wait *wait, size_t *confirmed)
+static bool is_done(const struct waits *waits, const struct confirmation_wait *wait,
+                    size_t *confirmed)
 {
     *confirmed = replicas_count_confirmed(waits->replicas, wait->offset);
     return (int64_t)*confirmed >= wait->replicas ||
@@ -16,12 +17,12 @@ static void note_deadline(struct waits *waits, int64_t deadline_us)
 bool waits_join(struct waits *waits, struct client *client, int64_t replicas, int64_t timeout_ms,
                 size_t *confirmed)
 {
-    struct wait *wait = &client->wait;
+    struct confirmation_wait *wait = &client->wait;
     int64_t now = *client->clients->now_us;
     if (wait->deadline_us == 0) {
         bool is_endless = timeout_ms == 0 || timeout_ms > (INT64_MAX - now) / US_PER_MS;
-        *wait = (struct wait){is_endless ? INT64_MAX : now + timeout_ms * US_PER_MS,
-                              waits->replicas->history->written, replicas};
+        *wait = (struct confirmation_wait){is_endless ? INT64_MAX : now + timeout_ms * US_PER_MS,
+                                           waits->replicas->history->written, replicas};
     }
     if (is_done(waits, wait, confirmed)) {
         wait->deadline_us = 0;
@@ -60,7 +61,7 @@ void waits_fail(struct waits *waits)
     LIST_FOR_EACH(node, &service->clients.all) {
         struct client *client = CONTAINER_OF(node, struct client, node);
         if (client->wait.deadline_us != 0)
-            client->wait = (struct wait){1, UINT64_MAX};
+            client->wait = (struct confirmation_wait){1, UINT64_MAX};
     }
     waits->deadline_us = 1;
 }

@@ -46,7 +46,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         return 0;
     struct resp_string sent = {(const char *)data + 1, size - 1};
     struct outcome whole = follow(sent, size);
-    struct outcome cut = follow(sent, 1 + data[0]);
+    struct outcome cut = follow(sent, 1 + (size_t)data[0]);
     assert(!whole.had_memory || !cut.had_memory ||
            (whole.keys == cut.keys && whole.offset == cut.offset));
     return 0;
